@@ -1,0 +1,1 @@
+"""CPUE standardization in Python, proven against R."""

@@ -1,0 +1,32 @@
+"""The `harness` command. Commands import the numerical code only when they run."""
+
+import io
+import sys
+
+import typer
+
+from harness.errors import HarnessError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Standardize CPUE as R does, prove it against R, and audit published numbers.",
+    epilog="Exit status: 0 all agrees, 1 a disagreement was found, 2 bad input or usage.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    """Run a command, turning every deliberate error into a message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows defaults to a code page that lacks most level names.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app()
+    except HarnessError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""R's printed summaries and tables: writing them and reading them."""
