@@ -1,0 +1,39 @@
+"""Reading R's printouts of `glm`, `glm.nb`, `anova` and `Anova` out of any text."""
+
+from harness.printout.reader.deviance import find_deviance_tables
+from harness.printout.reader.lines import clean_lines
+from harness.printout.reader.numbers import Printed, read_number
+from harness.printout.reader.records import (
+    PrintedCoefficient,
+    PrintedSummary,
+    PrintedTable,
+    Printouts,
+    Unread,
+)
+from harness.printout.reader.summaries import find_summaries
+
+__all__ = [
+    "Printed",
+    "PrintedCoefficient",
+    "PrintedSummary",
+    "PrintedTable",
+    "Printouts",
+    "Unread",
+    "read_number",
+    "read_printouts",
+    "read_summaries",
+]
+
+
+def read_summaries(text: str) -> list[PrintedSummary]:
+    """Every `glm` and `glm.nb` summary in `text`, in order."""
+    return list(read_printouts(text).summaries)
+
+
+def read_printouts(text: str) -> Printouts:
+    """Every summary and deviance table in `text`, and the places that only resemble one."""
+    lines = clean_lines(text)
+    tables, unread_tables, taken = find_deviance_tables(lines)
+    summaries, unread = find_summaries([line for line in lines if line.number not in taken])
+    in_order = sorted(unread + unread_tables, key=lambda place: place.line)
+    return Printouts(tuple(summaries), tuple(tables), tuple(in_order))
