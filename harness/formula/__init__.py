@@ -1,0 +1,1 @@
+"""R expressions and formulas: text to syntax tree, model frame and design."""

@@ -1,0 +1,138 @@
+"""The design matrix, stored once for each distinct row.
+
+A logbook has many sets but few distinct combinations of predictors. Those are the cells. The
+design is a sparse matrix with a row for each cell, and a map from sets to cells.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from harness.errors import InputError
+from harness.formula.contrasts import Coding, coding
+from harness.formula.deparse import label
+from harness.formula.terms import Term, Terms
+from harness.formula.values import Factor, Integers, Numeric
+
+INTERCEPT = "(Intercept)"
+MAX_COLUMNS = 20_000
+
+Predictors = Mapping[int, Numeric | Factor]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """R's model matrix is `matrix[cells]`.
+
+    `assign` gives each column's term: 0 for the intercept, then 1 for the first term.
+    `first_rows` holds one row of the model frame for each cell.
+    """
+
+    matrix: sparse.csr_array
+    cells: Integers
+    first_rows: Integers
+    names: tuple[str, ...]
+    assign: Integers
+
+
+def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
+    codings = _codings(terms, predictors)
+    cells, first_rows = group_rows(predictors.values(), n_rows)
+    by_cell = {i: value.take(first_rows) for i, value in predictors.items()}
+    blocks = [sparse.csr_array(np.ones((len(first_rows), int(terms.intercept))))]
+    names = [INTERCEPT] if terms.intercept else []
+    for term, term_codings in zip(terms.terms, codings, strict=True):
+        block, labels = _term_columns(terms, term, by_cell, term_codings)
+        blocks.append(block)
+        names += labels
+    assign = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    return Design(sparse.hstack(blocks, format="csr"), cells, first_rows, tuple(names), assign)
+
+
+def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Integers, Integers]:
+    """Number the distinct combinations: each row's group, and each group's first row."""
+    keys, span = np.zeros(n_rows, dtype=np.intp), 1
+    for variable in variables:
+        for codes, count in _codes(variable):
+            if span * count >= 2**62:
+                keys, distinct = pd.factorize(keys)
+                span = len(distinct)
+            keys, span = keys * count + codes, span * count
+    groups, distinct = pd.factorize(keys)
+    first_rows = np.empty(len(distinct), dtype=np.intp)
+    first_rows[groups[::-1]] = np.arange(n_rows - 1, -1, -1)
+    return groups, first_rows
+
+
+def _codes(variable: Numeric | Factor) -> Iterable[tuple[Integers, int]]:
+    if isinstance(variable, Factor):
+        yield variable.codes, len(variable.levels)
+        return
+    for column in np.atleast_2d(variable.values.T):
+        codes, distinct = pd.factorize(column)
+        yield codes, len(distinct)
+
+
+def _codings(terms: Terms, predictors: Predictors) -> list[list[Coding | None]]:
+    """For each term, the coding of each of its variables; None for a numeric one."""
+    # Without an intercept, the first factor stands in for it with a column for every level.
+    needs_constant = not terms.intercept
+    codings, total = [], 0
+    for term in terms.terms:
+        row: list[Coding | None] = []
+        for i, contrasted in zip(term.variables, term.contrasted, strict=True):
+            value = predictors[i]
+            if isinstance(value, Factor):
+                full, needs_constant = needs_constant or not contrasted, False
+                row.append(coding(value.levels, None if full else value.contrast))
+            else:
+                row.append(None)
+        codings.append(row)
+        pairs = zip(term.variables, row, strict=True)
+        total += math.prod(len(_suffixes(predictors[i], chosen)) for i, chosen in pairs)
+        if total > MAX_COLUMNS:
+            raise InputError(
+                f"With {term.label} the model has {total:,} columns, and the limit is "
+                f"{MAX_COLUMNS:,}. Check that no number or identifier is being used as a factor."
+            )
+    return codings
+
+
+def _suffixes(value: Numeric | Factor, chosen: Coding | None) -> tuple[str, ...]:
+    if chosen is not None:
+        return chosen.suffixes
+    if isinstance(value, Factor) or value.values.ndim == 1 or value.values.shape[1] == 1:
+        return ("",)
+    return value.columns or tuple(str(k + 1) for k in range(value.values.shape[1]))
+
+
+def _term_columns(
+    terms: Terms, term: Term, predictors: Predictors, codings: list[Coding | None]
+) -> tuple[sparse.csr_array, list[str]]:
+    block, names = None, [""]
+    for i, chosen in zip(term.variables, codings, strict=True):
+        value, suffixes = predictors[i], _suffixes(predictors[i], chosen)
+        if isinstance(value, Numeric):
+            columns = sparse.csr_array(value.values.reshape(len(value), len(suffixes)))
+        elif chosen is not None:
+            columns = chosen.matrix[value.codes]
+        stem = f"{'' if block is None else ':'}{label(terms.variables[i])}"
+        names = [f"{earlier}{stem}{suffix}" for suffix in suffixes for earlier in names]
+        block = columns if block is None else _row_products(block, columns)
+    return block, names
+
+
+def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Every product of a left and a right column, the left one varying fastest."""
+    n_left, n_right = np.diff(left.indptr), np.diff(right.indptr)
+    indptr = np.r_[0, np.cumsum(n_left * n_right)]
+    row = np.repeat(np.arange(len(n_left)), n_left * n_right)
+    slow, fast = np.divmod(np.arange(indptr[-1]) - indptr[row], n_left[row])
+    a, b = left.indptr[row] + fast, right.indptr[row] + slow
+    indices = left.indices[a] + left.shape[1] * right.indices[b]
+    shape = (left.shape[0], left.shape[1] * right.shape[1])
+    return sparse.csr_array((left.data[a] * right.data[b], indices, indptr), shape=shape)

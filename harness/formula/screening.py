@@ -1,0 +1,107 @@
+"""Faults in the data that R either blames on the wrong thing or lets pass in silence."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from harness.errors import FormulaError, InputError, counted, listing
+from harness.formula import syntax
+from harness.formula.columns import Table, non_numbers
+from harness.formula.deparse import label, quote_name
+from harness.formula.evaluate import Scope
+from harness.formula.syntax import Call, Name, Node
+from harness.formula.terms import Terms
+from harness.formula.values import Factor, Integers, Numeric, Text, Value
+
+# A text column is taken for a damaged number column when it holds this many distinct numbers
+# and words in no more than this share of its rows.
+_MANY_NUMBERS = 10
+_STRAY_SHARE = 0.1
+
+
+def refuse_random_terms(terms: Terms) -> None:
+    for node in terms.variables[terms.has_response :]:
+        if isinstance(node, Call) and node.function in ("|", "||"):
+            raise FormulaError(
+                f"({label(node)}) is a random effect, which glm and glm.nb do not fit. "
+                "Make it a fixed factor; or, for a logical or, wrap it in I()."
+            )
+
+
+def _columns_in(node: Node, table: Table) -> list[str]:
+    return [name for name in syntax.names_in(node) if name in table.names]
+
+
+def describe_row(node: Node, row: int, table: Table) -> str:
+    """`logbook.csv, row 412: hook is 0`."""
+    cells = [f"{name} is {table.cell(name, row)}" for name in _columns_in(node, table)]
+    return f"{table.place(row)}: {' and '.join(cells) or 'the value is fixed'}"
+
+
+def refuse_infinite(node: Node, value: Value, rows: Integers, table: Table) -> None:
+    if not isinstance(value, Numeric) or not np.isinf(value.values).any():
+        return
+    bad = rows[np.isinf(value.values).reshape(len(rows), -1).any(axis=1)]
+    zero = [name for name in _columns_in(node, table) if table.cell(name, bad[0]) == "0"]
+    condition = " & ".join(f"{quote_name(name)} > 0" for name in zero)
+    remedy = f"Drop them with subset = {condition}" if zero else "Drop them with subset"
+    raise InputError(
+        f"{describe_row(node, bad[0], table)}, so {label(node)} is not finite "
+        f"({counted(len(bad), 'row')} in all).\n{remedy}, or correct the values."
+    )
+
+
+def undefined_values(columns: Mapping[Node, Value], rows: Integers, scope: Scope) -> list[str]:
+    """Warn of rows that are complete in the table, but lost to `log(-1)` or a narrow `cut()`."""
+    warnings = []
+    for node, value in columns.items():
+        lost = value.missing()
+        for name in _columns_in(node, scope.table):
+            lost &= ~scope.table.column(name).missing()
+        if len(found := rows[lost[rows]]):
+            warnings.append(
+                f"{describe_row(node, found[0], scope.table)}, so {label(node)} is undefined. "
+                f"As in R, such rows are dropped ({counted(len(found), 'row')} in all)."
+            )
+    return warnings
+
+
+def numbers_read_as_text(node: Node, table: Table) -> list[str]:
+    """One stray word makes R fit a number column as a factor with a level for every value."""
+    column = table.column(node.name) if isinstance(node, Name) else None
+    if not isinstance(node, Name) or not isinstance(column, Text):
+        return []
+    words = non_numbers(column)
+    if not 0 < words.sum() < len(column) / 2:
+        return []
+    numbers = len(np.unique(column.codes[~words & ~column.missing()]))
+    where = table.first_non_number(node.name)
+    if numbers >= _MANY_NUMBERS and words.sum() <= max(1, _STRAY_SHARE * len(column)):
+        raise InputError(
+            f"{where}. R would make each of its {numbers:,} numbers a level.\nCorrect the value, "
+            f"or write NA if it is missing. If levels are meant, write factor({label(node)})."
+        )
+    return [f"{where}, so {node.name} is a factor, as in R."] if numbers > 1 else []
+
+
+def suspect_levels(node: Node, factor: Factor) -> list[str]:
+    """Warn of a blank level, and of levels that differ only by case or spaces."""
+    warnings = []
+    spellings = defaultdict(list)
+    for code, level in enumerate(factor.levels):
+        spellings["".join(level.casefold().split())].append(f'"{level}"')
+        if not level.strip():
+            rows = counted(int((factor.codes == code).sum()), "row")
+            warnings.append(
+                f"{label(node)} has a blank level ({rows})"
+                f"{', which is its base level' if code == 0 else ''}. As in R, blank text is not "
+                "missing. Write NA where the value is missing."
+            )
+    twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
+    if twins:
+        warnings.append(
+            f"{label(node)} has levels that differ only by case or spaces: {listing(twins)}. "
+            "As in R, they are separate levels."
+        )
+    return warnings

@@ -1,0 +1,247 @@
+"""An R call to `glm` or `glm.nb`, checked and taken apart."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from harness.errors import FormulaError, suggestion
+from harness.formula import syntax, values
+from harness.formula.arguments import DOTS, match_arguments
+from harness.formula.columns import Table
+from harness.formula.contrasts import contrast_name
+from harness.formula.deparse import deparse, label
+from harness.formula.evaluate import Scope
+from harness.formula.frame import FrameSpec
+from harness.formula.functions import check_allowed
+from harness.formula.parser import parse
+from harness.formula.screening import refuse_random_terms
+from harness.formula.source import DataSource, data_source
+from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
+from harness.formula.terms import expand
+from harness.formula.values import Floats
+from harness.models.families import FAMILIES, Family, NegativeBinomial
+from harness.models.irls import Control
+from harness.models.links import LINKS
+
+# R's own order, which decides both positional matching and the printed call.
+_PARAMETERS = {
+    "glm": (
+        "formula", "family", "data", "weights", "subset", "na.action", "start", "etastart",
+        "mustart", "offset", "control", "model", "method", "x", "y", "singular.ok", "contrasts",
+        DOTS,
+    ),
+    "glm.nb": (
+        "formula", "data", "weights", "subset", "na.action", "start", "etastart", "mustart",
+        "control", "method", "model", "x", "y", "contrasts", DOTS, "init.theta", "link",
+    ),
+}  # fmt: skip
+_PACKAGES = {"glm": "stats", "glm.nb": "MASS"}
+_CONTROLS = ("epsilon", "maxit", "trace")
+_NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
+_OTHER_MODELS = {"lm": "Use glm(), which fits the same model with its default family."}
+
+
+@dataclass(frozen=True, eq=False)
+class ModelCall:
+    """`tree` is the call with its arguments named and ordered as R prints them.
+
+    For `glm.nb`, `family` holds the link, and `initial_theta` any `init.theta`.
+    """
+
+    tree: Call
+    frame: FrameSpec
+    source: DataSource
+    family: Family
+    control: Control
+    na_action: str
+    start: Floats | None
+    initial_theta: float | None
+
+    @property
+    def estimates_theta(self) -> bool:
+        return self.tree.function == "glm.nb"
+
+    @property
+    def text(self) -> str:
+        """The call rebuilt from its checked parts. This is all that R ever receives."""
+        return deparse(self.tree)
+
+
+def parse_call(text: str) -> ModelCall:
+    """Read `glm(...)` or `glm.nb(...)`, also behind `fit <-` or inside `summary()`."""
+    node = parse(text)
+    while isinstance(node, Call) and (node.function, len(node.operands)) in (
+        ("<-", 2), ("summary", 1), ("(", 1),
+    ):  # fmt: skip
+        node = node.operands[-1]
+    if not isinstance(node, Call) or node.function == "~":
+        raise FormulaError(
+            f"{label(node)} is not a model call. Write it as glm(catch ~ year, family = poisson)."
+        )
+    return check_call(node)
+
+
+def check_call(call: Call) -> ModelCall:
+    name = call.function
+    if name not in _PARAMETERS or call.package not in (None, _PACKAGES[name]):
+        advice = _OTHER_MODELS.get(name) or suggestion(name, _PARAMETERS)
+        raise FormulaError(
+            f"{label(replace(call, arguments=()))} is not a supported model. {advice}"
+        )
+    named, extra = match_arguments(call, _PARAMETERS[name])
+    tree = replace(call, arguments=_printed_arguments(name, named, extra))
+    given = {key: node for key, node in named.items() if node != Constant("NULL")}
+    _check_passive(name, given, extra)
+    formula = _formula(given.get("formula"))
+    frame = FrameSpec(
+        formula,
+        given.get("weights"),
+        given.get("subset"),
+        given.get("offset"),
+        _contrasts(given.get("contrasts")),
+    )
+    parts = [node for node in (frame.weights, frame.subset, frame.offset) if node is not None]
+    _check_variables(formula, parts)
+    return ModelCall(
+        tree=tree,
+        frame=frame,
+        source=data_source(given.get("data"), [formula, *parts]),
+        family=_family(given.get("family", Name("gaussian")))
+        if name == "glm"
+        else _with_link(NegativeBinomial, given.get("link"), 1.0),
+        control=_control(given.get("control"), extra),
+        na_action=_choice(given.get("na.action", Name("na.omit")), "na.action", _NA_ACTIONS),
+        start=values.vector(_constant(given["start"])) if "start" in given else None,
+        initial_theta=_positive(given["init.theta"], "init.theta")
+        if "init.theta" in given
+        else None,
+    )
+
+
+def _printed_arguments(
+    name: str, named: dict[str, Node], extra: list[Argument]
+) -> tuple[Argument, ...]:
+    arguments: list[Argument] = []
+    for parameter in _PARAMETERS[name]:
+        if parameter == DOTS:
+            arguments += extra
+        elif parameter in named:
+            arguments.append(Argument(named[parameter], parameter))
+    return tuple(arguments)
+
+
+def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> None:
+    """Arguments that change nothing here are accepted; those that would are refused."""
+    for argument in extra:
+        if argument.name in _CONTROLS:
+            continue
+        if name == "glm.nb" and argument.name in ("offset", "family"):
+            raise FormulaError(
+                f"glm.nb() has no {argument.name} argument. "
+                "Write an offset in the formula, as + offset(log(hooks)), and a link as link = log."
+            )
+        choices = [p for p in _PARAMETERS[name] if p != DOTS]
+        raise FormulaError(
+            f"{name}() has no argument {argument.name or 'in that position'}. "
+            + suggestion(argument.name or "", choices)
+        )
+    for key in given.keys() & {"etastart", "mustart"}:
+        raise FormulaError(f"{key} is not supported. Give starting coefficients with start.")
+    _choice(given.get("method", Name("glm.fit")), "method", ("glm.fit",))
+    for key in given.keys() & {"model", "x", "y", "singular.ok"}:
+        if not values.flag(_constant(given[key]), key) and key in ("y", "singular.ok"):
+            raise FormulaError(f"{key} = FALSE is not supported. Remove it.")
+
+
+def _formula(node: Node | None) -> Node:
+    match node:
+        case Call("as.formula" | "formula" | "(", (Argument(inner, None),), None):
+            node = inner
+    if isinstance(node, String):
+        node = parse(node.value)
+    if not isinstance(node, Call) or node.function != "~" or len(node.operands) != 2:
+        found = "is missing" if node is None else f"is {label(node)}"
+        raise FormulaError(f"The formula {found}. Write it out in the call, as response ~ terms.")
+    return node
+
+
+def _check_variables(formula: Node, others: list[Node]) -> None:
+    terms = expand(formula, ["any column"])
+    refuse_random_terms(terms)
+    for node in (*terms.variables, *others):
+        check_allowed(node)
+
+
+def _constant(node: Node) -> values.Value:
+    check_allowed(node)
+    if unknown := [name for name in syntax.names_in(node) if name not in ("T", "F", "pi")]:
+        raise FormulaError(f"{unknown[0]} has no value outside your R session. Write the value.")
+    return Scope(Table(pd.DataFrame())).evaluate(node)
+
+
+def _positive(node: Node, what: str) -> float:
+    value = _constant(node)
+    if not isinstance(value, values.Numeric) or len(value) != 1 or not 0 < value.values[0] < 1e300:
+        raise FormulaError(f"{what} is {label(node)}, but it must be one number above zero.")
+    return float(value.values[0])
+
+
+def _choice(node: Node, what: str, choices: tuple[str, ...]) -> str:
+    word = node.value if isinstance(node, String) else label(node)
+    if word not in choices:
+        raise FormulaError(f"{word} is not a supported {what}. {suggestion(word, choices)}")
+    return word
+
+
+def _family(node: Node) -> Family:
+    if not isinstance(node, Call):
+        node = Call(_choice(node, "family", tuple(FAMILIES)), ())
+    kind = FAMILIES[_choice(Name(node.function), "family", tuple(FAMILIES))]
+    if node.package not in (None, "MASS" if kind is NegativeBinomial else "stats"):
+        raise FormulaError(f"{node.package}::{node.function} is not a supported family.")
+    if kind is not NegativeBinomial:
+        return _with_link(kind, match_arguments(node, ["link"])[0].get("link"))
+    named, _ = match_arguments(node, ["theta", "link"])
+    if "theta" not in named:
+        raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
+    return _with_link(kind, named.get("link"), _positive(named["theta"], "theta"))
+
+
+def _with_link(kind: type[Family], link: Node | None, *parameters: float) -> Family:
+    name = _choice(link or Name(kind.links[0]), f"link for {kind.r_name}", kind.links)
+    return kind(LINKS[name], *parameters)
+
+
+def _control(node: Node | None, extra: list[Argument]) -> Control:
+    if node is None:
+        node = Call("glm.control", tuple(extra))
+    if (
+        not isinstance(node, Call)
+        or node.function not in ("glm.control", "list")
+        or node.package not in (None, "stats")
+    ):
+        raise FormulaError("Write control as glm.control(epsilon = 1e-8, maxit = 25).")
+    named, _ = match_arguments(node, _CONTROLS)
+    for argument in extra:
+        _constant(argument.value or Constant("NULL"))
+    values.flag(_constant(named.get("trace", Constant("FALSE"))), "trace")
+    return Control(
+        _positive(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
+        values.whole(_constant(named.get("maxit", Number(Control.maxit))), "maxit", 1, 10**6),
+    )
+
+
+def _contrasts(node: Node | None) -> dict[str, str]:
+    if node is None:
+        return {}
+    if not isinstance(node, Call) or node.function != "list" or node.package is not None:
+        raise FormulaError('Write contrasts as list(area = "contr.sum").')
+    contrasts = {}
+    for argument in node.arguments:
+        if not argument.name or not isinstance(argument.value, Name | String):
+            raise FormulaError('Each contrast needs a factor and a name: list(area = "contr.sum").')
+        word = label(argument.value).strip('"')
+        contrasts[argument.name] = contrast_name(word)
+        if not word.startswith("contr."):
+            raise FormulaError(f"In contrasts, write contr.{word} in full.")
+    return contrasts

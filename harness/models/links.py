@@ -1,0 +1,93 @@
+"""Link functions. Means stop one machine epsilon short of their limits, where R's do.
+
+Those stops matter: a separated cell's estimate is wherever the iteration leaves it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from harness.formula.values import Floats
+
+EPSILON = float(np.finfo(float).eps)
+_LOGIT_LIMIT = 30.0
+_PROBIT_LIMIT = float(-special.ndtri(EPSILON))
+_CAUCHIT_LIMIT = 1 / (np.pi * EPSILON)
+
+
+@dataclass(frozen=True)
+class Link:
+    """eta = link(mu), mu = inverse(eta), and slope(eta, mu) = d mu / d eta."""
+
+    name: str
+    link: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+    slope: Callable[[Floats, Floats], Floats]
+    admits: Callable[[Floats], bool] = lambda eta: True
+
+
+def _positive(eta: Floats) -> bool:
+    return bool(eta.min() > 0 and eta.max() < np.inf)
+
+
+def _logistic(eta: Floats) -> Floats:
+    odds = np.exp(eta)
+    if np.abs(eta).max(initial=0) > _LOGIT_LIMIT:
+        odds[eta < -_LOGIT_LIMIT], odds[eta > _LOGIT_LIMIT] = EPSILON, 1 / EPSILON
+    return odds / (1 + odds)
+
+
+def _logistic_slope(eta: Floats, mu: Floats) -> Floats:
+    # mu * (1 - mu) would lose the digits that a separated cell's standard error is made of.
+    odds = np.exp(eta)
+    return np.where(np.abs(eta) > _LOGIT_LIMIT, EPSILON, odds / (1 + odds) ** 2)
+
+
+def _cloglog_slope(eta: Floats, mu: Floats) -> Floats:
+    rate = np.exp(np.minimum(eta, 700))
+    return np.maximum(rate * np.exp(-rate), EPSILON)
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        Link("identity", lambda mu: mu, lambda eta: eta, lambda eta, mu: np.ones_like(eta)),
+        Link("log", np.log, lambda eta: np.maximum(np.exp(eta), EPSILON), lambda eta, mu: mu),
+        Link("logit", lambda mu: np.log(mu / (1 - mu)), _logistic, _logistic_slope),
+        Link(
+            "probit",
+            special.ndtri,
+            lambda eta: special.ndtr(eta.clip(-_PROBIT_LIMIT, _PROBIT_LIMIT)),
+            lambda eta, mu: np.maximum(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), EPSILON),
+        ),
+        Link(
+            "cauchit",
+            lambda mu: np.tan(np.pi * (mu - 0.5)),
+            lambda eta: np.arctan2(1, -eta.clip(-_CAUCHIT_LIMIT, _CAUCHIT_LIMIT)) / np.pi,
+            lambda eta, mu: np.maximum(1 / (np.pi * (1 + eta**2)), EPSILON),
+        ),
+        Link(
+            "cloglog",
+            lambda mu: np.log(-np.log(1 - mu)),
+            lambda eta: (-np.expm1(-np.exp(eta))).clip(EPSILON, 1 - EPSILON),
+            _cloglog_slope,
+        ),
+        Link("sqrt", np.sqrt, np.square, lambda eta, mu: 2 * eta, _positive),
+        Link(
+            "inverse",
+            np.reciprocal,
+            np.reciprocal,
+            lambda eta, mu: -1 / eta**2,
+            lambda eta: bool(np.isfinite(eta).all() and eta.all()),
+        ),
+        Link(
+            "1/mu^2",
+            lambda mu: 1 / mu**2,
+            lambda eta: 1 / np.sqrt(eta),
+            lambda eta, mu: -1 / (2 * eta**1.5),
+            _positive,
+        ),
+    )
+}

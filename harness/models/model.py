@@ -1,0 +1,168 @@
+"""Running a call on a table: frame, design, iteration, and the statistics of the fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from harness.errors import FitError, InputError, listing
+from harness.formula.columns import SOURCE, Table
+from harness.formula.design import Design, build_design
+from harness.formula.frame import ModelFrame, model_frame
+from harness.formula.values import Floats
+from harness.models import trouble
+from harness.models.call import ModelCall
+from harness.models.families import Family, NegativeBinomial, weighted_sum
+from harness.models.irls import Estimate, Problem, constant_deviance, irls
+from harness.models.least_squares import LeastSquares
+from harness.models.response import check_start, observations
+from harness.models.theta import Theta, alternate
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A fitted model with all its working parts. `GlmFit` is its public face."""
+
+    call: ModelCall
+    frame: ModelFrame
+    design: Design
+    problem: Problem
+    estimate: Estimate
+    theta: Theta | None
+    null_deviance: float
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def n(self) -> int:
+        """Rows of zero weight are not observations."""
+        return int(np.count_nonzero(self.problem.data.weights))
+
+    @property
+    def df_residual(self) -> int:
+        return self.n - self.estimate.rank
+
+    @property
+    def df_null(self) -> int:
+        return self.n - self.frame.terms.intercept
+
+    @property
+    def fixed_dispersion(self) -> bool:
+        return self.theta is not None or self.estimate.family.fixed_dispersion
+
+    @cached_property
+    def working_residuals(self) -> Floats:
+        estimate = self.estimate
+        with np.errstate(all="ignore"):
+            slope = estimate.family.link.slope(estimate.eta, estimate.mu)
+        return (self.problem.data.y - estimate.mu) / slope
+
+    @cached_property
+    def dispersion(self) -> float:
+        """Pearson's estimate as R takes it: final residuals, with the last solve's weights."""
+        if self.fixed_dispersion:
+            return 1.0
+        pearson = weighted_sum(self.estimate.weights, self.working_residuals**2)
+        return pearson / self.df_residual if self.df_residual else np.nan
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        family = _final_family(self.estimate, self.theta)
+        with np.errstate(all="ignore"):
+            estimate = self.estimate
+            return float(family.log_likelihood(self.problem.data, estimate.mu, estimate.deviance))
+
+    @property
+    def n_parameters(self) -> int:
+        estimate = self.estimate
+        return estimate.rank + estimate.family.scale_parameters + (self.theta is not None)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the kept coefficients."""
+        inverse = self.estimate.solution.inverse_root
+        return self.dispersion * (inverse @ inverse.T)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        solution = self.estimate.solution
+        estimates = self.estimate.coefficients[solution.kept]
+        with np.errstate(all="ignore"):
+            errors = np.sqrt(self.dispersion * (solution.inverse_root**2).sum(axis=1))
+            statistics = estimates / errors
+        tail = -np.abs(statistics)
+        lower = (
+            special.ndtr(tail) if self.fixed_dispersion else special.stdtr(self.df_residual, tail)
+        )
+        table = np.full((len(self.design.names), 4), np.nan)
+        table[solution.kept] = np.column_stack([estimates, errors, statistics, 2 * lower])
+        columns = ["estimate", "std_error", "statistic", "p_value"]
+        return pd.DataFrame(table, pd.Index(self.design.names, name="term"), columns)
+
+
+def fit_model(call: ModelCall, data: pd.DataFrame, collation: str = "en") -> Model:
+    frame = model_frame(call.frame, call.source.scope(data, collation, respells(call, data)))
+    if call.na_action == "na.fail" and frame.n_missing:
+        raise InputError(
+            f"{frame.scope.table.source} has missing values in {frame.n_missing:,} of the rows "
+            "used, which na.action = na.fail forbids. Fill them in, or use na.omit."
+        )
+    observed, warnings = observations(frame, call.family)
+    design = build_design(frame.terms, frame.predictors, len(frame.rows))
+    if call.start is None:
+        check_start(frame, call.family, observed)
+    elif len(call.start) != len(design.names) or not np.isfinite(call.start).all():
+        raise InputError(
+            f"start needs {len(design.names)} finite values, for {listing(design.names)}."
+        )
+    problem = Problem(LeastSquares(design.matrix), design.cells, observed, call.control)
+    try:
+        estimate, theta = _estimate(call, problem)
+        null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)
+    except FitError as error:
+        raise FitError(
+            f"The model cannot be fitted to {frame.scope.table.source}. {error}"
+        ) from None
+    warnings += trouble.fit_warnings(frame, design, problem, estimate)
+    warnings += trouble.theta_warnings(theta) if theta else []
+    return Model(
+        call, frame, design, problem, estimate, theta, null_deviance, (*frame.warnings, *warnings)
+    )
+
+
+def respells(call: ModelCall, data: pd.DataFrame) -> bool:
+    return call.source.respells(Table(data).data, from_file=SOURCE in data.attrs)
+
+
+def _estimate(call: ModelCall, problem: Problem) -> tuple[Estimate, Theta | None]:
+    if call.estimates_theta:
+        return alternate(problem, call.family.link, call.initial_theta, call.start)
+    return irls(problem, call.family, start=call.start), None
+
+
+def _final_family(estimate: Estimate, theta: Theta | None) -> Family:
+    return estimate.family if theta is None else NegativeBinomial(estimate.family.link, theta.value)
+
+
+def _null_deviance(
+    frame: ModelFrame,
+    problem: Problem,
+    estimate: Estimate,
+    theta: Theta | None,
+    warnings: list[str],
+) -> float:
+    """With an offset the null model needs its own fit, which `glm` starts from the fitted means."""
+    if frame.offset is None or not frame.terms.intercept:
+        return constant_deviance(problem, estimate.family, frame.terms.intercept)
+    if theta is not None and not frame.terms.terms:
+        return estimate.deviance
+    eta = None if theta else estimate.family.link.link(estimate.mu)
+    null = irls(problem.intercept_only(), _final_family(estimate, theta), eta=eta)
+    if not null.converged:
+        warnings.append("The fit for the null deviance did not converge. Raise maxit in control.")
+    return null.deviance

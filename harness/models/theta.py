@@ -1,0 +1,85 @@
+"""The negative binomial with theta estimated (Venables and Ripley, 2002, section 7.4).
+
+The fit alternates between the coefficients at fixed theta and theta at fixed means.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from harness.errors import FitError
+from harness.formula.values import Floats
+from harness.models.families import NegativeBinomial, Observations, Poisson, weighted_sum
+from harness.models.irls import Estimate, Problem, irls
+from harness.models.links import EPSILON, Link
+
+ITERATION_LIMIT = "iteration limit reached"
+ALTERNATION_LIMIT = "alternation limit reached"
+_STEP_TOLERANCE = EPSILON**0.25
+
+
+@dataclass(frozen=True)
+class Theta:
+    """`warning` is in R's words, since the summary prints it."""
+
+    value: float
+    std_error: float
+    warning: str | None = None
+
+
+@np.errstate(all="ignore")
+def estimate_theta(data: Observations, mu: Floats, limit: int) -> Theta:
+    """Newton's method on the log-likelihood at fixed means, from a moment estimate.
+
+    As in MASS, at most `limit - 1` steps are taken, the last step is at most 1.2e-4, and the
+    standard error comes from the information before that step.
+    """
+    weights, (counts, totals), shortfall = data.weights, data.tally, mu - data.y
+    theta = totals.sum() / np.float64(weighted_sum(weights, (shortfall / mu) ** 2))
+    information, steps, step = np.nan, 0, np.inf
+    while steps < limit - 1 and abs(step) > _STEP_TOLERANCE:
+        theta, steps = abs(theta), steps + 1
+        share = 1 / (mu + theta)
+        pull = shortfall * share
+        score = weighted_sum(totals, digamma(theta + counts) - digamma(theta))
+        score += weighted_sum(weights, pull - np.log1p(mu / theta))
+        information = weighted_sum(totals, polygamma(1, theta) - polygamma(1, theta + counts))
+        information += weighted_sum(weights, (pull - mu / theta) * share)
+        step = score / np.float64(information)
+        theta += step
+    if not 0 < theta < np.inf:
+        raise FitError(
+            "Theta cannot be estimated: the counts show no variation around the fitted means, "
+            "or almost all are zero. Fit glm() with family = poisson, or simplify the formula."
+        )
+    warning = ITERATION_LIMIT if steps == limit - 1 else None
+    return Theta(float(theta), float(np.sqrt(1 / np.float64(information))), warning)
+
+
+def alternate(
+    problem: Problem, link: Link, initial: float | None, start: Floats | None
+) -> tuple[Estimate, Theta]:
+    """The last fit, and the theta that follows it."""
+    data, control = problem.data, problem.control
+    first = Poisson(link) if initial is None else NegativeBinomial(link, initial)
+    estimate = irls(problem, first, start=start)
+    theta = estimate_theta(data, estimate.mu, control.maxit)
+    likelihood = _log_likelihood(data, estimate, theta)
+    scale = np.sqrt(2 * max(1, int(np.count_nonzero(data.weights)) - estimate.rank))
+    for cycle in range(control.maxit):
+        before, old_theta, old_likelihood = estimate, theta, likelihood
+        estimate = irls(problem, NegativeBinomial(link, theta.value), eta=link.link(before.mu))
+        # MASS updates theta from the means of the fit before, so the first cycle leaves it as is.
+        if cycle:
+            theta = estimate_theta(data, before.mu, control.maxit)
+        likelihood = _log_likelihood(data, estimate, theta)
+        change = abs(likelihood - old_likelihood) / scale + abs(theta.value - old_theta.value)
+        if change <= control.epsilon and cycle < control.maxit - 1:
+            return estimate, theta
+    return estimate, replace(theta, warning=ALTERNATION_LIMIT)
+
+
+def _log_likelihood(data: Observations, estimate: Estimate, theta: Theta) -> float:
+    family = NegativeBinomial(estimate.family.link, theta.value)
+    return family.log_likelihood(data, estimate.mu, estimate.deviance)

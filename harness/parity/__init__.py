@@ -1,0 +1,1 @@
+"""Comparison with R: the bridge, stored references, tolerances and verdicts."""

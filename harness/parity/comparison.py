@@ -1,0 +1,151 @@
+"""Our numbers beside R's, each with a verdict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import counted, listing
+from harness.formula.values import Flags, Floats
+from harness.parity.reference import RTable
+from harness.parity.tolerances import IDENTIFIED_SHARE, Tolerance, allowed_gaps
+
+EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
+COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
+_WORST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The outcome of comparing one result with R's.
+
+    `values` has a row for each number: `table`, `row`, `column`, `python`, `r`, `gap`, `tolerance`
+    and `verdict`, which is `equal`, `different` or `not identified`. `problems` are disagreements
+    that are not numbers, such as a missing row. `against` says where R's side came from.
+    `notes` say what was left uncompared, and `warnings` are those of our fit.
+    """
+
+    against: str
+    values: pd.DataFrame
+    problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems and not (self.values["verdict"] == DIFFERENT).any()
+
+    def count(self, verdict: str = EQUAL) -> int:
+        return int((self.values["verdict"] == verdict).sum())
+
+    @property
+    def coefficients_equal(self) -> tuple[int, int]:
+        """How many coefficients are equal in every column, and how many there are."""
+        rows = self.values[self.values["table"].str.endswith("coefficients")]
+        equal = (rows["verdict"] == EQUAL).groupby([rows["table"], rows["row"]]).all()
+        return int(equal.sum()), len(equal)
+
+    def report(self, name: str = "") -> str:
+        """One line if all agrees; otherwise also the problems and the worst numbers."""
+        lines = [f"{'PASS' if self.passed else 'FAIL'} {name and name + ': '}{self._headline()}"]
+        lines += [f"  {text}" for text in (*self.problems, *self.notes)]
+        if self.count(DIFFERENT):
+            lines += [f"  {line}" for line in self._worst()]
+        if self.count(NOT_IDENTIFIED):
+            loose = self.values[self.values["verdict"] == NOT_IDENTIFIED]
+            lines.append(f"  Not identified, and so not compared: {listing(loose['row'].unique())}.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.report()
+
+    def _headline(self) -> str:
+        if self.values.empty:
+            return f"nothing was compared with {self.against}"
+        equal, total = self.coefficients_equal
+        text = f"{equal} of {total} coefficients and " if total else ""
+        text += f"{self.count():,} of {len(self.values):,} numbers equal to R's ({self.against})"
+        if self.count(NOT_IDENTIFIED):
+            text += f"; {self.count(NOT_IDENTIFIED):,} not identified"
+        return text
+
+    def _worst(self) -> list[str]:
+        wrong = self.values[self.values["verdict"] == DIFFERENT]
+        wrong = wrong.iloc[np.argsort(-(wrong["gap"] / wrong["tolerance"]).to_numpy(), kind="stable")]
+        names = [
+            " ".join(part for part in (table, row, column) if part not in ("value", "coefficients"))
+            for table, row, column in wrong[["table", "row", "column"]].head(_WORST).to_numpy()
+        ]
+        width = max(map(len, names))
+        lines = [f"{'':<{width}}  {'Python':>17}  {'R':>17}  {'gap':>8}  {'tolerance':>9}"]
+        for name, item in zip(names, wrong.itertuples(), strict=False):
+            lines.append(
+                f"{name:<{width}}  {item.python:>17.10g}  {item.r:>17.10g}  "
+                f"{item.gap:>8.2g}  {item.tolerance:>9.2g}".replace("nan  ", " NA  ")
+            )
+        if len(wrong) > _WORST:
+            lines.append(f"and {counted(len(wrong) - _WORST, 'more number')}")
+        return lines
+
+
+def no_values() -> pd.DataFrame:
+    return pd.DataFrame(columns=COLUMNS, dtype=object)
+
+
+@np.errstate(invalid="ignore")
+def gaps_between(ours: Floats, theirs: Floats) -> Floats:
+    """Zero for two NAs or equal infinities, and infinite for an NA beside a number."""
+    same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+    return np.where(same, 0, np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf))
+
+
+def verdicts(gaps: Floats, allowed: Floats, loose: Flags) -> Floats:
+    return np.where(loose, NOT_IDENTIFIED, np.where(gaps <= allowed, EQUAL, DIFFERENT))
+
+
+def name_problems(what: str, ours: list[str], theirs: list[str]) -> list[str]:
+    """Names and their order must be equal exactly."""
+    if ours == theirs:
+        return []
+    here, there = set(ours), set(theirs)
+    only_r = [name for name in theirs if name not in here]
+    only_here = [name for name in ours if name not in there]
+    if not (only_r or only_here):
+        return [f"The {what} are in another order than R's, or repeat."]
+    sides = [f"only R has {listing(only_r)}"] if only_r else []
+    sides += [f"only Python has {listing(only_here)}"] if only_here else []
+    swapped = what.startswith("coefficients") and len(only_r) == len(only_here)
+    hint = " A factor may have another base level." if swapped else ""
+    return [f"The {what} differ: {'; '.join(sides)}.{hint}"]
+
+
+def compare_tables(
+    ours: Mapping[str, pd.DataFrame], theirs: Mapping[str, RTable], tolerance: Tolerance
+) -> tuple[pd.DataFrame, list[str]]:
+    """Every number that both sides have, and a problem for whatever only one has."""
+    problems, parts = name_problems("tables", sorted(ours), sorted(theirs)), []
+    for name in [name for name in ours if name in theirs]:
+        mine, expected, spread = ours[name], theirs[name].frame(), theirs[name].frame(spread=True)
+        rows = name_problems(f"{name} rows", list(mine.index), list(expected.index))
+        columns = name_problems(f"{name} columns", list(mine.columns), list(expected.columns))
+        problems += rows + columns
+        if rows or columns:
+            mine, expected, spread = _shared(mine, expected, spread)
+        allowed = allowed_gaps(name, expected, tolerance).ravel()
+        python, r = mine.to_numpy(dtype=float).ravel(), expected.to_numpy().ravel()
+        gaps = gaps_between(python, r)
+        loose = spread.to_numpy().ravel() > IDENTIFIED_SHARE * allowed
+        labels = np.repeat(mine.index, mine.shape[1]), np.tile(mine.columns, len(mine))
+        numbers = name, *labels, python, r, gaps, allowed, verdicts(gaps, allowed, loose)
+        parts += [pd.DataFrame(dict(zip(COLUMNS, numbers, strict=True)))] if len(r) else []
+    return (pd.concat(parts, ignore_index=True) if parts else no_values()), problems
+
+
+def _shared(*tables: pd.DataFrame) -> list[pd.DataFrame]:
+    first, second, *_ = tables = tuple(
+        table.loc[~table.index.duplicated(), ~table.columns.duplicated()] for table in tables
+    )
+    rows = first.index.intersection(second.index, sort=False)
+    columns = first.columns.intersection(second.columns, sort=False)
+    return [table.loc[rows, columns] for table in tables]

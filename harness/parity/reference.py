@@ -1,0 +1,155 @@
+"""What R found for one call, as R wrote it: asking for it, storing it and reading it back."""
+
+import hashlib
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from harness.errors import InputError
+from harness.files import read_text, write_atomically
+from harness.models.call import ModelCall
+from harness.models.model import respells
+from harness.parity.bridge import shared_session
+from harness.parity.transfer import Dataset
+
+FORMAT = "cpue-harness-reference"
+VERSION = 1
+REORDERINGS = 6
+
+_Numbers = list[float | Literal["NA", "NaN", "Inf", "-Inf"] | None]
+
+
+class RTable(BaseModel, frozen=True):
+    """`spread` is how far each value moved when R refitted the rows in other orders."""
+
+    rows: list[str]
+    values: dict[str, _Numbers]
+    spread: dict[str, _Numbers] | None = None
+
+    def frame(self, spread: bool = False) -> pd.DataFrame:
+        columns = (self.spread if spread else self.values) or dict.fromkeys(self.values)
+        numbers = {
+            name: [np.nan if x in ("NA", None) else float(x or 0) for x in column] if column else 0.0
+            for name, column in columns.items()
+        }
+        return pd.DataFrame(numbers, index=self.rows, dtype=float)
+
+
+class MadeBy(BaseModel, frozen=True):
+    r_version: str
+    blas: str
+    packages: dict[str, str | None]
+
+
+class Reference(BaseModel, frozen=True):
+    format: Literal["cpue-harness-reference"]
+    version: Literal[1]
+    call: str
+    call_sha256: str
+    data_sha256: str
+    collation: str
+    made_by: MadeBy
+    reorderings: int
+    warnings: list[str]
+    texts: dict[str, list[str]]
+    tables: dict[str, RTable]
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """One call on one table. `methods` adds predictions, residuals and deviance tables."""
+
+    call: ModelCall
+    data: Dataset
+    collation: str = "en"
+    methods: bool = False
+
+    @property
+    def stamp(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "call": self.call.text,
+            "call_sha256": text_hash(self.call.text),
+            "data_sha256": self.data.sha256,
+            "collation": self.collation,
+        }
+
+
+def text_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def ask_r(question: Question, reorderings: int) -> bytes:
+    """R's answer, as the JSON that R wrote."""
+    call, data = question.call, question.data
+    with tempfile.TemporaryDirectory(prefix="harness-") as folder:
+        arguments = {
+            "call": call.text,
+            "table": data.for_r(Path(folder), respells(call, data.frame)),
+            "data_name": call.source.name,
+            "collation": question.collation,
+            "methods": question.methods,
+            "reorderings": reorderings,
+            "stamp": question.stamp,
+        }
+        return shared_session().run_raw("fit_reference", arguments, ["fit.R"])
+
+
+def live_reference(question: Question, reorderings: int = 0) -> Reference:
+    return Reference.model_validate_json(ask_r(question, reorderings))
+
+
+def record_reference(question: Question, path: Path) -> None:
+    """Store R's answer byte for byte. Only an earlier reference may be replaced."""
+    check_replaceable(path)
+    write_atomically(path, ask_r(question, REORDERINGS))
+
+
+def check_replaceable(path: Path) -> None:
+    if path.exists() and FORMAT not in read_text(path)[:200]:
+        raise InputError(f"{path} exists and is not a reference. Choose another name.")
+
+
+def load_reference(path: Path) -> Reference:
+    remedy = "Have R write it again with --record."
+    if not path.exists():
+        raise InputError(f"{path}: no such reference. Have R write it with --record.")
+    try:
+        content = json.loads(read_text(path))
+        if isinstance(content, dict) and content.get("format") == FORMAT:
+            if isinstance(version := content.get("version"), int) and version > VERSION:
+                raise InputError(f"{path} has format version {version}. Upgrade cpue-harness.")
+        reference = Reference.model_validate(content)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not JSON. {remedy}") from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"][:5])) or "the top level"
+        raise InputError(f"{path}, at {place}: {fault['msg']}. {remedy}") from None
+    for name, table in reference.tables.items():
+        columns = [*table.values.values(), *(table.spread or {}).values()]
+        same_names = table.spread is None or table.spread.keys() == table.values.keys()
+        if not same_names or any(len(column) != len(table.rows) for column in columns):
+            raise InputError(f"{path}: the columns of {name} do not line up. {remedy}")
+    return reference
+
+
+def staleness(reference: Reference, question: Question) -> list[str]:
+    """Why a stored reference does not answer this question."""
+    stamp, reasons = question.stamp, []
+    if reference.data_sha256 != stamp["data_sha256"]:
+        reasons.append("the data have changed since R wrote it")
+    if (reference.call, reference.call_sha256) != (stamp["call"], stamp["call_sha256"]):
+        reasons.append(f"R wrote it for another call, {reference.call}")
+    if reference.collation != question.collation:
+        reasons.append(f"R wrote it under the collation {reference.collation}")
+    if question.methods and "vcov" not in reference.tables:
+        reasons.append("R wrote it without --methods")
+    return [f"The reference is stale: {reason}. Record it again with --record." for reason in reasons]

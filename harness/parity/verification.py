@@ -1,0 +1,92 @@
+"""Verifying one call against live R, a stored reference or a printout."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.files import read_text
+from harness.models.call import parse_call
+from harness.models.fit import GlmFit, public_fit
+from harness.models.model import fit_model
+from harness.parity import quantities
+from harness.parity.bridge import shared_session
+from harness.parity.comparison import Comparison, compare_tables, no_values
+from harness.parity.printed import compare_printout
+from harness.parity.reference import (
+    REORDERINGS,
+    Question,
+    Reference,
+    live_reference,
+    load_reference,
+    record_reference,
+    staleness,
+)
+from harness.parity.tolerances import TOLERANCES
+from harness.parity.transfer import Data, Dataset
+
+
+def verify_call(
+    call: str,
+    data: Data,
+    *,
+    reference: str | os.PathLike[str] | None = None,
+    record: bool = False,
+    against: str | os.PathLike[str] | None = None,
+    methods: bool = False,
+    collation: str = "en",
+    encoding: str | None = None,
+) -> Comparison:
+    """Fit `call` to `data`, a DataFrame or a file, and compare every number with R's.
+
+    R's side is live R; or the stored `reference`, which R first writes if `record` is true; or the
+    printout in the file `against`. `methods` also compares covariances, predictions, residuals,
+    influence and deviance tables.
+    """
+    if against is not None and (reference is not None or record or methods):
+        raise InputError("A printout is compared on its own. Leave out the other options.")
+    if record and reference is None:
+        raise InputError("To record, give reference, the file that R is to write.")
+    question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
+    fit = fit_question(question)
+    if against is not None:
+        comparison = compare_printout(fit, read_text(Path(against)), str(against))
+    else:
+        comparison = verify_fit(fit, question, None if reference is None else Path(reference), record)
+    return replace(comparison, warnings=fit.warnings)
+
+
+def fit_question(question: Question) -> GlmFit:
+    return public_fit(fit_model(question.call, question.data.frame, question.collation))
+
+
+def verify_fit(fit: GlmFit, question: Question, stored: Path | None, record: bool) -> Comparison:
+    """Compare with the `stored` reference or, if that is None, with live R."""
+    if stored is None:
+        return _verify_live(fit, question)
+    if record:
+        record_reference(question, stored)
+    reference = load_reference(stored)
+    against = f"stored, R {reference.made_by.r_version}"
+    if stale := staleness(reference, question):
+        return Comparison(str(stored), no_values(), tuple(stale))
+    return compare_fit(fit, question, reference, against)
+
+
+def _verify_live(fit: GlmFit, question: Question) -> Comparison:
+    reference = live_reference(question)
+    against = f"live, R {reference.made_by.r_version} through {shared_session().backend}"
+    comparison = compare_fit(fit, question, reference, against)
+    # Two programs that agree show that the numbers are identified, so R refits only if they do not.
+    if comparison.passed:
+        return comparison
+    return compare_fit(fit, question, live_reference(question, REORDERINGS), against)
+
+
+def compare_fit(fit: GlmFit, question: Question, reference: Reference, against: str) -> Comparison:
+    ours = quantities.fit_tables(fit)
+    if "vcov" in reference.tables:
+        ours |= quantities.method_tables(fit, question.data.frame)
+    tolerance = TOLERANCES[question.call.tree.function]
+    values, problems = compare_tables(ours, reference.tables, tolerance)
+    return Comparison(against, values, tuple(problems))

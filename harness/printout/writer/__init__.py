@@ -1,0 +1,1 @@
+"""Writing the text that R prints."""
