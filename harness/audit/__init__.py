@@ -1,0 +1,1 @@
+"""Checking whether a paper's printed numbers follow from each other."""

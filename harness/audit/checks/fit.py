@@ -1,0 +1,99 @@
+"""The lines below a coefficient table: degrees of freedom, deviances, dispersion and theta."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from harness.audit.checks.coefficients import FIXED_DISPERSION
+from harness.audit.findings import not_checkable
+from harness.audit.model import Model
+from harness.audit.quantities import Figure, figure
+from harness.audit.relations import Check, relate
+from harness.printout.reader import read_number
+
+# R's default limit. A fit that stopped there may be anywhere.
+_MOST_ITERATIONS = 25
+
+
+def check_fit(model: Model) -> Iterator[Check]:
+    yield from _row_counts(model)
+    yield from _deviances(model)
+    yield from _dispersion(model)
+    yield from _theta(model)
+
+
+def _row_counts(model: Model) -> Iterator[Check]:
+    df_residual, n = model.numbers.get("df_residual"), model.observations
+    if df_residual and n:
+        rule = f"The residual degrees of freedom are the observations less {model.rank} rows."
+        yield relate("row-count", df_residual, n - model.rank, rule)
+    else:
+        yield not_checkable("row-count", model.place, "The degrees of freedom are not printed.")
+    if not_defined := model.numbers.get("not_defined"):
+        aliased = len(model.rows) - model.rank
+        yield relate("aliased-rows", not_defined, aliased, "Each one not defined is a row of NA.")
+
+
+def _deviances(model: Model) -> Iterator[Check]:
+    deviance, null = model.numbers.get("deviance"), model.numbers.get("null_deviance")
+    if deviance and null:
+        iterations = model.printed.iterations
+        converged = iterations and iterations.value < _MOST_ITERATIONS
+        doubt = None if converged else "The fit may not have converged."
+        yield relate("deviance", deviance, null, "Terms cannot add deviance.", "<=", doubt)
+    for lower, upper in itertools.pairwise(model.quantiles):
+        yield relate("residuals", lower, upper, "Quantiles ascend.", "<=")
+    if deviance and model.quantiles:
+        extremes = model.quantiles[0] ** 2 + model.quantiles[-1] ** 2
+        rule = "The deviance sums the squared residuals, the two extremes among them."
+        yield relate("residuals", deviance, extremes, rule, ">=")
+
+
+def _dispersion(model: Model) -> Iterator[Check]:
+    dispersion = model.numbers.get("dispersion")
+    deviance, df = model.numbers.get("deviance"), model.numbers.get("df_residual")
+    if dispersion is None:
+        return
+    supplied = "summary() may have been given a dispersion."
+    if model.family in FIXED_DISPERSION or model.printed.theta:
+        rule = "The family fixes the dispersion, unless summary() is given one."
+        doubt = None if dispersion.text.isdigit() else supplied
+        yield relate("dispersion", dispersion, 1, rule, doubt=doubt)
+    elif model.family == "gaussian" and deviance and df:
+        doubt = supplied if model.printed.statistic_name == "z" else None
+        if not is_linear(model):
+            doubt = "With another link, R uses the weights of the iteration before the last."
+        rule = "With the identity link, the dispersion is deviance over degrees of freedom."
+        yield relate("dispersion", dispersion, deviance / df, rule, doubt=doubt)
+    else:
+        reason = "The dispersion comes from Pearson residuals, which are not printed."
+        yield not_checkable("dispersion", dispersion.place, reason, dispersion.text)
+
+
+def is_linear(model: Model) -> bool:
+    """Whether it is Gaussian with the identity link, the model that takes exactly two iterations."""
+    iterations = model.printed.iterations
+    two_steps = model.link is None and iterations is not None and iterations.value == 2
+    return model.family == "gaussian" and (model.link == "identity" or two_steps)
+
+
+def _theta(model: Model) -> Iterator[Check]:
+    theta, in_family = model.numbers.get("theta"), model.numbers.get("family_theta")
+    in_call = _theta_in_call(model)
+    if theta and in_call:
+        yield relate("theta", theta, in_call, "glm.nb writes its final theta into the call.")
+    if in_family and (final := in_call or theta):
+        # The family keeps the theta of the last fit, and theta is estimated once more after it.
+        doubt = "Theta had not converged." if model.printed.theta_warning else None
+        yield relate("theta", in_family, final, "The family's name repeats theta.", doubt=doubt)
+
+
+def _theta_in_call(model: Model) -> Figure | None:
+    """In a call as it was typed, `init.theta` is only a starting value; R's own has ten digits."""
+    text = model.call.arguments.get("init.theta", "") if model.call else ""
+    number = read_number(text, model.printed.call_line or 0)
+    if number is None or len(re.sub(r"\D|e.*", "", text).lstrip("0")) < 7:
+        return None
+    place = replace(model.place, line=number.line, subject=f"{model.place.subject}, init.theta")
+    return figure(number, place)

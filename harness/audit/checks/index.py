@@ -1,0 +1,191 @@
+"""An index table: CV, standard error and limits against each other, and scaled against raw."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from harness.audit import intervals
+from harness.audit.intervals import Interval
+from harness.audit.quantities import Quantity, aggregate, common_value, exact, exp, log, sqrt
+from harness.audit.relations import Check, Relation, choose, nearest_convention, relate
+from harness.audit.steps import Step
+
+_MULTIPLIERS = {
+    "1.96 (95%)": Quantity(Interval(1.9599639, 1.96), "1.96"),
+    "2": exact(2),
+    "1.645 (90%)": Quantity(Interval(1.6448536, 1.645), "1.645"),
+    "1.282 (80%)": Quantity(Interval(1.28, 1.282), "1.282"),
+    "1": exact(1),
+}
+_CENTRES = {"index": "the index", "scaled": "the scaled index", "mean": "the bootstrap mean"}
+_BOOTSTRAP = "Bootstrap and profile limits follow no formula."
+
+
+def check_index(rows: Sequence[Step]) -> Iterator[Check]:
+    units = _cv_units(rows)
+    yield from _cv(rows, units)
+    yield from _variance(rows)
+    yield from _order(rows)
+    yield from _limits(rows, units)
+    yield from _scaling(rows, "index", "scaled")
+    yield from _scaling(rows, "nominal", "scaled_nominal")
+
+
+def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
+    """What the CV may have been multiplied by."""
+    marked = any("%" in row.cells["cv"].text for row in rows if "cv" in row.cells)
+    return (100,) if marked else (1, 100)
+
+
+def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> list[Relation]:
+    conventions: dict[str, list[Relation]] = {}
+    for row in rows:
+        cv, se, log_se = row.printed("cv"), row.cells.get("se"), row.cells.get("log_se")
+        if cv is None:
+            continue
+        options = {}
+        if se:
+            centres = ((name, row.cells.get(role)) for role, name in _CENTRES.items())
+            options |= {f"the standard error over {name}": se / c for name, c in centres if c}
+        if on_log_scale := log_se or se:
+            options["sqrt(exp(se²) - 1), for a log-scale se"] = sqrt(exp(on_log_scale**2) - 1)
+            options["the log-scale standard error itself"] = on_log_scale
+        for name, value in options.items():
+            for unit in units:
+                rule = f"The CV is {name}{', in percent' * (unit == 100)}."
+                relation = relate("cv", cv, value if unit == 1 else 100 * value, rule)
+                conventions.setdefault(rule, []).append(relation)
+    return choose(conventions, doubt=None)
+
+
+def _variance(rows: Sequence[Step]) -> Iterator[Relation]:
+    for row in rows:
+        if (se := row.printed("se")) and "variance" in row.cells:
+            rule = "The standard error is the root of the variance."
+            yield relate("standard-error", se, sqrt(row.cells["variance"]), rule)
+
+
+def _order(rows: Sequence[Step]) -> list[Relation]:
+    conventions: dict[str, list[Relation]] = {}
+    for row in rows:
+        for role in ("index", "scaled"):
+            rule = f"The limits enclose {_CENTRES[role]}."
+            relations = conventions.setdefault(role, [])
+            if (centre := row.cells.get(role)) and (lower := row.printed("lower")):
+                relations.append(relate("limit-order", lower, centre, rule, "<="))
+            if centre and (upper := row.printed("upper")):
+                relations.append(relate("limit-order", upper, centre, rule, ">="))
+    return choose(conventions, doubt=None)
+
+
+def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> list[Relation]:
+    limited = [row for row in rows if row.printed("lower") or row.printed("upper")]
+    conventions: dict[str, list[Relation]] = {}
+    for row in limited:
+        for name, (centre, spread, on_log_scale) in _spreads(row, units).items():
+            for z_name, z in _MULTIPLIERS.items():
+                rule = f"The limits are {name}, with z = {z_name}."
+                low = centre / exp(z * spread) if on_log_scale else centre - z * spread
+                high = centre * exp(z * spread) if on_log_scale else centre + z * spread
+                conventions.setdefault(rule, []).extend(_limit_pair(row, low, high, rule))
+    if conventions and nearest_convention(conventions)[1]:
+        return choose(conventions, _BOOTSTRAP)
+    symmetric = _symmetric(limited)
+    fits = symmetric and nearest_convention(symmetric)[1]
+    return choose(symmetric if fits else conventions or symmetric, _BOOTSTRAP)
+
+
+def _limit_pair(row: Step, low: Quantity, high: Quantity, rule: str) -> Iterator[Relation]:
+    if lower := row.printed("lower"):
+        cut_off = lower.interval.middle == 0 and low.interval.high < 0
+        yield relate("limits", lower, 0 if cut_off else low, rule)
+    if upper := row.printed("upper"):
+        yield relate("limits", upper, high, rule)
+
+
+def _spreads(row: Step, units: tuple[int, ...]) -> dict[str, tuple[Quantity, Quantity, bool]]:
+    """By convention: the centre, the spread that z multiplies, and whether on the log scale."""
+    se, cv, index = row.cells.get("se"), row.cells.get("cv"), row.cells.get("index")
+    ratios = {f"CV{'/100' * (u == 100)}": cv / u if u > 1 else cv for u in units} if cv else {}
+    if se and index:
+        ratios = {"se/index": se / index, **ratios}
+    spreads = {}
+    for role, name in _CENTRES.items():
+        centre = row.cells.get(role)
+        if centre is None:
+            continue
+        if se:
+            spreads[f"normal: {name} ± z·se"] = (centre, se, False)
+        if log_se := row.cells.get("log_se") or se:
+            spreads[f"lognormal: {name} times exp(± z·se)"] = (centre, log_se, True)
+        for ratio, value in ratios.items():
+            exactly = f"lognormal: {name} times exp(± z·sqrt(log(1 + ({ratio})²)))"
+            spreads[exactly] = (centre, sqrt(log(1 + value**2)), True)
+            spreads[f"lognormal: {name} times exp(± z·{ratio})"] = (centre, value, True)
+            spreads[f"normal: {name} times (1 ± z·{ratio})"] = (centre, centre * value, False)
+    return spreads
+
+
+def _symmetric(rows: Sequence[Step]) -> dict[str, list[Relation]]:
+    """With no spread that fits, the limits may still be symmetric about the index."""
+    conventions: dict[str, list[Relation]] = {}
+    for row in rows:
+        lower, upper = row.cells.get("lower"), row.cells.get("upper")
+        for role, name in _CENTRES.items():
+            if (centre := row.printed(role)) and lower and upper:
+                middles = {"normal": (lower + upper) / 2, "lognormal": sqrt(lower * upper)}
+                for kind, middle in middles.items():
+                    rule = f"The limits are symmetric about {name}, as {kind} ones are."
+                    conventions.setdefault(rule, []).append(relate("limits", centre, middle, rule))
+    return conventions
+
+
+def _scaling(rows: Sequence[Step], raw: str, scaled: str) -> list[Relation]:
+    rows = [row for row in rows if raw in row.cells and row.printed(scaled)]
+    if len(rows) < 2:
+        return []
+    conventions = {name: _scaled(rows, raw, scaled, name, f) for name, f in _DIVISORS.items()}
+    if not nearest_convention(conventions)[1]:
+        # One wrong raw value moves the mean, and with it every row; a shared divisor does not move.
+        divisor = common_value(row.cells[raw] / row.cells[scaled] for row in rows)
+        shared = _scaled(rows, raw, scaled, "one constant", lambda _: divisor)
+        if nearest_convention({"shared": shared})[1]:
+            return shared
+        conventions["periods"] = _by_period(rows, raw, scaled)
+    return choose(conventions, doubt=None)
+
+
+def _scaled(
+    rows: Sequence[Step],
+    raw: str,
+    scaled: str,
+    name: str,
+    divisor_of: Callable[[list[Quantity]], Quantity],
+) -> list[Relation]:
+    divisor = divisor_of([row.cells[raw] for row in rows])
+    rule = f"The scaled value is the raw one over {name}."
+    printed = ((row.printed(scaled), row.cells[raw]) for row in rows)
+    return [relate("scaling", cell, value / divisor, rule) for cell, value in printed if cell]
+
+
+def _by_period(rows: Sequence[Step], raw: str, scaled: str) -> list[Relation]:
+    """Two periods, each over its own mean, parted where the ratio of raw to scaled jumps most."""
+    ratios = [(row.cells[raw] / row.cells[scaled]).interval for row in rows]
+    middles = [ratio.middle if ratio.bounded else math.nan for ratio in ratios]
+    if len(rows) < 4:
+        return []
+    cut = max(range(2, len(rows) - 1), key=lambda k: abs(middles[k] - middles[k - 1]))
+    name = f"its period's mean, the second period starting at {rows[cut].label}"
+    return [r for part in (rows[:cut], rows[cut:]) for r in _scaled(part, raw, scaled, name, _mean)]
+
+
+def _mean(values: list[Quantity]) -> Quantity:
+    return aggregate(intervals.mean, "mean", values)
+
+
+_DIVISORS: dict[str, Callable[[list[Quantity]], Quantity]] = {
+    "the series' mean": _mean,
+    "the series' geometric mean": lambda values: exp(_mean([log(value) for value in values])),
+    "the first year's": lambda values: values[0],
+    "the last year's": lambda values: values[-1],
+    "the series' maximum": lambda values: aggregate(intervals.greatest, "max", values),
+}

@@ -1,0 +1,139 @@
+"""Model selection tables: deviance, log-likelihood, AIC and BIC against each other."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from harness.audit import intervals
+from harness.audit.checks.changes import minus_twice_log_likelihood
+from harness.audit.checks.degrees import degrees_of
+from harness.audit.distributions import gaussian_minus_twice_log_likelihood
+from harness.audit.quantities import Quantity, aggregate, common_value, exact, exp, log
+from harness.audit.relations import Check, Relation, choose, relate
+from harness.audit.steps import NULL_MODEL, Step, Steps, terms_in
+
+
+def check_selection(table: Steps) -> Iterator[Check]:
+    yield from _log_likelihoods(table)
+    yield from _aics(table)
+    yield from _bics(table)
+    yield from _differences(table)
+    yield from _weights(table)
+
+
+def _observations(table: Steps) -> Quantity | None:
+    first = table.rows[0]
+    null_df = first.cells.get("residual_df") if NULL_MODEL.fullmatch(first.label) else None
+    return table.observations or (null_df + 1 if null_df else None)
+
+
+def _log_likelihoods(table: Steps) -> list[Relation]:
+    n = _observations(table)
+    conventions: dict[str, list[Relation]] = {"binomial": [], "gaussian": []}
+    for row in table.having("residual_deviance"):
+        if printed := row.printed("log_likelihood"):
+            deviance = row.cells["residual_deviance"]
+            rule = "With a response of 0 or 1, the log-likelihood is minus half the deviance."
+            relation = relate("log-likelihood", printed, deviance / -2, rule)
+            conventions["binomial"].append(relation)
+            if n:
+                rule = "A Gaussian log-likelihood follows from the deviance and the observations."
+                value = gaussian_minus_twice_log_likelihood(deviance, n) / -2
+                conventions["gaussian"].append(relate("log-likelihood", printed, value, rule))
+    if table.family:
+        return conventions.get(table.family, [])
+    return choose(conventions, "Other families have no such relation; name the family.")
+
+
+def _parameters(row: Step) -> Quantity | None:
+    """As printed, or else the whole number that AIC and the log-likelihood come nearest to."""
+    aic, fit = row.cells.get("aic"), minus_twice_log_likelihood(row)
+    if "parameters" in row.cells or not (aic and fit and (aic - fit).interval.bounded):
+        return row.cells.get("parameters")
+    return exact(max(round((aic - fit).interval.middle / 2), 1))
+
+
+def _aics(table: Steps) -> list[Relation]:
+    conventions: dict[str, list[Relation]] = {}
+    for row in table.rows:
+        aic, fit, k = row.printed("aic"), minus_twice_log_likelihood(row), _parameters(row)
+        if not (aic and fit and k):
+            continue
+        # A count of coefficients leaves out the variance, or theta, which AIC counts.
+        for name, more in (("", 0), (", and for the variance or theta", 2)):
+            rule = f"AIC is -2 log-likelihood plus 2 for each parameter{name}."
+            value = fit + 2 * k + more if more else fit + 2 * k
+            conventions.setdefault(name, []).append(relate("aic", aic, value, rule))
+    return choose(conventions, doubt=None)
+
+
+def _bics(table: Steps) -> list[Relation]:
+    """BIC less AIC is k(log n - 2). Where only differences are known, they are from one row."""
+    aic, bic = ("aic", "bic") if table.having("aic", "bic") else ("delta_aic", "delta_bic")
+    sizes = {row: k for row in table.having(aic, bic) if (k := _size(table, row))}
+    offsets = {row: row.cells[aic] for row in sizes}
+    if sizes and (aic != "aic" or not all(map(_parameters, sizes))):
+        best = min(sizes, key=lambda row: row.cells[aic].interval.middle)
+        shift, size = best.cells[bic] - best.cells[aic], sizes.pop(best)
+        sizes = {row: k - size for row, k in sizes.items()}
+        offsets = {row: row.cells[aic] + shift for row in sizes}
+    n = _observations(table)
+    if n is None and len(sizes) < 2:
+        return []
+    implied = ((row.cells[bic] - offsets[row]) / k for row, k in sizes.items())
+    penalty = log(n) - 2 if n else common_value(implied)
+    rule = "BIC exceeds AIC by log(n) - 2 for each parameter" + ("." if n else ", with one n.")
+    relations = [
+        _unless_fixed_only(row, relate("aic-bic", printed, offsets[row] + k * penalty, rule), n)
+        for row, k in sizes.items()
+        if (printed := row.printed(bic))
+    ]
+    return relations if n else choose({rule: relations}, "The models may differ in their n.")
+
+
+def _unless_fixed_only(row: Step, relation: Relation, n: Quantity | None) -> Relation:
+    k = _parameters(row)
+    if n or k is None or k.interval.high > 1:
+        return relation
+    doubt = "SAS takes n from the rows without a random effect, and from its levels with one."
+    return replace(relation, doubt=doubt)
+
+
+def _size(table: Steps, row: Step) -> Quantity | None:
+    factors = {name: levels - 1 for name, levels in table.levels.items()}
+    if NULL_MODEL.fullmatch(row.label) and factors:
+        return _parameters(row) or exact(0)
+    return _parameters(row) or degrees_of(terms_in(row.label), factors)
+
+
+def _differences(table: Steps) -> Iterator[Relation]:
+    for criterion in ("aic", "bic"):
+        role, name = f"delta_{criterion}", criterion.upper()
+        rows = table.having(criterion, role)
+        if rows:
+            least = aggregate(intervals.least, "min", (row.cells[criterion] for row in rows))
+            rule = f"It is the row's {name} less the smallest."
+            relations = [
+                relate("difference", printed, row.cells[criterion] - least, rule)
+                for row in rows
+                if (printed := row.printed(role))
+            ]
+            yield from choose({rule: relations}, "The differences may be from another model.")
+        elif figures := [printed for row in table.rows if (printed := row.printed(role))]:
+            smallest = min(figures, key=lambda printed: printed.interval.middle)
+            rule = f"The best model's difference in {name} is 0."
+            yield relate("difference", smallest, 0, rule, doubt="The best one may not be listed.")
+
+
+def _weights(table: Steps) -> list[Relation]:
+    rows = table.having("delta_aic", "weight")
+    if not rows:
+        return []
+    odds = {row: exp(row.cells["delta_aic"] / -2) for row in rows}
+    total = aggregate(intervals.add, "sum", odds.values())
+    rule = "An Akaike weight is exp(-difference / 2) over the sum of these."
+    relations = [
+        relate("akaike-weight", printed, odds[row] / total, rule)
+        for row in rows
+        if (printed := row.printed("weight"))
+    ]
+    return choose({rule: relations}, "Models that are not listed may share in the sum.")

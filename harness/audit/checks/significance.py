@@ -1,0 +1,144 @@
+"""F ratios and p-values in deviance tables."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from harness.audit.checks.changes import Bases, change_of
+from harness.audit.checks.coefficients import FIXED_DISPERSION
+from harness.audit.checks.stars import check_stars
+from harness.audit.distributions import chi_squared_p, f_p
+from harness.audit.quantities import Quantity, absolute, common_value, exact
+from harness.audit.relations import Check, Relation, choose, relate
+from harness.audit.steps import Step, Steps
+
+_UNKNOWN_SCALE = "The test may use a dispersion that is not printed."
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """The dispersions that the tests may use, by name. `doubt` is None where one must be it."""
+
+    options: dict[str, Quantity]
+    doubt: str | None
+
+
+def check_tests(table: Steps, bases: Bases) -> Iterator[Check]:
+    scale = _scale(table)
+    if table.layout == "single-term":
+        yield from _deletion_statistics(table, bases)
+    else:
+        yield from _f_ratios(table, bases, scale)
+    p_values = _p_from_f(table, bases) if table.having("f") else _p_from_chisq(table, bases, scale)
+    yield from p_values
+    if any(row.stars for row in table.rows):
+        recomputed = {r.printed: r.recomputed for r in p_values if not r.doubt}
+        for row in table.rows:
+            if p := row.printed("p"):
+                yield check_stars(row.place, row.stars, p, recomputed.get(p))
+
+
+def _largest(table: Steps) -> Step | None:
+    rows = table.having("residual_df")
+    return min(reversed(rows), key=lambda row: row.cells["residual_df"].interval.low, default=None)
+
+
+def _scale(table: Steps) -> _Scale:
+    one = {"a dispersion of 1": exact(1)}
+    for row in table.rows:
+        if row.label == "Residuals" and {"sum_squares", "df"} <= row.cells.keys():
+            return _Scale({"the residual row": row.cells["sum_squares"] / row.cells["df"]}, None)
+    if table.family in FIXED_DISPERSION and table.layout != "typed":
+        return _Scale(one, None)
+    if table.model and (dispersion := table.model.numbers.get("dispersion")):
+        own = exact(1) if dispersion.text == "1" else dispersion
+        return _Scale({"the summary's dispersion": own}, None)
+    largest, mean = _largest(table), {}
+    if largest and "residual_deviance" in largest.cells:
+        ratio = largest.cells["residual_deviance"] / largest.cells["residual_df"]
+        mean = {"the largest model's deviance over its degrees of freedom": ratio}
+    if (table.family, table.link) == ("gaussian", "identity") and mean:
+        return _Scale(mean, None)
+    return _Scale(one | mean, None if table.family in FIXED_DISPERSION else _UNKNOWN_SCALE)
+
+
+def _df(row: Step, bases: Bases) -> Quantity | None:
+    return change_of(row, bases, "df", "residual_df") or change_of(row, bases, "df", "parameters")
+
+
+def _change(row: Step, bases: Bases) -> Quantity | None:
+    return row.cells.get("sum_squares") or change_of(row, bases, "change", "residual_deviance")
+
+
+def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
+    means = {
+        f: change / df
+        for row in table.rows
+        if (f := row.printed("f")) and (change := _change(row, bases)) and (df := _df(row, bases))
+    }
+    options = dict(scale.options)
+    if scale.doubt and len(means) > 1:
+        options["one dispersion for all rows"] = common_value(m / f for f, m in means.items())
+    rule = "F is the change per degree of freedom, over {}."
+    conventions = {
+        name: [relate("f-ratio", f, m / dispersion, rule.format(name)) for f, m in means.items()]
+        for name, dispersion in options.items()
+    }
+    return choose(conventions, scale.doubt)
+
+
+def _deletion_statistics(table: Steps, bases: Bases) -> list[Relation]:
+    """drop1() prints no family, and only some families' statistic is the plain difference."""
+    rule = "With a dispersion of 1, the statistic is the change in deviance."
+    relations = [
+        relate("likelihood-ratio", printed, change, rule)
+        for row in table.rows
+        if (printed := row.printed("lr_chisq")) and (change := _change(row, bases))
+    ]
+    return choose({rule: relations}, _UNKNOWN_SCALE)
+
+
+def _residual_df(table: Steps) -> Quantity | None:
+    if largest := _largest(table):
+        return largest.cells["residual_df"]
+    printed = (row.cells.get("df") for row in table.rows if row.label == "Residuals")
+    return next(printed, None) or (table.model.numbers.get("df_residual") if table.model else None)
+
+
+def _p_from_f(table: Steps, bases: Bases) -> list[Relation]:
+    """Where the dispersion is fixed, anova() gives it infinite degrees of freedom."""
+    residual = _residual_df(table)
+    options = [residual] if residual else []
+    if table.layout != "marginal" and table.family in (
+        *FIXED_DISPERSION,
+        "Negative Binomial",
+        None,
+    ):
+        options.append(exact(math.inf, "infinite"))
+    conventions = {
+        denominator.text: [
+            relate("p-value", p, f_p(row.cells["f"], df, denominator), "p follows from F.")
+            for row in table.having("f")
+            if (p := row.printed("p")) and (df := _df(row, bases))
+        ]
+        for denominator in options
+    }
+    return choose(conventions, None if residual else "The residual degrees of freedom are needed.")
+
+
+def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
+    direct: list[Relation] = []
+    conventions: dict[str, list[Relation]] = {name: [] for name in scale.options}
+    for row in table.rows:
+        p, df = row.printed("p"), _df(row, bases)
+        if not (p and df):
+            continue
+        if statistic := row.cells.get("lr_chisq") or row.cells.get("chisq"):
+            tail = chi_squared_p(statistic if table.layout != "models" else absolute(statistic), df)
+            direct.append(relate("p-value", p, tail, "p follows from chi-squared."))
+        elif change := _change(row, bases):
+            for name, dispersion in scale.options.items():
+                rule = f"p follows from the change in deviance, with {name}."
+                tail = chi_squared_p(change / dispersion, df)
+                conventions[name].append(relate("p-value", p, tail, rule))
+    return direct + choose(conventions, scale.doubt)

@@ -1,0 +1,38 @@
+"""Every check that applies to a summary, and every one that applies to a table of models."""
+
+from collections.abc import Iterator
+
+from harness.audit.checks.agreement import check_agreement
+from harness.audit.checks.changes import check_changes, check_percentages, compared_with
+from harness.audit.checks.coefficients import check_coefficients
+from harness.audit.checks.degrees import check_degrees
+from harness.audit.checks.fit import check_fit
+from harness.audit.checks.likelihood import check_aic
+from harness.audit.checks.order import check_labels
+from harness.audit.checks.selection import check_selection
+from harness.audit.checks.significance import check_tests
+from harness.audit.findings import not_checkable
+from harness.audit.model import Model
+from harness.audit.relations import Check
+from harness.audit.steps import Steps
+
+
+def check_summary(model: Model) -> Iterator[Check]:
+    yield from check_labels(model)
+    yield from check_coefficients(model)
+    yield from check_fit(model)
+    yield from check_aic(model)
+
+
+def check_steps(table: Steps) -> list[Check]:
+    bases = compared_with(table)
+    checks = [
+        *check_changes(table, bases),
+        *check_degrees(table, bases),
+        *check_percentages(table, bases),
+        *check_tests(table, bases),
+        *check_selection(table),
+        *check_agreement(table),
+    ]
+    reason = "No number in the table follows from the others."
+    return checks or [not_checkable("table", table.place, reason)]

@@ -1,0 +1,107 @@
+"""Finding and checking the R printouts in a text, a Markdown file or a PDF."""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pypdfium2
+
+from harness.audit.checks.agreement import with_its_summary
+from harness.audit.checks.suites import check_steps, check_summary
+from harness.audit.findings import Verdict, remark
+from harness.audit.limits import MOST_LINES, MOST_PAGES, PDF_BYTES, TEXT_BYTES, limited_bytes
+from harness.audit.model import Model, prepare
+from harness.audit.quantities import Figure, Place
+from harness.audit.relations import Check, Relation
+from harness.audit.steps import from_printout
+from harness.errors import InputError, counted
+from harness.files import read_text
+from harness.printout.reader import read_printouts
+
+
+@dataclass(frozen=True)
+class Document:
+    """`page_starts` holds the first line of each page of a PDF."""
+
+    source: str
+    text: str
+    page_starts: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Examined:
+    models: list[Model]
+    figures: list[Figure]
+    checks: list[Check]
+
+
+def read_document(path: Path, source: str) -> Document:
+    if path.suffix.lower() == ".pdf" or _starts_with(path, b"%PDF-"):
+        return _read_pdf(path, source)
+    if limited_bytes(path, TEXT_BYTES, "text").startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is an Office file or an archive. Save it as PDF or plain text.")
+    return Document(source, read_text(path))
+
+
+def _starts_with(path: Path, mark: bytes) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(mark)) == mark
+    except OSError:
+        return False
+
+
+def _read_pdf(path: Path, source: str) -> Document:
+    lines: list[str] = []
+    starts = []
+    try:
+        with pypdfium2.PdfDocument(limited_bytes(path, PDF_BYTES, "PDF")) as pdf:
+            if len(pdf) > MOST_PAGES:
+                raise InputError(
+                    f"{path} has {len(pdf):,} pages; the limit is {MOST_PAGES:,}. Split it."
+                )
+            for page in pdf:
+                starts.append(len(lines) + 1)
+                lines += page.get_textpage().get_text_range().splitlines()
+    except pypdfium2.PdfiumError as error:
+        raise InputError(
+            f"{path} cannot be read as a PDF: {error} Save a copy without a password, or as text."
+        ) from None
+    if not "".join(lines).strip():
+        raise InputError(f"{path} holds no text, only images. Run text recognition on it first.")
+    return Document(source, "\n".join(lines), tuple(starts))
+
+
+def examine(document: Document, names: Sequence[str] = ()) -> Examined:
+    """The document's summaries, under `names` as far as they go, and the checks on all printouts."""
+    source, text = document.source, document.text
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines > MOST_LINES or len(text) > TEXT_BYTES:
+        raise InputError(
+            f"{source} has {counted(lines, 'line')} and {len(text):,} characters; the limits are "
+            f"{MOST_LINES:,} and {TEXT_BYTES:,}. Split it, or keep only the part to be checked."
+        )
+    found = read_printouts(text)
+    models = [
+        prepare(summary, source, names[k] if k < len(names) else f"summary {k + 1}")
+        for k, summary in enumerate(found.summaries)
+    ]
+    figures = [figure for model in models for figure in model.figures]
+    checks = [check for model in models for check in check_summary(model)]
+    starts = [summary.line for summary in found.summaries]
+    for number, printed in enumerate(found.tables, start=1):
+        table = from_printout(printed, source, f"deviance table {number}")
+        after = bisect.bisect(starts, printed.line)
+        figures += table.figures
+        checks += check_steps(with_its_summary(table, models[max(after - 1, 0) : after + 1]))
+    for unread in found.unread:
+        verdict = Verdict.DAMAGED if unread.damaged else Verdict.NOT_CHECKABLE
+        checks.append(remark("table", verdict, Place(source, unread.line, "table"), unread.reason))
+    return Examined(models, figures, sorted(checks, key=_line))
+
+
+def _line(check: Check) -> int:
+    return (check.place.line if isinstance(check, Relation) else check.line) or 0

@@ -1,0 +1,136 @@
+"""A printed summary made ready for checking: its numbers as figures, its call and its layout."""
+
+from dataclasses import dataclass
+
+from harness.audit.calls import ModelCall, read_call
+from harness.audit.labels import INTERCEPT, Layout, lay_out, likeness
+from harness.audit.quantities import Figure, Place, Quantity, count, exact, figure
+from harness.printout.reader import Printed, PrintedCoefficient, PrintedSummary
+
+# R rounds a column to a number of decimals and then to significant digits. The first rounding is
+# at least ten times finer, so it adds at most a twentieth of a unit to the second one's half.
+SECOND_ROUNDING = 0.05
+
+_COUNTS = ("df_null", "df_residual", "not_defined", "deleted", "iterations")
+_MEASURES = (
+    "family_theta",
+    "dispersion",
+    "null_deviance",
+    "deviance",
+    "aic",
+    "theta",
+    "theta_std_error",
+    "twice_log_likelihood",
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    printed: PrintedCoefficient
+    place: Place
+    cells: dict[str, Figure]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    place: Place
+    printed: PrintedSummary
+    call: ModelCall | None
+    layout: Layout | None
+    rows: tuple[Row, ...]
+    numbers: dict[str, Figure]
+    quantiles: tuple[Figure, ...]
+
+    @property
+    def figures(self) -> list[Figure]:
+        cells = [cell for row in self.rows for cell in row.cells.values()]
+        return [*self.quantiles, *cells, *self.numbers.values()]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        columns = self.layout.columns if self.layout else [None] * len(self.rows)
+        pairs = zip(columns, self.rows, strict=True)
+        return tuple(column.label if column else row.printed.label for column, row in pairs)
+
+    @property
+    def family(self) -> str | None:
+        return self.printed.family or (self.call.family if self.call else None)
+
+    @property
+    def link(self) -> str | None:
+        return self.call.link if self.call else None
+
+    @property
+    def rank(self) -> int:
+        return sum(not row.printed.aliased for row in self.rows)
+
+    @property
+    def has_intercept(self) -> bool:
+        if self.call and self.call.terms and self.layout:
+            return self.call.terms.intercept
+        return likeness(self.rows[0].printed.label, INTERCEPT) > 0.8
+
+    @property
+    def observations(self) -> Quantity | None:
+        df_null = self.numbers.get("df_null")
+        return df_null + 1 if df_null and self.has_intercept else df_null
+
+    @property
+    def parameters(self) -> Quantity:
+        """The rank by the degrees of freedom where it can be, so that a lost row fails only once."""
+        n, df_residual = self.observations, self.numbers.get("df_residual")
+        return n - df_residual if n and df_residual else exact(self.rank)
+
+
+def prepare(summary: PrintedSummary, source: str, name: str) -> Model:
+    call = read_call(summary.call) if summary.call else None
+    labels = [row.label for row in summary.coefficients]
+    layout = lay_out(call.terms, labels) if call and call.terms else None
+
+    def place(number: Printed, what: str) -> Place:
+        return Place(source, number.line, f"{name}, {what}")
+
+    numbers = {}
+    for field in _COUNTS + _MEASURES:
+        if number := getattr(summary, field):
+            at = place(number, field.replace("_", " "))
+            margin = _margin(field, number, summary.brief)
+            numbers[field] = count(number, at) if field in _COUNTS else figure(number, at, margin)
+    quantiles = tuple(
+        figure(number, place(number, "deviance residuals"), SECOND_ROUNDING * number.unit)
+        for number in summary.deviance_residuals or ()
+    )
+    rows = tuple(_row(row, source, name) for row in summary.coefficients)
+    return Model(Place(source, summary.line, name), summary, call, layout, rows, numbers, quantiles)
+
+
+def _margin(field: str, number: Printed, brief: bool) -> float:
+    """Zeros that R pads with are not digits of the number."""
+    if field == "twice_log_likelihood":
+        # Rounded to three decimals, then shown with as many as theta has.
+        return max(0.001 - number.unit, 0) / 2 + SECOND_ROUNDING * number.unit * (
+            number.unit > 1e-3
+        )
+    if brief and number.unit == 1:
+        # A printed fit has four significant digits, so 160038 appears as 160000.
+        zeros = len(number.text) - len(number.text.rstrip("0"))
+        return (10.0 ** min(zeros, max(len(number.text.lstrip("-")) - 3, 0)) - 1) / 2
+    return 0.0
+
+
+def _row(row: PrintedCoefficient, source: str, name: str) -> Row:
+    cells = {}
+    for column in ("estimate", "std_error", "statistic", "p_value"):
+        if number := getattr(row, column):
+            at = Place(source, number.line, f"{name}, {row.label}, {column.replace('_', ' ')}")
+            margin = 0.0 if column == "p_value" else SECOND_ROUNDING * number.unit
+            if column == "statistic":
+                margin = max(margin, statistic_margin(number))
+            cells[column] = figure(number, at, margin)
+    return Row(row, Place(source, row.line, f"{name}, {row.label}"), cells)
+
+
+def statistic_margin(number: Printed) -> float:
+    """In scientific notation, a statistic shows more digits than its first rounding left it."""
+    mantissa, is_scientific, _ = number.text.lower().partition("e")
+    return 10.0 ** -len(mantissa.partition(".")[2]) / 2 if is_scientific else 0.0

@@ -1,0 +1,99 @@
+"""The result of an audit, and its form as JSON."""
+
+import bisect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from harness.audit.documents import Examined
+from harness.audit.findings import Finding, Verdict
+from harness.audit.model import Model
+from harness.audit.rebuild import RebuiltIndex
+from harness.audit.verdicts import settle
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class AuditedSummary:
+    """`labels` are the coefficients' names, restored where R's column order allows."""
+
+    name: str
+    source: str
+    line: int
+    call: str | None
+    family: str | None
+    labels: tuple[str, ...]
+
+    @property
+    def n_coefficients(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True)
+class Audit:
+    """A printed number is checked if it is part of an equality that was found to hold or to fail.
+
+    `as_recorded` says, for a bundled paper, whether the findings equal those stored with it.
+    """
+
+    name: str
+    findings: tuple[Finding, ...]
+    summaries: tuple[AuditedSummary, ...]
+    numbers_printed: int
+    numbers_checked: int
+    indices: tuple[RebuiltIndex, ...] = ()
+    title: str = ""
+    as_recorded: bool | None = None
+
+    @property
+    def counts(self) -> dict[Verdict, int]:
+        found = Counter(finding.verdict for finding in self.findings)
+        return {verdict: found[verdict] for verdict in Verdict}
+
+    @property
+    def share_checked(self) -> float:
+        return self.numbers_checked / self.numbers_printed if self.numbers_printed else 0.0
+
+    @property
+    def checked_anything(self) -> bool:
+        """Labels alone do not count: at least one number was put to a test that it could fail."""
+        decided = (Verdict.CONSISTENT, Verdict.INCONSISTENT)
+        return any(
+            f.verdict in decided and f.check not in ("label", "stars") for f in self.findings
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `harness audit --json` prints them."""
+        shown = [field.name for field in fields(Finding) if field.name != "tested"]
+        return {
+            "version": FORMAT_VERSION,
+            "name": self.name,
+            "counts": self.counts,
+            "numbers_printed": self.numbers_printed,
+            "numbers_checked": self.numbers_checked,
+            "as_recorded": self.as_recorded,
+            "summaries": [
+                {**asdict(s), "n_coefficients": s.n_coefficients} for s in self.summaries
+            ],
+            "indices": [{**asdict(i), "reproduced": i.reproduced} for i in self.indices],
+            "findings": [{name: getattr(f, name) for name in shown} for f in self.findings],
+        }
+
+
+def conclude(name: str, examined: Examined, page_starts: Sequence[int] = ()) -> Audit:
+    findings = settle(examined.checks)
+    if page_starts:
+        findings = tuple(replace(f, page=bisect.bisect(page_starts, f.line or 1)) for f in findings)
+    tested = {figure for finding in findings for figure in finding.tested}
+    checked = sum(figure in tested for figure in examined.figures)
+    summaries = tuple(map(_summary, examined.models))
+    return Audit(name, findings, summaries, len(examined.figures), checked)
+
+
+def _summary(model: Model) -> AuditedSummary:
+    place, printed = model.place, model.printed
+    return AuditedSummary(
+        place.subject, place.source, printed.line, printed.call, model.family, model.labels
+    )

@@ -1,0 +1,136 @@
+"""Recognizing a sheet as an index table or a table of models, and checking it as one."""
+
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from harness.audit.checks.agreement import with_its_summary
+from harness.audit.checks.index import check_index
+from harness.audit.checks.suites import check_steps
+from harness.audit.model import Model
+from harness.audit.quantities import Quantity
+from harness.audit.relations import Check, allowing_truncation
+from harness.audit.sheets import roles as column_roles
+from harness.audit.sheets.sheet import Sheet
+from harness.audit.steps import NULL_MODEL, Step, Steps
+
+_OF_MODELS = {"residual_deviance", "change", "lr_chisq", "chisq", "f", "aic", "delta_aic", "bic"}
+_SUMMARY_ROW = re.compile(r"(average|mean|total|sum|all|overall|median)\b", re.IGNORECASE)
+_FAMILIES = {"normal": "gaussian", "lognormal": "gaussian"}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a claims file adds to a table: roles by column, and facts printed elsewhere."""
+
+    roles: Mapping[str, int] = field(default_factory=dict)
+    family: str | None = None
+    levels: Mapping[str, Quantity] = field(default_factory=dict)
+    observations: Quantity | None = None
+    model: Model | None = None
+
+
+def kind_of(headers: Sequence[str]) -> str | None:
+    if _OF_MODELS & column_roles.step_roles(headers).keys():
+        return "models"
+    return "index" if any(len(s) > 1 for s in column_roles.index_series(headers)) else None
+
+
+def key_column(headers: Sequence[str], kind: str | None) -> int:
+    if kind == "models":
+        return column_roles.step_roles(headers).get("term", 0)
+    return next((k for k, name in enumerate(headers) if column_roles.index_role(name) == "year"), 0)
+
+
+def count_columns(headers: Sequence[str], given: Mapping[str, int]) -> list[int]:
+    roles = {**column_roles.step_roles(headers), **given}
+    return [k for role, k in roles.items() if role in column_roles.COUNT_ROLES]
+
+
+def check_sheet(sheet: Sheet, kind: str | None, context: Context) -> list[Check]:
+    checks: list[Check] = []
+    if kind == "index":
+        for series in (
+            [context.roles] if context.roles else column_roles.index_series(sheet.headers)
+        ):
+            checks += (c for rows in _series_rows(sheet, series) for c in check_index(rows))
+    elif kind == "models":
+        checks += (c for table in _model_tables(sheet, context) for c in check_steps(table))
+    return allowing_truncation(checks)
+
+
+def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:
+    steps = []
+    for row, line in enumerate(sheet.lines):
+        columns = ((role, sheet.numbers[k]) for role, k in roles.items())
+        cells = {role: cell for role, column in columns if column and (cell := column[row])}
+        subject = ", ".join(filter(None, [sheet.place.subject, sheet.keys[row]]))
+        place = replace(sheet.place, line=line, subject=subject)
+        steps.append(Step(sheet.texts[label][row], place, cells))
+    return steps
+
+
+def _series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
+    """The rows of each series, where several are stacked so that the years repeat."""
+    steps = enumerate(_steps(sheet, roles, sheet.key))
+    rows = {k: step for k, step in steps if not _SUMMARY_ROW.match(step.label)}
+    if len({step.label for step in rows.values()}) == len(rows):
+        return [list(rows.values())]
+    others = [k for k in range(len(sheet.headers)) if k != sheet.key and k not in roles.values()]
+    wordy = [k for k in others if sheet.numbers[k] is None]
+    for naming in [*([k] for k in wordy + others), wordy]:
+        names = {row: tuple(sheet.texts[k][row] for k in naming) for row in rows}
+        distinct = len({(names[row], step.label) for row, step in rows.items()}) == len(rows)
+        if distinct and 2 * len(set(names.values())) <= len(rows):
+            groups: dict[tuple[str, ...], list[Step]] = {}
+            for row, step in rows.items():
+                groups.setdefault(names[row], []).append(step)
+            return list(groups.values())
+    return [list(rows.values())]
+
+
+def _model_tables(sheet: Sheet, context: Context) -> Iterator[Steps]:
+    """The table's blocks: one starts wherever a column of words left of the models changes."""
+    guessed = column_roles.step_roles(sheet.headers)
+    roles = {role: k for role, k in guessed.items() if k not in context.roles.values()}
+    roles |= context.roles
+    wordy = [k for k, column in enumerate(sheet.numbers) if column is None]
+    label = roles.pop("term", wordy[0] if wordy else 0)
+    family = roles.pop("family", None)
+    if "df" in roles and "df" not in context.roles:
+        roles.setdefault(_meaning_of_df(sheet, roles), roles.pop("df"))
+    steps = _steps(sheet, roles, label)
+    naming = [k for k in wordy if k < label and k != sheet.key]
+    parts = itertools.accumulate(
+        row > 0
+        and (
+            any(sheet.texts[k][row] not in ("", sheet.texts[k][row - 1]) for k in naming)
+            or (bool(NULL_MODEL.fullmatch(step.label)) and "residual_deviance" in roles)
+        )
+        for row, step in enumerate(steps)
+    )
+    for _, group in itertools.groupby(zip(parts, itertools.count(), steps), key=lambda x: x[0]):
+        _, positions, rows = zip(*group, strict=True)
+        name = context.family if family is None else sheet.texts[family][positions[0]].lower()
+        table = Steps(
+            replace(sheet.place, line=rows[0].place.line),
+            "typed" if roles.keys() & {"residual_deviance", "aic", "delta_aic"} else "marginal",
+            rows,
+            family=_FAMILIES.get(name or "", name),
+            levels=context.levels,
+            observations=context.observations,
+        )
+        yield with_its_summary(table, [context.model]) if context.model else table
+
+
+def _meaning_of_df(sheet: Sheet, roles: Mapping[str, int]) -> str:
+    """A bare "df" may head a term's, a model's residual ones, or its number of parameters."""
+    values = [cell.interval.middle if cell else 0 for cell in sheet.numbers[roles["df"]] or ()]
+    if "residual_df" in roles or not values or values[0] <= 0:
+        return "df"
+    is_null_first = bool(NULL_MODEL.fullmatch(sheet.keys[0]))
+    if "residual_deviance" in roles and is_null_first and values[0] > max(values[1:2], default=0):
+        return "residual_df"
+    is_selection = roles.keys() & {"aic", "delta_aic", "bic"} and "change" not in roles
+    return "parameters" if is_selection else "df"

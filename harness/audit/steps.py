@@ -1,0 +1,89 @@
+"""A table of models or terms, whether R printed it or an author typed it."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from harness.audit.model import SECOND_ROUNDING, Model, statistic_margin
+from harness.audit.quantities import Figure, Place, Quantity, count, figure
+from harness.printout.reader import PrintedTable
+
+Term = frozenset[str]
+NULL_MODEL = re.compile(r"null( model)?|1|\(?intercept\)?( only)?|<none>", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A row. Its cells are by role; those that are not figures were supplied, not printed."""
+
+    label: str
+    place: Place
+    cells: Mapping[str, Quantity]
+    stars: str = ""
+
+    def printed(self, role: str) -> Figure | None:
+        cell = self.cells.get(role)
+        return cell if isinstance(cell, Figure) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """`layout` is that of R's printout, or "typed". `levels` are by factor, in lower case."""
+
+    place: Place
+    layout: str
+    rows: Sequence[Step]
+    family: str | None = None
+    link: str | None = None
+    response: str | None = None
+    model: Model | None = None
+    levels: Mapping[str, Quantity] = field(default_factory=dict)
+    observations: Quantity | None = None
+
+    def having(self, *roles: str) -> list[Step]:
+        return [row for row in self.rows if all(role in row.cells for role in roles)]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [cell for row in self.rows for role in row.cells if (cell := row.printed(role))]
+
+
+def from_printout(table: PrintedTable, source: str, name: str) -> Steps:
+    rows = []
+    for row in table.rows:
+        cells = {}
+        for column, number in row.cells.items():
+            # drop1() heads the residual deviance with the word that anova() uses for its change.
+            role = (
+                "residual_deviance"
+                if (table.layout, column) == ("single-term", "change")
+                else column
+            )
+            place = Place(source, number.line, f"{name}, {row.label}, {role.replace('_', ' ')}")
+            margin = SECOND_ROUNDING * number.unit
+            if role == "p":
+                # anova.negbin() subtracts from 1, which leaves no digits below the machine epsilon.
+                margin = 2.3e-16 if "theta" in row.cells else 0.0
+            elif role == "f":
+                margin = max(margin, statistic_margin(number))
+            is_count = role in ("df", "residual_df")
+            cells[role] = count(number, place) if is_count else figure(number, place, margin)
+        rows.append(
+            Step(row.label, Place(source, row.line, f"{name}, {row.label}"), cells, row.stars)
+        )
+    place = Place(source, table.line, name)
+    return Steps(place, table.layout, rows, table.family, table.link, table.response)
+
+
+def terms_in(label: str) -> frozenset[Term]:
+    """The terms that a label such as `Year + Area + Year*Area` or `YEAR AREA` lists."""
+    if NULL_MODEL.fullmatch(label):
+        return frozenset()
+    tight = re.sub(r"\s*([*:×])\s*", r"\1", label.rpartition("~")[2].casefold())
+    terms: set[Term] = set()
+    for word in re.findall(r"(?:[^\s+,(]|\([^()]*\))+", tight):
+        factors = re.split(r"[*:×]", word)[:6]
+        sizes = [len(factors)] if ":" in word else range(1, len(factors) + 1)
+        terms.update(frozenset(c) for k in sizes for c in itertools.combinations(factors, k))
+    return frozenset(terms)

@@ -1,0 +1,105 @@
+"""An audit as lines of text."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+
+from harness.audit.findings import Finding, Verdict
+from harness.audit.result import Audit
+from harness.errors import counted
+
+_WIDTH = 100
+_SHOWN = 3
+_EVIDENCE = "Evidence: published numbers recomputed from other published numbers."
+_WITH_CONVENTIONS = ("cv", "limits", "scaling", "percentage")
+
+
+def summary_lines(audit: Audit) -> list[str]:
+    """The counts, the share checked, the rebuilt indices, and whether all is as recorded."""
+    counts = ", ".join(f"{n:,} {verdict.replace('-', ' ')}" for verdict, n in audit.counts.items())
+    lines = [
+        f"{counted(len(audit.findings), 'relation')}: {counts}",
+        f"{audit.numbers_checked:,} of {counted(audit.numbers_printed, 'printed number')} "
+        f"checked ({int(1000 * audit.share_checked) / 10}%)",
+    ]
+    for index in audit.indices:
+        matched = sum(year.within_rounding for year in index.years)
+        outcome = "rebuilt from the coefficients" if index.reproduced else "not reproduced"
+        lines += [
+            f"{index.name}: {outcome}, {matched} of {len(index.years)} years within rounding, "
+            f"largest gap {index.largest_gap:.2g}",
+            f"  {'convention' if index.reproduced else 'nearest convention'}: {index.convention}",
+        ]
+    if audit.as_recorded is not None:
+        same = "are the recorded ones" if audit.as_recorded else "DIFFER from the recorded ones"
+        lines.append(f"The findings {same}.")
+    return lines
+
+
+def report_lines(audit: Audit, everything: bool = False) -> list[str]:
+    """Each check's counts, then what did not pass, worst first, and then the summary."""
+    lines = [f"{audit.name}: {audit.title}" if audit.title else audit.name, _EVIDENCE]
+    if audit.summaries:
+        number, rows = len(audit.summaries), sum(s.n_coefficients for s in audit.summaries)
+        noun = "summary" if number == 1 else "summaries"
+        lines.append(f"{number:,} {noun} with {counted(rows, 'coefficient row')}")
+    lines += ["", *_tally(audit), *_conventions(audit)]
+    for verdict, heading in (
+        (Verdict.INCONSISTENT, "Inconsistent as printed"),
+        (Verdict.DAMAGED, "Damaged"),
+        (Verdict.NOT_CHECKABLE, "Not checkable"),
+        (Verdict.CONSISTENT, "Consistent only if truncated"),
+    ):
+        found = [f for f in audit.findings if f.verdict == verdict]
+        if found := [f for f in found if f.truncated or verdict != Verdict.CONSISTENT]:
+            lines += ["", heading, *_listed(found, everything)]
+    return [*lines, "", *summary_lines(audit)]
+
+
+def _tally(audit: Audit) -> Iterator[str]:
+    counts = Counter((finding.check, finding.verdict) for finding in audit.findings)
+    yield f"{'check':<18}" + "".join(f"{verdict:>15}" for verdict in Verdict)
+    for check in dict.fromkeys(check for check, _ in counts):
+        yield f"{check:<18}" + "".join(f"{counts[check, verdict]:>15,}" for verdict in Verdict)
+
+
+def _conventions(audit: Audit) -> list[str]:
+    passed = (f for f in audit.findings if f.verdict == Verdict.CONSISTENT)
+    rules = dict.fromkeys(f"  {f.source}: {f.rule}" for f in passed if f.check in _WITH_CONVENTIONS)
+    return ["", "Conventions", *rules] if rules else []
+
+
+def _excess(finding: Finding) -> float:
+    """The gap in units of what rounding explains."""
+    if not finding.gap:
+        return 0.0
+    return abs(finding.gap) / finding.tolerance if finding.tolerance else float("inf")
+
+
+def _listed(findings: list[Finding], everything: bool) -> Iterator[str]:
+    """The worst few of each kind, so that seventy like rows do not bury one of another kind."""
+    kinds: dict[tuple[str, str], list[Finding]] = {}
+    for finding in sorted(findings, key=_excess, reverse=True):
+        kinds.setdefault((finding.check, finding.rule), []).append(finding)
+    for group in kinds.values():
+        most = _SHOWN * (4 if group[0].verdict == Verdict.INCONSISTENT and len(kinds) < 4 else 1)
+        shown = group if everything else group[:most]
+        yield from (line for finding in shown for line in _described(finding))
+        if len(group) > len(shown):
+            yield f"  ... and {len(group) - len(shown):,} more like it (--all lists them)"
+
+
+def _described(finding: Finding) -> Iterator[str]:
+    spot = f"page {finding.page}" if finding.page else finding.line and f"line {finding.line}"
+    yield f"  {', '.join(filter(None, [finding.source, spot or '']))}: {finding.subject} [{finding.check}]"
+    values = [
+        f"{name} {value or 'nothing'}"
+        for name, value in (("printed", finding.printed), ("recomputed", finding.recomputed))
+        if value is not None
+    ]
+    if finding.gap is not None and finding.verdict != Verdict.DAMAGED:
+        values += [f"gap {finding.gap:.4g}", f"tolerance {finding.tolerance:.2g}"]
+    for text in (", ".join(values), finding.note):
+        yield from textwrap.wrap(
+            text, _WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+        )
