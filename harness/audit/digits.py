@@ -1,7 +1,8 @@
 """Which single slip would explain a failure: one digit changed, two swapped, one added, a sign."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from harness.audit.intervals import Interval
@@ -15,8 +16,13 @@ _MOST_FAILURES = 300
 _MOST_FIGURES = 80
 
 
-def suspects(relations: Sequence[Relation], failing: Sequence[Relation]) -> dict[Relation, str]:
-    """For each failing relation, the numbers whose repair satisfies all relations they are in."""
+def suspects(
+    relations: Sequence[Relation], failing: Sequence[Relation], systematic: Mapping[Relation, int]
+) -> dict[Relation, str]:
+    """For each failing relation, the numbers whose repair satisfies all relations they are in.
+
+    Where a rule fails in many rows (`systematic`), a repair must mend at least half of them.
+    """
     examined = [r for r in failing[:_MOST_FAILURES] if len(r.figures) <= _MOST_FIGURES]
     involved = {figure for relation in examined for figure in relation.figures}
     broken = set(failing)
@@ -27,6 +33,8 @@ def suspects(relations: Sequence[Relation], failing: Sequence[Relation]) -> dict
 
     @cache
     def repairs(figure: Figure) -> list[str]:
+        if all(relation.sign != "=" for relation in uses[figure]):
+            return []  # Almost any number can be changed to meet a bound.
         return [
             text
             for text, interval in _slips(figure)
@@ -36,7 +44,7 @@ def suspects(relations: Sequence[Relation], failing: Sequence[Relation]) -> dict
     found = {}
     for relation in examined:
         explained = {f: sum(r in broken for r in uses[f]) for f in relation.figures if repairs(f)}
-        if explained:
+        if explained and 2 * max(explained.values()) >= systematic.get(relation, 0):
             best = [f for f, number in explained.items() if number == max(explained.values())]
             found[relation] = _sentence({figure: repairs(figure) for figure in best})
     return found
@@ -62,7 +70,7 @@ def _slips(figure: Figure) -> Iterator[tuple[str, Interval]]:
     if read_number(plain) is None:
         plain = f"{printed.value:.{max(0, len(f'{printed.unit:.15f}'.rstrip('0')) - 2)}f}"
     for text in dict.fromkeys(_respellings(plain)):
-        if text != plain and (number := read_number(text)):
+        if text != plain and not re.match(r"-?0\d", text) and (number := read_number(text)):
             radius = figure.interval.radius * number.unit / printed.unit
             yield text, Interval(number.value, number.value).widened(radius)
 

@@ -76,7 +76,7 @@ def _read_pdf(path: Path, source: str) -> Document:
 
 
 def examine(document: Document, names: Sequence[str] = ()) -> Examined:
-    """The document's summaries, under `names` as far as they go, and the checks on all printouts."""
+    """The summaries, under `names` as far as they go, and the checks on all printouts."""
     source, text = document.source, document.text
     lines = max(text.count("\n"), text.count("\r"))
     if lines > MOST_LINES or len(text) > TEXT_BYTES:

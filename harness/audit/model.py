@@ -77,7 +77,7 @@ class Model:
 
     @property
     def parameters(self) -> Quantity:
-        """The rank by the degrees of freedom where it can be, so that a lost row fails only once."""
+        """The rank, from the degrees of freedom if possible, so that a lost row fails once."""
         n, df_residual = self.observations, self.numbers.get("df_residual")
         return n - df_residual if n and df_residual else exact(self.rank)
 

@@ -96,30 +96,29 @@ class Figure(Quantity):
     """One printed number. Equal digits in two places are two figures.
 
     `printed` is None where the text is no number. `extracted` is what stood there, if `printed` is
-    a restored value.
+    a restored value. R always rounds, but a number `typed` by an author may be truncated.
     """
 
     place: Place = field(kw_only=True)
     printed: Printed | None = field(kw_only=True)
     extracted: str | None = field(default=None, kw_only=True)
+    typed: bool = field(default=False, kw_only=True)
 
     @cached_property
     def figures(self) -> tuple["Figure", ...]:
         return (self,)
 
 
-def figure(
-    printed: Printed, place: Place, margin: float = 0.0, extracted: str | None = None
-) -> Figure:
+def figure(printed: Printed, place: Place, margin: float = 0.0) -> Figure:
     """A printed number, `margin` wider on each side than its digits alone would make it."""
     interval = Interval(printed.low, printed.high).widened(margin)
-    return Figure(interval, printed.text, place=place, printed=printed, extracted=extracted)
+    return Figure(interval, printed.text, place=place, printed=printed)
 
 
-def count(printed: Printed, place: Place, extracted: str | None = None) -> Figure:
+def count(printed: Printed, place: Place) -> Figure:
     """A printed number that was never rounded, such as degrees of freedom."""
     interval = Interval(printed.value, printed.value)
-    return Figure(interval, printed.text, place=place, printed=printed, extracted=extracted)
+    return Figure(interval, printed.text, place=place, printed=printed)
 
 
 def unreadable(text: str, place: Place) -> Figure:
@@ -143,6 +142,8 @@ def apply(
 
 def aggregate(function: Callable[..., Interval], name: str, values: Iterable[Quantity]) -> Quantity:
     parts = tuple(values)
+    if len(parts) == 1 and name != "sd":
+        return parts[0]
     if len(parts) <= 6:
         return apply(function, f"{name}({', '.join(['{}'] * len(parts))})", *parts)
     result = value_text(function(*(part.interval for part in parts)))
@@ -175,7 +176,7 @@ def value_text(interval: Interval) -> str:
     if not interval.bounded:
         return f"{interval.low:.6g} to {interval.high:.6g}"
     if interval.radius == 0 or interval.middle == 0:
-        return f"{interval.middle:.10g}"
+        return f"{interval.middle:.{7 if interval.middle % 1 else 12}g}"
     size = math.floor(math.log10(abs(interval.middle)))
     digits = min(max(size - math.floor(math.log10(interval.radius)) + 1, 3), 12)
     return f"{interval.middle:.{max(digits, size + 1) if size < 12 else digits}g}"

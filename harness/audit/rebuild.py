@@ -1,9 +1,9 @@
 """Rebuilding a yearly index from printed coefficients, with nothing fitted to the index.
 
 For each year, the linear predictor is averaged with equal weights over some factors, carried
-through the inverse link, and averaged over the others. A delta model's parts are multiplied in
-between. Every step is monotone in every coefficient, so the lowest and the highest coefficients
-that the digits allow bound the result.
+through the inverse link, and averaged over the others. A delta model's parts are multiplied before
+or after that. Every step is monotone in every coefficient, so the lowest and the highest
+coefficients that the digits allow bound the result.
 """
 
 import math
@@ -86,6 +86,7 @@ class _Convention:
     on_response_scale: tuple[str, ...] = ()
     at_reference: bool = False
     corrected: bool = False
+    parts_apart: bool = False
 
     @property
     def name(self) -> str:
@@ -96,6 +97,8 @@ class _Convention:
             how = f"{factors} averaged on the response scale, any other factor on the link scale"
         else:
             how = "every factor averaged on the link scale"
+        if self.parts_apart:
+            how += ", in each part before they are multiplied"
         return how + (", times exp(s²/2)" if self.corrected else "")
 
 
@@ -108,13 +111,16 @@ def rebuild_index(target: Target) -> tuple[RebuiltIndex | None, list[Check]]:
     except _UnsupportedError as reason:
         return None, [not_checkable("rebuilt-index", place, str(reason))]
     relations = {name: _relations(target, name, index) for name, index in indices.items()}
-    name, fits = nearest_convention(relations)
+    name, _ = nearest_convention(relations)
     years = tuple(
         RebuiltYear(year, r.printed.text, r.recomputed.interval.middle, r.gap, r.holds)
         for year, r in zip(target.printed, relations[name], strict=True)
     )
     result = RebuiltIndex(target.name, name, years)
-    if fits:
+    # Wrong weights also match many years, so only an almost perfect match makes the rest slips.
+    misses = sum(not year.within_rounding for year in years)
+    truncated = all(r.holds_if_truncated for r in relations[name])
+    if truncated or misses <= max(len(years) // 10, len(years) >= 5):
         return result, list(relations[name])
     note = (
         f"Not reproduced. The nearest of {len(indices)} conventions is: {name}. Its largest gap is "
@@ -208,6 +214,8 @@ class _Grid:
         choices = dict.fromkeys([(), *((variable,) for variable in others), others])
         small = [c for c in choices if self.cells((self.year, *c)) <= _MOST_CELLS]
         plain = [*map(_Convention, small), _Convention(at_reference=True)]
+        if len(self.parts) > 1:
+            plain += [_Convention(choice, parts_apart=True) for choice in small if choice]
         lognormal = [model for model in self.target.models if self.is_lognormal(model)]
         if lognormal and not self.target.scaled and "dispersion" in lognormal[0].numbers:
             return plain + [replace(convention, corrected=True) for convention in plain]
@@ -227,18 +235,23 @@ class _Grid:
 
     def series(self, convention: _Convention, end: str) -> Array:
         axes = (self.year, *convention.on_response_scale)
-        mean = np.full([len(self.levels[axis]) for axis in axes], self.target.per)
+        parts = []
         for model, part in zip(self.target.models, self.parts, strict=True):
-            eta = np.zeros_like(mean)
+            eta = np.zeros([len(self.levels[axis]) for axis in axes])
             for column, estimate in part:
                 cell, share = self.footprint(column, axes, convention.at_reference)
                 eta[cell] += share * getattr(estimate.interval, end)
             if convention.corrected and self.is_lognormal(model):
                 eta += getattr(model.numbers["dispersion"].interval, end) / 2
-            mean *= _INVERSE_LINKS[self.link(model)](eta)
-        for axis in reversed(axes[1:]):
-            mean = mean @ self.weights[axis]
-        return mean
+            parts.append(_INVERSE_LINKS[self.link(model)](eta))
+        if not convention.parts_apart:
+            parts = [np.prod(parts, axis=0)]
+        return self.target.per * np.prod([self.averaged(part, axes[1:]) for part in parts], axis=0)
+
+    def averaged(self, values: Array, last_axes: Sequence[str]) -> Array:
+        for axis in reversed(last_axes):
+            values = values @ self.weights[axis]
+        return values
 
     def footprint(
         self, column: Column, axes: Sequence[str], at_reference: bool

@@ -31,7 +31,7 @@ def matches(audit: Audit, path: Path) -> bool:
 
 
 def _content(audit: Audit) -> dict[str, Any]:
-    """Passes are only counted. Recomputed values are left out, as a last digit may vary by machine."""
+    """Passes are only counted. Recomputed values are left out: a last digit may vary."""
     passes = Counter(f.check for f in audit.findings if f.verdict == Verdict.CONSISTENT)
     return {
         "version": FORMAT_VERSION,

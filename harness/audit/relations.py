@@ -1,11 +1,12 @@
 """A relation that printed numbers should satisfy, and choosing among rival conventions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-from harness.audit.findings import Finding
+from harness.audit.findings import Finding, not_checkable
 from harness.audit.intervals import Interval
 from harness.audit.quantities import Figure, Operand, Place, Quantity, exact
 
@@ -17,7 +18,7 @@ class Relation:
     """`printed` should equal `recomputed`, or with another `sign`, lie on one side of it.
 
     `doubt` says why a failure would prove nothing. `restored` says what was restored by assuming
-    the relation, so that a pass proves nothing. R rounds; authors also truncate (`may_truncate`).
+    the relation, so that a pass proves nothing. `aside` is added to the note of a failure.
     """
 
     check: str
@@ -28,7 +29,7 @@ class Relation:
     sign: Sign = "="
     doubt: str | None = None
     restored: str | None = None
-    may_truncate: bool = False
+    aside: str | None = None
 
     @cached_property
     def figures(self) -> tuple[Figure, ...]:
@@ -43,10 +44,10 @@ class Relation:
     def holds(self) -> bool:
         return self._agree(self.printed.interval, self.recomputed.interval)
 
-    @property
+    @cached_property
     def holds_if_truncated(self) -> bool:
-        printed = self.printed.printed if isinstance(self.printed, Figure) else None
-        if not (self.may_truncate and printed and self.printed.interval.radius > 0):
+        figure = self.printed
+        if not (isinstance(figure, Figure) and figure.typed and (printed := figure.printed)):
             return False
         # Just short of a whole unit, which would print as the next number.
         beyond = printed.unit * (1 - 1e-6) * (-1 if printed.text.startswith("-") else 1)
@@ -84,43 +85,55 @@ def relate(
     return Relation(check, printed.place, printed, exact(recomputed), rule, sign, doubt)
 
 
-def allowing_truncation(checks: Iterable[Check]) -> list[Check]:
-    return [replace(c, may_truncate=True) if isinstance(c, Relation) else c for c in checks]
+def isolated(failures: int, total: int) -> bool:
+    """Whether failures are few enough to be slips: one in five at most, or one of three or four."""
+    return failures <= total // 5 or (failures == 1 and total >= 3)
 
 
 def nearest_convention(conventions: Mapping[str, Sequence[Relation]]) -> tuple[str, bool]:
     """The convention under which the fewest rows fail, and whether it fits.
 
-    It fits if its failures are isolated: one row in five at most, or one of three or four rows.
-    Among equals, the first is taken, so list the plainest first.
+    It fits if its failing rows are isolated. Among equals the first is taken, so list the plainest
+    first.
     """
 
     def misfit(name: str) -> tuple[bool, float, float]:
         relations = [r for r in conventions[name] if r.decidable]
-        failing = [r for r in relations if not r.holds]
-        rows = len({r.place.line for r in relations})
-        bad = len({r.place.line for r in failing})
-        fits = rows > 0 and (bad <= rows // 5 or (bad == 1 and rows >= 3))
-        worst = max((abs(r.gap) for r in failing), default=0.0)
-        return (not fits, len(failing), 0.0) if fits else (True, rows == 0, worst)
+        if not relations:
+            return True, math.inf, math.inf
+        inexact = [r for r in relations if not r.holds]
+        failing = [r for r in inexact if not r.holds_if_truncated]
+        if isolated(len({r.place.line for r in failing}), len({r.place.line for r in relations})):
+            return False, len(failing), len(inexact)
+        # Where most fail, a few more passes are chance, and the size of the gaps says more.
+        failures = len(inexact) if 2 * len(inexact) <= len(relations) else math.inf
+        return True, failures, max(abs(r.gap) for r in inexact)
 
     misfits = {name: misfit(name) for name in conventions}
     best = min(misfits, key=misfits.__getitem__)
     return best, not misfits[best][0]
 
 
-def choose(conventions: Mapping[str, Sequence[Relation]], doubt: str | None) -> list[Relation]:
+def choose(conventions: Mapping[str, Sequence[Relation]], doubt: str | None) -> list[Check]:
     """The relations of the nearest convention.
 
-    If it does not fit, `doubt` says why that proves nothing; without one, its failures stand.
+    If it does not fit, `doubt` says why that proves nothing, and the rows that agree by chance are
+    not counted either. Without a doubt, its failures stand.
     """
     offered = {name: relations for name, relations in conventions.items() if relations}
     if not offered:
         return []
     name, fits = nearest_convention(offered)
-    if fits or len(offered) == 1 and doubt is None:
-        return list(offered[name])
-    words = "No convention fits every row, and this one is the nearest."
+    relations = offered[name]
+    failing = [r for r in relations if r.decidable and not r.holds]
+    if fits or not failing or (len(offered) == 1 and doubt is None):
+        return list(relations)
     if doubt is None:
-        return [replace(r, rule=f"{r.rule} {words}") for r in offered[name]]
-    return [replace(r, doubt=f"{words} {doubt}", may_truncate=False) for r in offered[name]]
+        words = "No convention fits every row, and this one is the nearest."
+        return [replace(r, aside=words) for r in relations]
+    worst = max(failing, key=lambda r: abs(r.gap))
+    reason = (
+        f"No convention fits. The nearest fails for {len(failing)} of {len(relations)} numbers, "
+        f"by up to {abs(worst.gap):.2g}: {worst.rule} {doubt}"
+    )
+    return [not_checkable(worst.check, worst.place, reason)]

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness.audit.model import SECOND_ROUNDING, Model, statistic_margin
 from harness.audit.quantities import Figure, Place, Quantity, count, figure
-from harness.printout.reader import PrintedTable
+from harness.printout.reader import Printed, PrintedTable
 
 Term = frozenset[str]
 NULL_MODEL = re.compile(r"null( model)?|1|\(?intercept\)?( only)?|<none>", re.IGNORECASE)
@@ -50,30 +51,38 @@ class Steps:
 
 
 def from_printout(table: PrintedTable, source: str, name: str) -> Steps:
+    largest: dict[str, float] = {}
+    for column, number in (cell for row in table.rows for cell in row.cells.items()):
+        largest[column] = max(largest.get(column, 0.0), abs(number.value))
     rows = []
     for row in table.rows:
         cells = {}
         for column, number in row.cells.items():
             # drop1() heads the residual deviance with the word that anova() uses for its change.
-            role = (
-                "residual_deviance"
-                if (table.layout, column) == ("single-term", "change")
-                else column
-            )
+            is_residual = (table.layout, column) == ("single-term", "change")
+            role = "residual_deviance" if is_residual else column
             place = Place(source, number.line, f"{name}, {row.label}, {role.replace('_', ' ')}")
-            margin = SECOND_ROUNDING * number.unit
-            if role == "p":
-                # anova.negbin() subtracts from 1, which leaves no digits below the machine epsilon.
-                margin = 2.3e-16 if "theta" in row.cells else 0.0
-            elif role == "f":
-                margin = max(margin, statistic_margin(number))
+            margin = _margin(role, number, largest[column], "theta" in largest)
             is_count = role in ("df", "residual_df")
             cells[role] = count(number, place) if is_count else figure(number, place, margin)
-        rows.append(
-            Step(row.label, Place(source, row.line, f"{name}, {row.label}"), cells, row.stars)
-        )
+        place = Place(source, row.line, f"{name}, {row.label}")
+        rows.append(Step(row.label, place, cells, row.stars))
     place = Place(source, table.line, name)
     return Steps(place, table.layout, rows, table.family, table.link, table.response)
+
+
+def _margin(role: str, number: Printed, largest: float, by_subtraction: bool) -> float:
+    """What R's earlier rounding adds to that of the digits shown."""
+    if role == "p":
+        # anova.negbin() subtracts from 1, which leaves no digits below the machine epsilon.
+        return sys.float_info.epsilon if by_subtraction else 0.0
+    margin = SECOND_ROUNDING * number.unit
+    if role == "f":
+        return max(margin, statistic_margin(number))
+    if "e" in number.text and largest > 0:
+        # zapsmall() first rounds a column to the digits of its largest value, or to whole numbers.
+        return max(margin, min(10 * largest * statistic_margin(number), 0.5))
+    return margin
 
 
 def terms_in(label: str) -> frozenset[Term]:

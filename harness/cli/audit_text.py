@@ -90,8 +90,8 @@ def _listed(findings: list[Finding], everything: bool) -> Iterator[str]:
 
 
 def _described(finding: Finding) -> Iterator[str]:
-    spot = f"page {finding.page}" if finding.page else finding.line and f"line {finding.line}"
-    yield f"  {', '.join(filter(None, [finding.source, spot or '']))}: {finding.subject} [{finding.check}]"
+    spot = f", page {finding.page}" if finding.page else f", line {finding.line}"
+    yield f"  {finding.source}{spot * bool(finding.line)}: {finding.subject} [{finding.check}]"
     values = [
         f"{name} {value or 'nothing'}"
         for name, value in (("printed", finding.printed), ("recomputed", finding.recomputed))

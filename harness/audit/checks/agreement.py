@@ -10,6 +10,7 @@ from harness.audit.relations import Relation, relate
 from harness.audit.steps import Step, Steps
 from harness.formula.deparse import label
 
+_OF_FULL_MODEL = (("residual_deviance", "deviance"), ("aic", "aic"))
 _ENDS = (
     (0, "residual_df", "df_null"),
     (0, "residual_deviance", "null_deviance"),
@@ -26,6 +27,8 @@ def with_its_summary(table: Steps, neighbours: Sequence[Model]) -> Steps:
     best, fewest = table, None
     for model in neighbours:
         tied = replace(table, model=model)
+        if table.layout == "single-term" and _starts_from(table, model):
+            return tied
         if table.layout in ("sequential", "marginal") and _same_model(table, model):
             agreeing = [relation.holds for relation in _shared(tied)]
             ends = [relation.holds for relation in _ends(tied)]
@@ -39,6 +42,14 @@ def with_its_summary(table: Steps, neighbours: Sequence[Model]) -> Steps:
 def check_agreement(table: Steps) -> Iterator[Relation]:
     yield from _shared(table)
     yield from _squared_t(table)
+
+
+def _starts_from(table: Steps, model: Model) -> bool:
+    """drop1() names its model only by the deviance and the AIC that it has with no term dropped."""
+    full = next(row for row in table.rows if row.label == "<none>")
+    pairs = [(full.cells.get(role), model.numbers.get(field)) for role, field in _OF_FULL_MODEL]
+    agreeing = [a.interval.meets(b.interval) for a, b in pairs if a and b]
+    return bool(agreeing) and all(agreeing)
 
 
 def _same_model(table: Steps, model: Model) -> bool:
@@ -55,6 +66,8 @@ def _term_rows(table: Steps) -> list[Step]:
 
 
 def _blocks(table: Steps, model: Model) -> dict[Step, Block]:
+    if table.layout == "single-term":
+        return {}
     blocks = model.layout.blocks[model.has_intercept :] if model.layout else ()
     pairs = zip(_term_rows(table), blocks, strict=False)
     return {row: block for row, block in pairs if likeness(row.label, block.term) > 0.9}
@@ -88,7 +101,7 @@ def _ends(table: Steps) -> Iterator[Relation]:
 
 
 def _squared_t(table: Steps) -> Iterator[Relation]:
-    """Only in a linear model does dropping one column add t² times the dispersion to the deviance."""
+    """Only in a linear model does dropping a column add t² dispersions to the deviance."""
     model = table.model
     if model is None or not is_linear(model) or model.rank < len(model.rows):
         return

@@ -94,7 +94,10 @@ def check_percentages(table: Steps, bases: Bases) -> Iterator[Check]:
                 for name, share in _shares(row, base, table.rows[0], explained).items():
                     relation = relate("percentage", printed, 100 * share, f"It is {name}.")
                     conventions.setdefault(name, []).append(relation)
-        yield from choose(conventions, doubt=None)
+        # Where two conventions fit alike, the column's name decides.
+        wanted = role == "percent_reduction"
+        ordered = sorted(conventions.items(), key=lambda item: ("reduction" in item[0]) != wanted)
+        yield from choose(dict(ordered), doubt=None)
 
 
 def _shares(row: Step, base: Step, null: Step, explained: Quantity) -> dict[str, Quantity]:
@@ -102,12 +105,7 @@ def _shares(row: Step, base: Step, null: Step, explained: Quantity) -> dict[str,
     if not (own and before and total):
         return {}
     change = before - own
-    shares = {
-        "the change as a share of the null deviance": change / total,
-        "the change as a share of all the deviance explained": change / explained,
-        "the share of the null deviance explained so far": exact(1) - own / total,
-        "the reduction in deviance": exact(1) - own / before,
-    }
+    shares = {}
     if all("residual_df" in step.cells for step in (row, base, null)):
         mean, mean_before, mean_null = (
             step.cells["residual_deviance"] / step.cells["residual_df"]
@@ -117,4 +115,10 @@ def _shares(row: Step, base: Step, null: Step, explained: Quantity) -> dict[str,
         shares[per_df] = exact(1) - mean / mean_before
         shares[f"{per_df} from the null model"] = exact(1) - mean / mean_null
         shares[f"{per_df}, over the null model's"] = (mean_before - mean) / mean_null
-    return shares
+    return {
+        "the change as a share of the null deviance": change / total,
+        "the change as a share of all the deviance explained": change / explained,
+        "the share of the null deviance explained so far": exact(1) - own / total,
+        **shares,
+        "the reduction in deviance": exact(1) - own / before,
+    }

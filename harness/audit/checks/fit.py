@@ -72,7 +72,7 @@ def _dispersion(model: Model) -> Iterator[Check]:
 
 
 def is_linear(model: Model) -> bool:
-    """Whether it is Gaussian with the identity link, the model that takes exactly two iterations."""
+    """Whether it is Gaussian with the identity link, which takes exactly two iterations."""
     iterations = model.printed.iterations
     two_steps = model.link is None and iterations is not None and iterations.value == 2
     return model.family == "gaussian" and (model.link == "identity" or two_steps)

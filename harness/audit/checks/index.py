@@ -36,13 +36,13 @@ def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
     return (100,) if marked else (1, 100)
 
 
-def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> list[Relation]:
+def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
         cv, se, log_se = row.printed("cv"), row.cells.get("se"), row.cells.get("log_se")
         if cv is None:
             continue
-        options = {}
+        options: dict[str, Quantity] = {}
         if se:
             centres = ((name, row.cells.get(role)) for role, name in _CENTRES.items())
             options |= {f"the standard error over {name}": se / c for name, c in centres if c}
@@ -64,7 +64,7 @@ def _variance(rows: Sequence[Step]) -> Iterator[Relation]:
             yield relate("standard-error", se, sqrt(row.cells["variance"]), rule)
 
 
-def _order(rows: Sequence[Step]) -> list[Relation]:
+def _order(rows: Sequence[Step]) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
         for role in ("index", "scaled"):
@@ -77,7 +77,7 @@ def _order(rows: Sequence[Step]) -> list[Relation]:
     return choose(conventions, doubt=None)
 
 
-def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> list[Relation]:
+def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     limited = [row for row in rows if row.printed("lower") or row.printed("upper")]
     conventions: dict[str, list[Relation]] = {}
     for row in limited:
@@ -139,7 +139,7 @@ def _symmetric(rows: Sequence[Step]) -> dict[str, list[Relation]]:
     return conventions
 
 
-def _scaling(rows: Sequence[Step], raw: str, scaled: str) -> list[Relation]:
+def _scaling(rows: Sequence[Step], raw: str, scaled: str) -> Sequence[Check]:
     rows = [row for row in rows if raw in row.cells and row.printed(scaled)]
     if len(rows) < 2:
         return []

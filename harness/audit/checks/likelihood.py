@@ -80,7 +80,7 @@ def _is_binary(model: Model, equality: Relation, null: Relation | None) -> bool:
     # Rows of several trials add to AIC in proportion to their number; a slip has a repair.
     n = model.observations
     slight = n is not None and equality.gap < n.interval.middle / 2
-    return slight or bool(suspects([equality], [equality]))
+    return slight or bool(suspects([equality], [equality], {}))
 
 
 def _null_deviance(model: Model) -> Relation | None:
@@ -101,5 +101,7 @@ def _nearest_null_deviance(printed: Interval, observations: Interval) -> Interva
         return -2 * (ones * math.log(ones / n) + (n - ones) * math.log1p(-ones / n)) if ones else 0
 
     above = min(bisect.bisect(range(n // 2 + 1), printed.middle, key=deviance), n // 2)
-    nearest = min(deviance(above), deviance(above - 1), key=lambda d: abs(d - printed.middle))
+    nearest = min(
+        deviance(above), deviance(max(above - 1, 0)), key=lambda d: abs(d - printed.middle)
+    )
     return Interval(nearest, nearest)

@@ -1,6 +1,6 @@
 """Model selection tables: deviance, log-likelihood, AIC and BIC against each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from harness.audit import intervals
@@ -26,7 +26,7 @@ def _observations(table: Steps) -> Quantity | None:
     return table.observations or (null_df + 1 if null_df else None)
 
 
-def _log_likelihoods(table: Steps) -> list[Relation]:
+def _log_likelihoods(table: Steps) -> Sequence[Check]:
     n = _observations(table)
     conventions: dict[str, list[Relation]] = {"binomial": [], "gaussian": []}
     for row in table.having("residual_deviance"):
@@ -52,7 +52,7 @@ def _parameters(row: Step) -> Quantity | None:
     return exact(max(round((aic - fit).interval.middle / 2), 1))
 
 
-def _aics(table: Steps) -> list[Relation]:
+def _aics(table: Steps) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in table.rows:
         aic, fit, k = row.printed("aic"), minus_twice_log_likelihood(row), _parameters(row)
@@ -66,7 +66,7 @@ def _aics(table: Steps) -> list[Relation]:
     return choose(conventions, doubt=None)
 
 
-def _bics(table: Steps) -> list[Relation]:
+def _bics(table: Steps) -> Sequence[Check]:
     """BIC less AIC is k(log n - 2). Where only differences are known, they are from one row."""
     aic, bic = ("aic", "bic") if table.having("aic", "bic") else ("delta_aic", "delta_bic")
     sizes = {row: k for row in table.having(aic, bic) if (k := _size(table, row))}
@@ -105,7 +105,7 @@ def _size(table: Steps, row: Step) -> Quantity | None:
     return _parameters(row) or degrees_of(terms_in(row.label), factors)
 
 
-def _differences(table: Steps) -> Iterator[Relation]:
+def _differences(table: Steps) -> Iterator[Check]:
     for criterion in ("aic", "bic"):
         role, name = f"delta_{criterion}", criterion.upper()
         rows = table.having(criterion, role)
@@ -124,7 +124,7 @@ def _differences(table: Steps) -> Iterator[Relation]:
             yield relate("difference", smallest, 0, rule, doubt="The best one may not be listed.")
 
 
-def _weights(table: Steps) -> list[Relation]:
+def _weights(table: Steps) -> Sequence[Check]:
     rows = table.having("delta_aic", "weight")
     if not rows:
         return []

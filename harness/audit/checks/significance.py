@@ -1,14 +1,15 @@
 """F ratios and p-values in deviance tables."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from harness.audit.checks.changes import Bases, change_of
 from harness.audit.checks.coefficients import FIXED_DISPERSION
 from harness.audit.checks.stars import check_stars
 from harness.audit.distributions import chi_squared_p, f_p
-from harness.audit.quantities import Quantity, absolute, common_value, exact
+from harness.audit.findings import not_checkable
+from harness.audit.quantities import Quantity, common_value, exact
 from harness.audit.relations import Check, Relation, choose, relate
 from harness.audit.steps import Step, Steps
 
@@ -32,7 +33,8 @@ def check_tests(table: Steps, bases: Bases) -> Iterator[Check]:
     p_values = _p_from_f(table, bases) if table.having("f") else _p_from_chisq(table, bases, scale)
     yield from p_values
     if any(row.stars for row in table.rows):
-        recomputed = {r.printed: r.recomputed for r in p_values if not r.doubt}
+        sure = (r for r in p_values if isinstance(r, Relation) and not r.doubt)
+        recomputed = {r.printed: r.recomputed for r in sure}
         for row in table.rows:
             if p := row.printed("p"):
                 yield check_stars(row.place, row.stars, p, recomputed.get(p))
@@ -70,7 +72,7 @@ def _change(row: Step, bases: Bases) -> Quantity | None:
     return row.cells.get("sum_squares") or change_of(row, bases, "change", "residual_deviance")
 
 
-def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
+def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
     means = {
         f: change / df
         for row in table.rows
@@ -87,7 +89,7 @@ def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
     return choose(conventions, scale.doubt)
 
 
-def _deletion_statistics(table: Steps, bases: Bases) -> list[Relation]:
+def _deletion_statistics(table: Steps, bases: Bases) -> Sequence[Check]:
     """drop1() prints no family, and only some families' statistic is the plain difference."""
     rule = "With a dispersion of 1, the statistic is the change in deviance."
     relations = [
@@ -95,7 +97,8 @@ def _deletion_statistics(table: Steps, bases: Bases) -> list[Relation]:
         for row in table.rows
         if (printed := row.printed("lr_chisq")) and (change := _change(row, bases))
     ]
-    return choose({rule: relations}, _UNKNOWN_SCALE)
+    fixed = table.model and table.model.family in FIXED_DISPERSION
+    return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
 
 
 def _residual_df(table: Steps) -> Quantity | None:
@@ -105,15 +108,12 @@ def _residual_df(table: Steps) -> Quantity | None:
     return next(printed, None) or (table.model.numbers.get("df_residual") if table.model else None)
 
 
-def _p_from_f(table: Steps, bases: Bases) -> list[Relation]:
+def _p_from_f(table: Steps, bases: Bases) -> Sequence[Check]:
     """Where the dispersion is fixed, anova() gives it infinite degrees of freedom."""
     residual = _residual_df(table)
     options = [residual] if residual else []
-    if table.layout != "marginal" and table.family in (
-        *FIXED_DISPERSION,
-        "Negative Binomial",
-        None,
-    ):
+    may_be_fixed = table.family in (*FIXED_DISPERSION, "Negative Binomial", None)
+    if may_be_fixed and residual and table.layout not in ("marginal", "single-term"):
         options.append(exact(math.inf, "infinite"))
     conventions = {
         denominator.text: [
@@ -123,10 +123,13 @@ def _p_from_f(table: Steps, bases: Bases) -> list[Relation]:
         ]
         for denominator in options
     }
-    return choose(conventions, None if residual else "The residual degrees of freedom are needed.")
+    if not residual and table.having("f", "p"):
+        reason = "p needs the residual degrees of freedom, which are not printed."
+        return [not_checkable("p-value", table.place, reason)]
+    return choose(conventions, doubt=None)
 
 
-def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
+def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
     direct: list[Relation] = []
     conventions: dict[str, list[Relation]] = {name: [] for name in scale.options}
     for row in table.rows:
@@ -134,11 +137,18 @@ def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> list[Relation]:
         if not (p and df):
             continue
         if statistic := row.cells.get("lr_chisq") or row.cells.get("chisq"):
-            tail = chi_squared_p(statistic if table.layout != "models" else absolute(statistic), df)
+            tail = chi_squared_p(statistic, df)
             direct.append(relate("p-value", p, tail, "p follows from chi-squared."))
         elif change := _change(row, bases):
             for name, dispersion in scale.options.items():
                 rule = f"p follows from the change in deviance, with {name}."
                 tail = chi_squared_p(change / dispersion, df)
                 conventions[name].append(relate("p-value", p, tail, rule))
-    return direct + choose(conventions, scale.doubt)
+    witnessed = {name: _unless_witnessed(tests, scale.doubt) for name, tests in conventions.items()}
+    return [*direct, *choose(witnessed, scale.doubt)]
+
+
+def _unless_witnessed(tests: list[Relation], doubt: str | None) -> list[Relation]:
+    """Any dispersion gives `< 2.2e-16`, so it takes two p-values in digits to vouch for one."""
+    witnesses = sum(test.holds and test.printed.interval.low > 0 for test in tests)
+    return tests if witnesses >= 2 else [replace(test, doubt=doubt) for test in tests]

@@ -51,6 +51,8 @@ def _value(node: Node, scope: Scope) -> Vector:
     match node:
         case Number(value):
             return Vector([exact(value)])
+        case Call("-", (Argument(Number(value)),)):
+            return Vector([exact(-value)])
         case String(text):
             return Vector([text])
         case Name("pi") if "pi" not in scope.names:

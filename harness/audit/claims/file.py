@@ -100,7 +100,7 @@ def _literal(text: str, place: Place, to_nearest: float | None = None) -> Figure
     if printed and to_nearest:
         low, high = printed.value - to_nearest / 2, printed.value + to_nearest / 2
         printed = replace(printed, low=low, high=high, unit=to_nearest)
-    return figure(printed, place) if printed else None
+    return replace(figure(printed, place), typed=not to_nearest) if printed else None
 
 
 def _add_tables(
@@ -162,7 +162,7 @@ def _relation(claim: ClaimSpec, sign: Sign, place: Place, a: Quantity, b: Quanti
         raise ClaimError("a number is compared with itself, which cannot fail.")
     rule = claim.about.rstrip(".") + "."
     at = a.place if isinstance(a, Figure) else place
-    return Relation("claim", at, a, b, rule, sign, claim.unless, may_truncate=not claim.to_nearest)
+    return Relation("claim", at, a, b, rule, sign, claim.unless)
 
 
 def _target(index: IndexSpec, scope: Scope, models: Mapping[str, Model]) -> Target:

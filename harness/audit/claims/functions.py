@@ -53,6 +53,10 @@ def _which(pick: Callable[..., Quantity]) -> Callable[..., Vector]:
     return position
 
 
+def _nearest_whole(x: Interval) -> Interval:
+    return intervals.monotone(round, x) if x.bounded else x
+
+
 # Each with its number of arguments; None for any number.
 FUNCTIONS: dict[str, tuple[Callable[..., Vector], int | None]] = {
     "c": (_join, None),
@@ -67,6 +71,9 @@ FUNCTIONS: dict[str, tuple[Callable[..., Vector], int | None]] = {
     "ave": (_ave, 2),
     "which.max": (_which(max), 1),
     "which.min": (_which(min), 1),
+    "pmin": (_each(lambda a, b: aggregate(intervals.least, "min", (a, b))), 2),
+    "pmax": (_each(lambda a, b: aggregate(intervals.greatest, "max", (a, b))), 2),
+    "round": (_each(lambda x: quantities.apply(_nearest_whole, "round({})", x)), 1),
     "log": (_each(quantities.log), 1),
     "exp": (_each(quantities.exp), 1),
     "sqrt": (_each(quantities.sqrt), 1),

@@ -1,7 +1,7 @@
 """A grid of text as figures, with the cells that its owner has restored."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from harness.audit.findings import Finding, Verdict, remark
 from harness.audit.quantities import Figure, Place, Quantity, count, figure, unreadable
@@ -68,9 +68,10 @@ def build_sheet(
             return None if cells.is_empty(text) else unreadable(text, at)
         before = extracted[column][row] if (row, column) in restored else None
         if (column in counts or column == key) and printed.unit == 1:
-            return count(printed, at, before)
-        margin = _FLOAT_ERROR * abs(printed.value)
-        return figure(printed, at, margin if margin > printed.unit / 100 > 0 else 0.0, before)
+            return replace(count(printed, at), extracted=before)
+        error = _FLOAT_ERROR * abs(printed.value)
+        margin = error if error > printed.unit / 100 > 0 else 0.0
+        return replace(figure(printed, at, margin), extracted=before, typed=True)
 
     numbers = tuple(
         _if_numeric(tuple(number(row, k) for row in range(len(lines)))) for k in range(len(texts))

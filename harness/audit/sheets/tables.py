@@ -10,7 +10,7 @@ from harness.audit.checks.index import check_index
 from harness.audit.checks.suites import check_steps
 from harness.audit.model import Model
 from harness.audit.quantities import Quantity
-from harness.audit.relations import Check, allowing_truncation
+from harness.audit.relations import Check
 from harness.audit.sheets import roles as column_roles
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.steps import NULL_MODEL, Step, Steps
@@ -57,7 +57,7 @@ def check_sheet(sheet: Sheet, kind: str | None, context: Context) -> list[Check]
             checks += (c for rows in _series_rows(sheet, series) for c in check_index(rows))
     elif kind == "models":
         checks += (c for table in _model_tables(sheet, context) for c in check_steps(table))
-    return allowing_truncation(checks)
+    return checks
 
 
 def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:

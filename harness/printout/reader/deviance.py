@@ -196,15 +196,15 @@ def _filled(columns: list[str], cells: Cells, is_first: bool) -> list[str] | Non
     count = min(cells.numeric, len(cells.words) - 1)
     if count < 0:
         return None
+    if is_first and cells.words[0] in ("NULL", "1"):
+        own = [name for name in columns if name in _OF_A_MODEL]
+        return own if count >= len(own) else None
     if count >= len(columns):
         return columns
     if cells.words[0] == "<none>":
         patterns = [[name for name in columns if name in ("change", "aic")]]
     elif cells.words[0] == "Residuals":
         patterns = [[name for name in columns if name in ("sum_squares", "df")]]
-    elif is_first and cells.words[0] in ("NULL", "1"):
-        own = [name for name in columns if name in _OF_A_MODEL]
-        return own if count >= len(own) else None
     else:
         patterns = [[c for c in columns if c not in _TESTS[:k]] for k in (1, 2, len(_TESTS))]
     return next((pattern for pattern in patterns if len(pattern) == count), None)
