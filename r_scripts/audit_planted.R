@@ -150,7 +150,9 @@ one_case <- function() {
   sets <- simulate_sets()
   call <- sprintf(sample(MODELS, 1), sample(TERMS, 1))
   fit <- tryCatch(suppressWarnings(eval(str2lang(call))), error = function(e) NULL)
-  if (is.null(fit) || fit$df.residual <= 5) return(one_case())
+  # MASS cannot print a summary whose theta has no standard error.
+  unprintable <- !is.null(fit$theta) && !isTRUE(fit$SE.theta > 1e-15)
+  if (is.null(fit) || unprintable || fit$df.residual <= 5) return(one_case())
   show <- function(...) capture.output(print(summary(fit), ...))
   options(width = 200)
   lines <- show(digits = sample(c(3, 4, 4, 4, 6), 1), signif.stars = runif(1) < 0.9)

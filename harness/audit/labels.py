@@ -65,6 +65,9 @@ class _Reading:
     intact: tuple[bool, ...]
 
 
+_UNFIT = _Reading(1.0, None, ())
+
+
 def lay_out(terms: Terms, labels: Sequence[str]) -> Layout | None:
     """Each row's column, or None if the labels do not belong to this formula."""
     names = [variable_label(node) for node in terms.variables]
@@ -78,7 +81,7 @@ def lay_out(terms: Terms, labels: Sequence[str]) -> Layout | None:
         groups, contrasted = [(INTERCEPT,), *groups], [True, *contrasted]
     if not groups:
         return None
-    readings = [[_read(label, group) for group in groups] for label in labels]
+    readings = [_readings(label, groups) for label in labels]
     owners = _assign([[reading.cost for reading in row] for row in readings])
     chosen = [row[owner] for row, owner in zip(readings, owners, strict=True)]
     if 2 * sum(reading.levels is None for reading in chosen) >= len(labels):
@@ -120,13 +123,24 @@ def _pattern(variables: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile(f"{re.escape(variables[0])}{later}(.*)")
 
 
-def _read(label: str, variables: tuple[str, ...]) -> _Reading:
-    """How well a label fits a term, and the levels that it then shows."""
+def _readings(label: str, groups: list[tuple[str, ...]]) -> list[_Reading]:
+    """How well a label fits each term. One that fits a term outright is no misprint of another."""
+    intact = [_intact(label, variables) for variables in groups]
+    if any(reading and reading.cost < 0 for reading in intact):
+        return [reading or _UNFIT for reading in intact]
+    return [reading or _damaged(label, g) for reading, g in zip(intact, groups, strict=True)]
+
+
+def _intact(label: str, variables: tuple[str, ...]) -> _Reading | None:
     match = _pattern(variables).fullmatch(label)
-    if match and not (variables == (INTERCEPT,) and label != INTERCEPT):
-        # Of two names that fit, as year and year2 both fit year2b, the longer is meant.
-        cost = -1e-4 * sum(map(len, variables)) + _COLON_IN_LEVEL * (":" in "".join(match.groups()))
-        return _Reading(cost, match.groups(), (True,) * len(variables))
+    if match is None or (variables == (INTERCEPT,) and label != INTERCEPT):
+        return None
+    # Of two names that fit, as year and year2 both fit year2b, the longer is meant.
+    cost = -1e-4 * sum(map(len, variables)) + _COLON_IN_LEVEL * (":" in "".join(match.groups()))
+    return _Reading(cost, match.groups(), (True,) * len(variables))
+
+
+def _damaged(label: str, variables: tuple[str, ...]) -> _Reading:
     parts = label.split(":")
     if len(parts) == len(variables):
         pairs = list(zip(parts, variables, strict=True))
@@ -134,7 +148,7 @@ def _read(label: str, variables: tuple[str, ...]) -> _Reading:
         if alike >= _ALIKE:
             intact = tuple(part.startswith(name) for part, name in pairs)
             return _Reading((1.01 - alike) / 2, tuple(_level(*pair) for pair in pairs), intact)
-    return _Reading(1.0, None, ())
+    return _UNFIT
 
 
 def _level(part: str, variable: str) -> str:

@@ -1,6 +1,7 @@
 """A printed summary made ready for checking: its numbers as figures, its call and its layout."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from harness.audit.calls import ModelCall, read_call
 from harness.audit.labels import INTERCEPT, Layout, lay_out, likeness
@@ -60,8 +61,11 @@ class Model:
     def link(self) -> str | None:
         return self.call.link if self.call else None
 
-    @property
+    @cached_property
     def rank(self) -> int:
+        omitted, not_defined = self.printed.omitted, self.printed.not_defined
+        if omitted:
+            return len(self.rows) + int(omitted.value - (not_defined.value if not_defined else 0))
         return sum(not row.printed.aliased for row in self.rows)
 
     @property

@@ -155,7 +155,12 @@ class _Grid:
 
     def coefficients(self, model: Model) -> list[tuple[Column, Figure]]:
         name, layout = model.place.subject, model.layout
-        if layout is None or model.call is None or not all(b.whole for b in layout.blocks):
+        if (
+            layout is None
+            or model.call is None
+            or not all(b.whole for b in layout.blocks)
+            or model.printed.omitted
+        ):
             raise _UnsupportedError(f"The rows of {name} cannot be matched to its formula.")
         ordered = any(column and ".L" in column.levels for column in layout.columns)
         plain = model.has_intercept and all(block.contrasted for block in layout.blocks)

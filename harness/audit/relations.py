@@ -35,7 +35,7 @@ class Relation:
     def figures(self) -> tuple[Figure, ...]:
         return tuple(dict.fromkeys(self.printed.figures + self.recomputed.figures))
 
-    @property
+    @cached_property
     def decidable(self) -> bool:
         readable = all(figure.printed for figure in self.figures)
         return readable and self.recomputed.interval.bounded

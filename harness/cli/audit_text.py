@@ -9,7 +9,8 @@ from harness.audit.result import Audit
 from harness.errors import counted
 
 _WIDTH = 100
-_SHOWN = 3
+_INCONSISTENT_SHOWN = 10
+_OTHERS_SHOWN = 3
 _EVIDENCE = "Evidence: published numbers recomputed from other published numbers."
 _WITH_CONVENTIONS = ("cv", "limits", "scaling", "percentage")
 
@@ -80,9 +81,11 @@ def _listed(findings: list[Finding], everything: bool) -> Iterator[str]:
     """The worst few of each kind, so that seventy like rows do not bury one of another kind."""
     kinds: dict[tuple[str, str], list[Finding]] = {}
     for finding in sorted(findings, key=_excess, reverse=True):
-        kinds.setdefault((finding.check, finding.rule), []).append(finding)
-    for group in kinds.values():
-        most = _SHOWN * (4 if group[0].verdict == Verdict.INCONSISTENT and len(kinds) < 4 else 1)
+        # Relations that merely rest on a restored value are one kind, and the least telling.
+        follows = finding.verdict == Verdict.DAMAGED and bool(finding.rule)
+        kinds.setdefault(("", "") if follows else (finding.check, finding.rule), []).append(finding)
+    for _, group in sorted(kinds.items(), key=lambda kind: not kind[0][0]):
+        most = _INCONSISTENT_SHOWN if group[0].verdict == Verdict.INCONSISTENT else _OTHERS_SHOWN
         shown = group if everything else group[:most]
         yield from (line for finding in shown for line in _described(finding))
         if len(group) > len(shown):

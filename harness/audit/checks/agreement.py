@@ -53,7 +53,7 @@ def _starts_from(table: Steps, model: Model) -> bool:
 
 
 def _same_model(table: Steps, model: Model) -> bool:
-    terms = model.call.terms if model.call else None
+    terms = model.call.terms if model.call and not model.printed.omitted else None
     if terms is None or model.layout is None or table.family not in (None, model.family):
         return False
     if table.response and table.response != label(terms.variables[0]):

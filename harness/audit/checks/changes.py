@@ -49,7 +49,14 @@ def check_changes(table: Steps, bases: Bases) -> Iterator[Relation]:
                 # Some authors print a reduction with a minus sign; R's sign is the difference's.
                 if table.layout == "typed" and printed.interval.high < 0 < difference.interval.low:
                     difference = -difference
-                rule = f"It is the change in {of.replace('_', ' ')} from {base.label}."
+                if (table.layout, role) == (
+                    "sequential",
+                    "change",
+                ) and difference.interval.high < 0:
+                    difference = exact(
+                        0
+                    )  # anova() prints no negative change, as a runaway fit has.
+                rule = f"The row shows the change in {of.replace('_', ' ')} from {base.label}."
                 yield relate(f"{role}-step" if role == "df" else role, printed, difference, rule)
         yield from _likelihood_ratio(table, row, base)
 
@@ -72,6 +79,14 @@ def minus_twice_log_likelihood(row: Step) -> Quantity | None:
     return row.cells.get("minus_twice_log_likelihood")
 
 
+def parameters_of(row: Step) -> Quantity | None:
+    """As printed, or else the whole number that AIC and the log-likelihood come nearest to."""
+    aic, fit = row.cells.get("aic"), minus_twice_log_likelihood(row)
+    if "parameters" in row.cells or not (aic and fit and (aic - fit).interval.bounded):
+        return row.cells.get("parameters")
+    return exact(max(round((aic - fit).interval.middle / 2), 1))
+
+
 def change_of(row: Step, bases: Bases, printed: str, residual: str) -> Quantity | None:
     """The size of a row's step: as printed, or else as a difference."""
     if cell := row.cells.get(printed):
@@ -92,7 +107,9 @@ def check_percentages(table: Steps, bases: Bases) -> Iterator[Check]:
         for row, base in bases.items():
             if printed := row.printed(role):
                 for name, share in _shares(row, base, table.rows[0], explained).items():
-                    relation = relate("percentage", printed, 100 * share, f"It is {name}.")
+                    relation = relate(
+                        "percentage", printed, 100 * share, f"The percentage is {name}."
+                    )
                     conventions.setdefault(name, []).append(relation)
         # Where two conventions fit alike, the column's name decides.
         wanted = role == "percent_reduction"

@@ -14,6 +14,9 @@ from harness.printout.reader import read_number
 
 # R's default limit. A fit that stopped there may be anywhere.
 _MOST_ITERATIONS = 25
+# When R's steps overshoot, fitted values stick at a bound, and the deviance, which then stops
+# changing, passes for converged. Their weights are the epsilon, so standard errors are huge.
+_RUNAWAY = 1e5
 
 
 def check_fit(model: Model) -> Iterator[Check]:
@@ -30,7 +33,7 @@ def _row_counts(model: Model) -> Iterator[Check]:
         yield relate("row-count", df_residual, n - model.rank, rule)
     else:
         yield not_checkable("row-count", model.place, "The degrees of freedom are not printed.")
-    if not_defined := model.numbers.get("not_defined"):
+    if (not_defined := model.numbers.get("not_defined")) and not model.printed.omitted:
         aliased = len(model.rows) - model.rank
         yield relate("aliased-rows", not_defined, aliased, "Each one not defined is a row of NA.")
 
@@ -39,7 +42,9 @@ def _deviances(model: Model) -> Iterator[Check]:
     deviance, null = model.numbers.get("deviance"), model.numbers.get("null_deviance")
     if deviance and null:
         iterations = model.printed.iterations
-        converged = iterations and iterations.value < _MOST_ITERATIONS
+        errors = (row.printed.std_error for row in model.rows)
+        ran_away = any(error and error.value > _RUNAWAY for error in errors)
+        converged = iterations and iterations.value < _MOST_ITERATIONS and not ran_away
         doubt = None if converged else "The fit may not have converged."
         yield relate("deviance", deviance, null, "Terms cannot add deviance.", "<=", doubt)
     for lower, upper in itertools.pairwise(model.quantiles):

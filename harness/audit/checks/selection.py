@@ -1,10 +1,9 @@
 """Model selection tables: deviance, log-likelihood, AIC and BIC against each other."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from harness.audit import intervals
-from harness.audit.checks.changes import minus_twice_log_likelihood
+from harness.audit.checks.changes import minus_twice_log_likelihood, parameters_of
 from harness.audit.checks.degrees import degrees_of
 from harness.audit.distributions import gaussian_minus_twice_log_likelihood
 from harness.audit.quantities import Quantity, aggregate, common_value, exact, exp, log
@@ -44,18 +43,10 @@ def _log_likelihoods(table: Steps) -> Sequence[Check]:
     return choose(conventions, "Other families have no such relation; name the family.")
 
 
-def _parameters(row: Step) -> Quantity | None:
-    """As printed, or else the whole number that AIC and the log-likelihood come nearest to."""
-    aic, fit = row.cells.get("aic"), minus_twice_log_likelihood(row)
-    if "parameters" in row.cells or not (aic and fit and (aic - fit).interval.bounded):
-        return row.cells.get("parameters")
-    return exact(max(round((aic - fit).interval.middle / 2), 1))
-
-
 def _aics(table: Steps) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in table.rows:
-        aic, fit, k = row.printed("aic"), minus_twice_log_likelihood(row), _parameters(row)
+        aic, fit, k = row.printed("aic"), minus_twice_log_likelihood(row), parameters_of(row)
         if not (aic and fit and k):
             continue
         # A count of coefficients leaves out the variance, or theta, which AIC counts.
@@ -71,38 +62,38 @@ def _bics(table: Steps) -> Sequence[Check]:
     aic, bic = ("aic", "bic") if table.having("aic", "bic") else ("delta_aic", "delta_bic")
     sizes = {row: k for row in table.having(aic, bic) if (k := _size(table, row))}
     offsets = {row: row.cells[aic] for row in sizes}
-    if sizes and (aic != "aic" or not all(map(_parameters, sizes))):
+    if sizes and (aic != "aic" or not all(map(parameters_of, sizes))):
         best = min(sizes, key=lambda row: row.cells[aic].interval.middle)
         shift, size = best.cells[bic] - best.cells[aic], sizes.pop(best)
         sizes = {row: k - size for row, k in sizes.items()}
         offsets = {row: row.cells[aic] + shift for row in sizes}
     n = _observations(table)
-    if n is None and len(sizes) < 2:
-        return []
+    if n is None:
+        # SAS takes n from the rows without a random effect, and from its levels with one.
+        sizes = {row: k for row, k in sizes.items() if not _has_one_parameter(row)}
+        if len(sizes) < 2:
+            return []
     implied = ((row.cells[bic] - offsets[row]) / k for row, k in sizes.items())
     penalty = log(n) - 2 if n else common_value(implied)
     rule = "BIC exceeds AIC by log(n) - 2 for each parameter" + ("." if n else ", with one n.")
     relations = [
-        _unless_fixed_only(row, relate("aic-bic", printed, offsets[row] + k * penalty, rule), n)
+        relate("aic-bic", printed, offsets[row] + k * penalty, rule)
         for row, k in sizes.items()
         if (printed := row.printed(bic))
     ]
     return relations if n else choose({rule: relations}, "The models may differ in their n.")
 
 
-def _unless_fixed_only(row: Step, relation: Relation, n: Quantity | None) -> Relation:
-    k = _parameters(row)
-    if n or k is None or k.interval.high > 1:
-        return relation
-    doubt = "SAS takes n from the rows without a random effect, and from its levels with one."
-    return replace(relation, doubt=doubt)
+def _has_one_parameter(row: Step) -> bool:
+    k = parameters_of(row)
+    return k is not None and k.interval.high <= 1
 
 
 def _size(table: Steps, row: Step) -> Quantity | None:
     factors = {name: levels - 1 for name, levels in table.levels.items()}
     if NULL_MODEL.fullmatch(row.label) and factors:
-        return _parameters(row) or exact(0)
-    return _parameters(row) or degrees_of(terms_in(row.label), factors)
+        return parameters_of(row) or exact(0)
+    return parameters_of(row) or degrees_of(terms_in(row.label), factors)
 
 
 def _differences(table: Steps) -> Iterator[Check]:
@@ -111,7 +102,7 @@ def _differences(table: Steps) -> Iterator[Check]:
         rows = table.having(criterion, role)
         if rows:
             least = aggregate(intervals.least, "min", (row.cells[criterion] for row in rows))
-            rule = f"It is the row's {name} less the smallest."
+            rule = f"The difference is the row's {name} less the smallest."
             relations = [
                 relate("difference", printed, row.cells[criterion] - least, rule)
                 for row in rows

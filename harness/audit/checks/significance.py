@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from harness.audit.checks.changes import Bases, change_of
+from harness.audit.checks.changes import Bases, change_of, parameters_of
 from harness.audit.checks.coefficients import FIXED_DISPERSION
 from harness.audit.checks.stars import check_stars
 from harness.audit.distributions import chi_squared_p, f_p
 from harness.audit.findings import not_checkable
-from harness.audit.quantities import Quantity, common_value, exact
+from harness.audit.quantities import Quantity, absolute, common_value, exact
 from harness.audit.relations import Check, Relation, choose, relate
 from harness.audit.steps import Step, Steps
 
@@ -65,7 +65,10 @@ def _scale(table: Steps) -> _Scale:
 
 
 def _df(row: Step, bases: Bases) -> Quantity | None:
-    return change_of(row, bases, "df", "residual_df") or change_of(row, bases, "df", "parameters")
+    if df := change_of(row, bases, "df", "residual_df"):
+        return df
+    own, before = parameters_of(row), parameters_of(bases[row]) if row in bases else None
+    return absolute(own - before) if own and before else None
 
 
 def _change(row: Step, bases: Bases) -> Quantity | None:
@@ -92,10 +95,11 @@ def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
 def _deletion_statistics(table: Steps, bases: Bases) -> Sequence[Check]:
     """drop1() prints no family, and only some families' statistic is the plain difference."""
     rule = "With a dispersion of 1, the statistic is the change in deviance."
+    clipped = "drop1() prints 0 where the larger model fits worse."
     relations = [
-        relate("likelihood-ratio", printed, change, rule)
+        relate("likelihood-ratio", lr, change, rule, doubt=None if lr.interval.middle else clipped)
         for row in table.rows
-        if (printed := row.printed("lr_chisq")) and (change := _change(row, bases))
+        if (lr := row.printed("lr_chisq")) and (change := _change(row, bases))
     ]
     fixed = table.model and table.model.family in FIXED_DISPERSION
     return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
@@ -144,11 +148,13 @@ def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
                 rule = f"p follows from the change in deviance, with {name}."
                 tail = chi_squared_p(change / dispersion, df)
                 conventions[name].append(relate("p-value", p, tail, rule))
-    witnessed = {name: _unless_witnessed(tests, scale.doubt) for name, tests in conventions.items()}
+    # An estimated dispersion near 1, or near the mean deviance, can match one of R's p by chance.
+    needed = 1 if table.layout == "typed" else 2
+    witnessed = {k: _unless_witnessed(v, needed, scale.doubt) for k, v in conventions.items()}
     return [*direct, *choose(witnessed, scale.doubt)]
 
 
-def _unless_witnessed(tests: list[Relation], doubt: str | None) -> list[Relation]:
-    """Any dispersion gives `< 2.2e-16`, so it takes two p-values in digits to vouch for one."""
+def _unless_witnessed(tests: list[Relation], needed: int, doubt: str | None) -> list[Relation]:
+    """Any dispersion gives `< 2.2e-16`, so only p-values in digits can vouch for one."""
     witnesses = sum(test.holds and test.printed.interval.low > 0 for test in tests)
-    return tests if witnesses >= 2 else [replace(test, doubt=doubt) for test in tests]
+    return tests if witnesses >= needed else [replace(test, doubt=doubt) for test in tests]

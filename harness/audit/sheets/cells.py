@@ -6,7 +6,11 @@ from collections.abc import Iterable
 from harness.printout.reader import Printed, read_number
 
 _EMPTY = frozenset({"", "-", "--", ".", "na", "n/a", "#n/a", "nan", "null", "none", "n.a.", "nd"})
-_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("\u00a0\u202f\u2009’'", " "))
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009’'", " ")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
+)
 _GROUPED = r"[<>]? ?[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)? ?%?"
 _COMMA_DECIMAL = re.compile(r"[<>]? ?[-+]?\d+,\d+(?:[eE][-+]?\d+)? ?%?")
 _COMMA_GROUPED = re.compile(_GROUPED.format(",", r"\."))

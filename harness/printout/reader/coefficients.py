@@ -15,6 +15,8 @@ from harness.printout.reader.lines import (
 )
 from harness.printout.reader.records import PrintedCoefficient
 
+# A page's footer and header, or a few warnings, are shorter than this.
+LONGEST_GAP = 15
 COLUMNS = ("estimate", "std_error", "statistic", "p_value")
 
 _HEADER = header_pattern(
@@ -55,16 +57,17 @@ class CoefficientTable:
         self.columns: tuple[str, ...] = COLUMNS
         self.statistic_name: str | None = None
         self.has_header = False
-        self.interruptions: list[int] = []
+        self._stems = {_stem("(Intercept)")}
         self._cursor = 0
         self._stray: Line | None = None
+        self._strays = 0
 
     def start_block(self, columns: tuple[str, ...], text: str) -> None:
         if columns != self.columns:
             self.columns, self._cursor = columns, 0
         if name := _STATISTIC.search(text):
             self.statistic_name = name[1].lower()
-        self.has_header, self._stray = True, None
+        self.has_header, self._stray, self._strays = True, None, 0
 
     def starts_again(self, cells: Cells) -> bool:
         """Whether this row is the first of another table."""
@@ -73,9 +76,8 @@ class CoefficientTable:
             return False
         return cells.label(width) in (self.rows[0].label, "(Intercept)")
 
-    def take(self, line: Line) -> bool:
+    def take(self, line: Line, cells: Cells) -> bool:
         """Add the line to the table if it belongs there."""
-        cells = split_cells(line.text)
         if self._stray and cells.words and cells.numeric == len(cells.words) >= len(self.columns):
             # A word processor wraps a long row after its label.
             cells = split_cells(f"{self._stray.text} {line.text}")
@@ -85,27 +87,37 @@ class CoefficientTable:
             or (self._new_row(line, cells) if first_block else self._later_cells(line, cells))
             or (first_block and self._unreadable_row(line, cells))
         )
-        self._stray = None if taken else line
+        self._stray, self._strays = (None, 0) if taken else (line, self._strays + 1)
         return taken
-
-    def drop_strangers(self) -> None:
-        """Without R's closing lines, rows after a gap count only if they resemble those before."""
-        for start in self.interruptions:
-            row = self.rows[start]
-            if not row.stars and row.label[:3] not in {r.label[:3] for r in self.rows[:start]}:
-                del self.rows[start:]
-                return
 
     def _new_row(self, line: Line, cells: Cells) -> bool:
         width = len(self.columns)
-        whole_numbers = not self._stray and cells.numeric >= width < len(cells.words)
-        if not is_row(cells, width) and not (whole_numbers and self.has_header and width > 2):
+        label = cells.label(width)
+        if cells.numeric < width or not _LETTER.search(label):
             return False
-        if self._stray and self.rows and line.text.startswith(cells.words[0]):
-            self.interruptions.append(len(self.rows))
-        values = self._values(line, cells)
-        self.rows.append(PrintedCoefficient(cells.label(width), line.number, **values))
+        signs = (self._is_familiar(label), self._looks_like_ours(cells))
+        if not (all(signs) if self._strays > LONGEST_GAP else any(signs)):
+            return False
+        self._add(PrintedCoefficient(label, line.number, **self._values(line, cells)))
         return True
+
+    def _add(self, row: PrintedCoefficient) -> None:
+        self.rows.append(row)
+        self._stems.add(_stem(row.label))
+
+    def _is_familiar(self, label: str) -> bool:
+        """Whether it begins as an earlier label does. A level may hold a space; prose has more."""
+        return _stem(label) in self._stems and (label.count(" ") < 3 or not self._stray)
+
+    def _looks_like_ours(self, cells: Cells) -> bool:
+        """After other text, only stars or R's one format for the whole column vouch for a row."""
+        width = len(self.columns)
+        if not is_row(cells, width):
+            return False
+        before = self.rows[-1].estimate if self.rows else None
+        if not self._stray or before is None or cells.stars or cells.words[-width] in MISSING:
+            return True
+        return _format(cells.words[-width]) == _format(before.text)
 
     def _later_cells(self, line: Line, cells: Cells) -> bool:
         width = len(self.columns)
@@ -142,12 +154,20 @@ class CoefficientTable:
         fractions = [k for k, word in enumerate(cells.words) if k and _FRACTION.search(word)]
         if len(fractions) < 2 or fractions[0] > 3 or len(cells.words) - fractions[0] > 6:
             return False
-        familiar = self.rows and line.text[:3] == self.rows[-1].label[:3]
-        if (self._stray and not familiar) or not _LETTER.search(cells.words[0]):
-            return False
         label = " ".join(cells.words[: fractions[0]])
-        self.rows.append(PrintedCoefficient(label, line.number, unreadable=line.text))
+        adjacent = not self._stray and len(fractions) > 2 and _LETTER.search(label)
+        if self._strays > LONGEST_GAP or not (adjacent or self._is_familiar(label)):
+            return False
+        self._add(PrintedCoefficient(label, line.number, unreadable=line.text))
         return True
+
+
+def _stem(label: str) -> str:
+    return label.rstrip("0123456789")[:3]
+
+
+def _format(number: str) -> str:
+    return re.sub(r"\d", "0", re.sub(r"^-?\d+|(?<=e)[-+]", "", number))
 
 
 def brief_rows(labels: Line, values: Line) -> list[PrintedCoefficient]:

@@ -205,6 +205,8 @@ def _filled(columns: list[str], cells: Cells, is_first: bool) -> list[str] | Non
         patterns = [[name for name in columns if name in ("change", "aic")]]
     elif cells.words[0] == "Residuals":
         patterns = [[name for name in columns if name in ("sum_squares", "df")]]
+    elif count == 1 and cells.words[-1] != "0":
+        return None  # Only a term without degrees of freedom is that empty; a page footer may be.
     else:
         patterns = [[c for c in columns if c not in _TESTS[:k]] for k in (1, 2, len(_TESTS))]
     return next((pattern for pattern in patterns if len(pattern) == count), None)

@@ -15,6 +15,7 @@ _PATTERNS = tuple(
         r"Null [Dd]eviance ?: ?(?P<null_deviance>#)(?: on (?P<df_null>#))?",
         r"Residual [Dd]eviance ?: ?(?P<deviance>#)(?: on (?P<df_residual>#))?",
         r"Degrees of Freedom: (?P<df_null>#) Total \(i\.e\. Null\); (?P<df_residual>#) Residual",
+        r"max\.print.{0,8} omitted (?P<omitted>\d+) row",
         r"\((?P<deleted>\d+) observations? deleted",
         r"(?:^|(?:freedom|\d|missingness\)) )AIC ?: ?(?P<aic>#)",
         r"Fisher Scoring iterations ?: ?(?P<iterations>\d+)",
@@ -24,7 +25,7 @@ _PATTERNS = tuple(
         r"2 ?x ?log-likelihood ?: ?(?P<twice_log_likelihood>#)",
     )
 )
-_HINT = re.compile(r":|Dispersion|deleted")
+_HINT = re.compile(r":|Dispersion|deleted|omitted")
 _WORDS = ("family", "theta_warning")
 
 

@@ -4,15 +4,17 @@ import html
 import re
 from dataclasses import dataclass
 
-from harness.printout.reader.numbers import Printed, read_number
+from harness.printout.reader.numbers import Printed, is_number, read_number
 
 # No line of a printout is this long, and the cut keeps every pattern's work bounded.
 LONGEST_LINE = 2_000
+_MOST_COLUMNS = 12
 MISSING = frozenset({"NA", "NaN", "Inf", "-Inf"})
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("‘’′", "'")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("“”", '"')
     | dict.fromkeys("∗＊⁎", "*")
     | dict.fromkeys("˜∼～", "~")
@@ -82,8 +84,8 @@ def split_cells(text: str) -> Cells:
     marks = _STARS.search(text)
     words = tuple(_TOKEN.findall(text[: marks.start()] if marks else text))
     numeric = 0
-    for word in reversed(words):
-        if word not in MISSING and (word.endswith(",") or r_number(word, 0) is None):
+    for word in reversed(words[-_MOST_COLUMNS:]):
+        if word not in MISSING and (word.endswith(",") or not is_number(word.replace(",", "."))):
             break
         numeric += 1
     return Cells(words, numeric, marks.group().replace(" ", "") if marks else "")

@@ -28,6 +28,10 @@ class Printed:
         return self.low <= value <= self.high
 
 
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
 def read_number(text: str, line: int = 0, *, spelled: str | None = None) -> Printed | None:
     """The number that `text` prints, or None if it is not one.
 

@@ -32,6 +32,7 @@ class PrintedSummary:
     """What `summary()` printed, or with `brief`, what printing the fit itself did.
 
     `family` is spelled as in the dispersion line, without the theta that `family_theta` holds.
+    `omitted` counts the rows that R left out at its `max.print` limit.
     """
 
     line: int
@@ -43,6 +44,7 @@ class PrintedSummary:
     statistic_name: str | None = None
     deviance_residuals: tuple[Printed, ...] | None = None
     not_defined: Printed | None = None
+    omitted: Printed | None = None
     family: str | None = None
     family_theta: Printed | None = None
     dispersion: Printed | None = None

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from harness.printout.reader.coefficients import (
+    LONGEST_GAP,
     CoefficientTable,
     brief_rows,
     is_row,
@@ -18,11 +19,10 @@ from harness.printout.reader.footer import read_footer
 from harness.printout.reader.lines import Line, r_number, split_cells
 from harness.printout.reader.records import PrintedSummary, Unread
 
-# A page's footer and header, or a few warnings, are shorter than this.
-_LONGEST_GAP = 15
 _LONGEST_CALL = 60
 
 _CALL = re.compile(r"(?:Call ?: ?)?(?:[\w.$]+ ?(?:<-|=) ?)?(?:\w+::)?(?P<function>[\w.]+) ?\(")
+_FIRST_IN_FOOTER = ("family", "null_deviance")
 _OURS = ("glm", "glm.nb")
 _RESIDUALS = re.compile(r"Deviance Residuals ?:?(?P<rest>.*)")
 _QUANTILE_NAMES = frozenset({"Min", "1Q", "Median", "3Q", "Max"})
@@ -78,7 +78,7 @@ class _Finder:
         self.draft.gap = 0 if belongs else self.draft.gap + 1
         if belongs:
             self.draft.last_line = self.lines[self.position - 1].number
-        elif self.draft.gap > _LONGEST_GAP:
+        elif self.draft.gap > LONGEST_GAP and not self.amid_rows():
             self.finish()
 
     def ahead(self, count: int) -> list[Line]:
@@ -94,13 +94,17 @@ class _Finder:
     def has_rows(self) -> bool:
         return bool(self.draft and self.draft.table and self.draft.table.rows)
 
+    def amid_rows(self) -> bool:
+        """A whole page of other matter may come between two rows."""
+        return bool(self.draft and not self.draft.closed and self.has_rows())
+
     def call(self, line: Line) -> bool:
         match = _CALL.match(line.text)
         if match is None:
             return False
         above = self.lines[self.position - 2].text if self.position > 1 else ""
         announced = line.text.startswith("Call") or above in ("Call:", "Call")
-        if not announced and match["function"] not in _OURS:
+        if not announced and (match["function"] not in _OURS or self.amid_rows()):
             return False
         draft = self.before_table(line, fresh=True)
         if match["function"] not in _OURS:
@@ -187,11 +191,13 @@ class _Finder:
         draft = self.draft
         if draft is None or draft.table is None:
             return False
-        if _LM_FOOTER.match(line.text):
+        if _LM_FOOTER.match(line.text) and draft.gap <= LONGEST_GAP:
             draft.other_model = draft.other_model or "lm()"
         elif fields := read_footer(line):
             if any(name in draft.fields for name in fields):
                 self.finish()
+                return False
+            if draft.gap > LONGEST_GAP and not fields.keys() & _FIRST_IN_FOOTER:
                 return False
             draft.fields.update(fields)
         elif not _CLOSING.match(line.text):
@@ -203,7 +209,7 @@ class _Finder:
         cells = split_cells(line.text)
         table = self.draft.table if self.draft and not self.draft.closed else None
         if table and not table.starts_again(cells):
-            return table.take(line)
+            return table.take(line, cells)
         awaited = self.draft and self.draft.table is None and cells.stars
         if not (table or (is_row(cells) and (cells.label(4) == "(Intercept)" or awaited))):
             return False
@@ -212,15 +218,13 @@ class _Finder:
         if table:
             draft.table.columns, draft.table.has_header = table.columns, table.has_header
             draft.table.statistic_name = table.statistic_name
-        return draft.table.take(line)
+        return draft.table.take(line, cells)
 
     def finish(self) -> None:
         draft, self.draft = self.draft, None
         if draft is None or draft.table is None:
             return
         table = draft.table
-        if not draft.closed:
-            table.drop_strangers()
         if not (table.rows or table.has_header or draft.closed):
             return
         if other := draft.other_model or _unidentified(draft, table):
