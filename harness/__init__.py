@@ -11,14 +11,23 @@ from harness.errors import FitError, FormulaError, HarnessError, HarnessWarning,
 
 if TYPE_CHECKING:
     from harness import testing
+    from harness.audit.result import Audit
+    from harness.audit.run import audit_file, audit_paper, audit_text
     from harness.models.deviance_tables import DevianceTable
     from harness.models.fit import GlmFit
     from harness.models.interface import fit_call, glm, glm_nb
     from harness.parity.comparison import Comparison
     from harness.parity.verification import verify_call
+    from harness.reproduction import Reproduction, reproduce
     from harness.tables.typed import read_table
 
 _HOMES = {
+    "Audit": "audit.result",
+    "Reproduction": "reproduction",
+    "audit_file": "audit.run",
+    "audit_paper": "audit.run",
+    "audit_text": "audit.run",
+    "reproduce": "reproduction",
     "Comparison": "parity.comparison",
     "DevianceTable": "models.deviance_tables",
     "GlmFit": "models.fit",
@@ -30,6 +39,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Audit",
     "Comparison",
     "DevianceTable",
     "FitError",
@@ -39,10 +49,15 @@ __all__ = [
     "HarnessWarning",
     "InputError",
     "RError",
+    "Reproduction",
+    "audit_file",
+    "audit_paper",
+    "audit_text",
     "fit_call",
     "glm",
     "glm_nb",
     "read_table",
+    "reproduce",
     "testing",
     "verify_call",
 ]

@@ -7,10 +7,15 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from harness.cli.main import main
 from harness.errors import RError
 from harness.parity.bridge import shared_session
+
+# The tests already run on every core, where threads in BLAS would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=60, suppress_health_check=HealthCheck

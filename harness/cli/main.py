@@ -2,10 +2,17 @@
 
 import io
 import sys
+import warnings
 
 import typer
 
-from harness.errors import HarnessError
+from harness.cli.audit import audit
+from harness.cli.doctor import doctor
+from harness.cli.fit import fit
+from harness.cli.options import warn
+from harness.cli.reproduce import reproduce
+from harness.cli.verify import verify
+from harness.errors import HarnessError, HarnessWarning
 
 BAD_INPUT = 2
 
@@ -17,6 +24,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (reproduce, fit, verify, audit, doctor):
+    app.command()(command)
 
 
 def main() -> None:
@@ -25,8 +34,13 @@ def main() -> None:
         # A pipe on Windows defaults to a code page that lacks most level names.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    warnings.simplefilter("always", HarnessWarning)
+    warnings.showwarning = lambda message, *details, **more: warn([message])
     try:
-        app()
+        app(prog_name="harness")
     except HarnessError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        print("Error: out of memory. Use fewer rows, or fewer levels.", file=sys.stderr)
         sys.exit(BAD_INPUT)

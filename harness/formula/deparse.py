@@ -7,7 +7,6 @@ from harness.formula.numbers import number_text
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 
 _TIGHT = frozenset({"/", "^", ":", "$", "%%", "%/%"})
-_BREAKABLE = frozenset({"~", "+", "-", "*", "&", "&&", "|", "||", "==", "!=", "<", ">", "<=", ">="})
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\t": "\\t", "\r": "\\r"}
 
 
@@ -66,7 +65,7 @@ class _Writer:
                 # Written here, not in a method, so that a long sum costs one stack frame a term.
                 self.write(node.operands[0])
                 self.line += function if function in _TIGHT else f" {function} "
-                broke = function in _BREAKABLE and self.break_if_long(False)
+                broke = function not in _TIGHT and self.break_if_long(False)
                 self.write(node.operands[1])
                 self.indent -= broke
             case Call("(", arguments):

@@ -177,7 +177,8 @@ def _interval_names(
             break
     else:
         return tuple(f"Range_{i}" for i in range(1, len(edges)))
-    texts = [" Inf" if text == "Inf" else text for text in texts]
+    if (texts[0], texts[-1]) == ("-Inf", "Inf"):
+        texts[-1] = " Inf"  # R pads the two infinities to one width.
     opener, closer = "(]" if closed_right else "[)"
     names = [f"{opener}{a},{b}{closer}" for a, b in pairwise(texts)]
     if closed_end:

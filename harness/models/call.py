@@ -208,7 +208,7 @@ def _family(node: Node) -> Family:
 
 
 def _with_link(kind: type[Family], link: Node | None, *parameters: float) -> Family:
-    name = _choice(link or Name(kind.links[0]), f"link for {kind.r_name}", kind.links)
+    name = _choice(link or String(kind.links[0]), f"link for {kind.r_name}", kind.links)
     return kind(LINKS[name], *parameters)
 
 

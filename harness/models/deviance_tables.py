@@ -170,7 +170,8 @@ def marginal(model: Model, kind: int | str, test: str, singular_ok: bool) -> Dev
     larger, larger_df = refits.without(relatives)
     smaller, smaller_df = refits.without([*others, j + 1] for j, others in enumerate(relatives))
     df = smaller_df - larger_df
-    gain = np.where((df > 0) | (numeral == "III"), smaller - larger, np.nan)
+    # A term that is wholly aliased has no test, though car prints its sum of squares in type III.
+    gain = np.where((df > 0) | ((numeral, test) == ("III", "F")), smaller - larger, np.nan)
     if test == "LR":
         ratio = gain / model.dispersion
         p = np.where(df > 0, special.chdtrc(df, np.maximum(ratio, 0)), np.nan)
@@ -178,7 +179,7 @@ def marginal(model: Model, kind: int | str, test: str, singular_ok: bool) -> Dev
             pd.DataFrame({"LR Chisq": ratio, "Df": df, "Pr(>Chisq)": p}, labels), heading
         )
     pearson = float((residuals(model, "pearson") ** 2).sum())
-    statistic = gain / df / (pearson / np.float64(model.df_residual))
+    statistic = np.where(df > 0, gain / df / (pearson / np.float64(model.df_residual)), np.nan)
     columns = {
         "Sum Sq": np.r_[gain, pearson],
         "Df": np.r_[df, model.df_residual],

@@ -80,7 +80,7 @@ def weighted_sum(weights: Floats, terms: Floats) -> float:
 
 def _y_log_ratio(y: Floats, mu: Floats) -> Floats:
     """y log(y / mu), which is 0 at y = 0."""
-    return y * np.log(np.maximum(y / mu, _TINY))
+    return y * np.log(np.fmax(y / mu, _TINY))
 
 
 def _all_positive(mu: Floats) -> bool:

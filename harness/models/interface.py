@@ -69,7 +69,7 @@ def glm_nb(
     """Fit a negative binomial model and its theta as `MASS::glm.nb` does. See `glm`."""
     options = _options(contrasts, control, start)
     if link != "log":
-        options["link"] = Name(link)
+        options["link"] = Name(str(link))
     if init_theta is not None:
         options["init.theta"] = _number(init_theta, "init_theta")
     columns = {"weights": weights, "subset": subset, "offset": offset}

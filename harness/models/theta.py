@@ -62,6 +62,8 @@ def alternate(
 ) -> tuple[Estimate, Theta]:
     """The last fit, and the theta that follows it."""
     data, control = problem.data, problem.control
+    if not (data.y * data.weights).any():
+        raise FitError("Theta cannot be estimated, since every count is 0. Check the response.")
     first = Poisson(link) if initial is None else NegativeBinomial(link, initial)
     estimate = irls(problem, first, start=start)
     theta = estimate_theta(data, estimate.mu, control.maxit)
@@ -69,7 +71,7 @@ def alternate(
     scale = np.sqrt(2 * max(1, int(np.count_nonzero(data.weights)) - estimate.rank))
     for cycle in range(control.maxit):
         before, old_theta, old_likelihood = estimate, theta, likelihood
-        estimate = irls(problem, NegativeBinomial(link, theta.value), eta=link.link(before.mu))
+        estimate = _refit(problem, before, theta)
         # MASS updates theta from the means of the fit before, so the first cycle leaves it as is.
         if cycle:
             theta = estimate_theta(data, before.mu, control.maxit)
@@ -78,6 +80,17 @@ def alternate(
         if change <= control.epsilon and cycle < control.maxit - 1:
             return estimate, theta
     return estimate, replace(theta, warning=ALTERNATION_LIMIT)
+
+
+def _refit(problem: Problem, before: Estimate, theta: Theta) -> Estimate:
+    link = before.family.link
+    try:
+        return irls(problem, NegativeBinomial(link, theta.value), eta=link.link(before.mu))
+    except FitError:
+        raise FitError(
+            f"The iteration diverged at theta = {theta.value:.3g}. A catch where the fit expects "
+            "almost none can do this. Give init.theta, or simplify the formula."
+        ) from None
 
 
 def _log_likelihood(data: Observations, estimate: Estimate, theta: Theta) -> float:

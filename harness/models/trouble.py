@@ -15,6 +15,10 @@ from harness.models.families import Family
 from harness.models.irls import Estimate, Problem
 from harness.models.theta import ALTERNATION_LIMIT, Theta
 
+SEPARATION = "Separation"
+# A search for theta that fails above this value is running off toward the Poisson limit.
+POISSON_THETA = 1000
+
 
 def fit_warnings(
     frame: ModelFrame, design: Design, problem: Problem, estimate: Estimate
@@ -36,7 +40,7 @@ def fit_warnings(
 def theta_warnings(theta: Theta) -> list[str]:
     if theta.warning is None:
         return []
-    if theta.value > 1000:
+    if theta.value > POISSON_THETA:
         advice = (
             "The counts vary no more than Poisson counts do, so theta is not identified. "
             "Use glm() with family = poisson."
@@ -98,7 +102,7 @@ def _separation(
     for limit in family.limits[: 1 if family.link.name == "log" else None]:
         others = problem.cell_sums(data.weights * (data.y != limit)) > 0
         if not others.any():
-            return [f"Separation: every response is {limit:g}, so no estimate is finite."]
+            return [f"{SEPARATION}: every response is {limit:g}, so no estimate is finite."]
         for term in frame.terms.terms if (weighted & ~others).any() else ():
             factors = _factors(frame, design, term)
             if len(factors) < len(term.variables):
@@ -112,7 +116,7 @@ def _separation(
     drifting = _drifting(problem, estimate) & ~explained[problem.cells]
     if drifting.any():
         warnings.append(
-            f"Separation: the predictors together fit {counted(int(drifting.sum()), 'row')} "
+            f"{SEPARATION}: the predictors together fit {counted(int(drifting.sum()), 'row')} "
             f"perfectly ({frame.place(int(drifting.argmax()))} is the first), so some estimates "
             "run toward infinity. "
             f"The least certain are {listing(_least_certain(design, estimate))}."
@@ -124,7 +128,7 @@ def _separated(family: Family, limit: float, cells: list[str]) -> str:
     outcome = f"every response is {limit:g}" if len(family.limits) == 2 else "every count is 0"
     shown = "; ".join(cells[:12]) + (f"; and {len(cells) - 12:,} more" if len(cells) > 12 else "")
     return (
-        f"Separation: {outcome} for {shown}. Estimates that involve "
+        f"{SEPARATION}: {outcome} for {shown}. Estimates that involve "
         f"{'this group' if len(cells) == 1 else 'these groups'} only show where the iteration "
         "stopped. Merge such levels with others, or drop them."
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.errors import counted, listing
 from harness.formula.values import Flags, Floats
 from harness.parity.reference import RTable
-from harness.parity.tolerances import IDENTIFIED_SHARE, Tolerance, allowed_gaps
+from harness.parity.tolerances import Tolerance, allowed_gaps, not_identified
 
 EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
 COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
@@ -54,7 +54,9 @@ class Comparison:
             lines += [f"  {line}" for line in self._worst()]
         if self.count(NOT_IDENTIFIED):
             loose = self.values[self.values["verdict"] == NOT_IDENTIFIED]
-            lines.append(f"  Not identified, and so not compared: {listing(loose['row'].unique())}.")
+            lines.append(
+                f"  Not identified, and so not compared: {listing(loose['row'].unique())}."
+            )
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -72,7 +74,9 @@ class Comparison:
 
     def _worst(self) -> list[str]:
         wrong = self.values[self.values["verdict"] == DIFFERENT]
-        wrong = wrong.iloc[np.argsort(-(wrong["gap"] / wrong["tolerance"]).to_numpy(), kind="stable")]
+        wrong = wrong.iloc[
+            np.argsort(-(wrong["gap"] / wrong["tolerance"]).to_numpy(), kind="stable")
+        ]
         names = [
             " ".join(part for part in (table, row, column) if part not in ("value", "coefficients"))
             for table, row, column in wrong[["table", "row", "column"]].head(_WORST).to_numpy()
@@ -135,7 +139,7 @@ def compare_tables(
         allowed = allowed_gaps(name, expected, tolerance).ravel()
         python, r = mine.to_numpy(dtype=float).ravel(), expected.to_numpy().ravel()
         gaps = gaps_between(python, r)
-        loose = spread.to_numpy().ravel() > IDENTIFIED_SHARE * allowed
+        loose = not_identified(spread, allowed.reshape(spread.shape)).ravel()
         labels = np.repeat(mine.index, mine.shape[1]), np.tile(mine.columns, len(mine))
         numbers = name, *labels, python, r, gaps, allowed, verdicts(gaps, allowed, loose)
         parts += [pd.DataFrame(dict(zip(COLUMNS, numbers, strict=True)))] if len(r) else []

@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def find_rscript() -> Path | None:
-    """`HARNESS_RSCRIPT` if it is set; else Rscript in `R_HOME`, on the path, or where Windows has it."""
+    """`HARNESS_RSCRIPT` if set; else Rscript in `R_HOME`, on the path, or in Program Files."""
     if "HARNESS_RSCRIPT" in os.environ:
         found = shutil.which(os.environ["HARNESS_RSCRIPT"])
         return Path(found) if found else None

@@ -61,7 +61,9 @@ def deviance_tables(fit: GlmFit) -> dict[str, DevianceTable]:
         tables |= {"drop1_chisq": fit.drop1(test="Chisq"), "drop1_f": fit.drop1(test="F")}
         tests = ("LR", "F", "Wald") if fit.rank == len(fit.coefficients) else ("LR", "F")
         for kind in (2, 3):
-            tables |= {f"type{kind}_{t.lower()}": fit.Anova(kind, t, singular_ok=True) for t in tests}
+            tables |= {
+                f"type{kind}_{t.lower()}": fit.Anova(kind, t, singular_ok=True) for t in tests
+            }
     return tables
 
 

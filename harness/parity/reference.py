@@ -35,7 +35,9 @@ class RTable(BaseModel, frozen=True):
     def frame(self, spread: bool = False) -> pd.DataFrame:
         columns = (self.spread if spread else self.values) or dict.fromkeys(self.values)
         numbers = {
-            name: [np.nan if x in ("NA", None) else float(x or 0) for x in column] if column else 0.0
+            name: [np.nan if x in ("NA", None) else float(x or 0) for x in column]
+            if column
+            else 0.0
             for name, column in columns.items()
         }
         return pd.DataFrame(numbers, index=self.rows, dtype=float)
@@ -108,13 +110,9 @@ def live_reference(question: Question, reorderings: int = 0) -> Reference:
 
 def record_reference(question: Question, path: Path) -> None:
     """Store R's answer byte for byte. Only an earlier reference may be replaced."""
-    check_replaceable(path)
-    write_atomically(path, ask_r(question, REORDERINGS))
-
-
-def check_replaceable(path: Path) -> None:
     if path.exists() and FORMAT not in read_text(path)[:200]:
         raise InputError(f"{path} exists and is not a reference. Choose another name.")
+    write_atomically(path, ask_r(question, REORDERINGS))
 
 
 def load_reference(path: Path) -> Reference:
@@ -123,9 +121,9 @@ def load_reference(path: Path) -> Reference:
         raise InputError(f"{path}: no such reference. Have R write it with --record.")
     try:
         content = json.loads(read_text(path))
-        if isinstance(content, dict) and content.get("format") == FORMAT:
-            if isinstance(version := content.get("version"), int) and version > VERSION:
-                raise InputError(f"{path} has format version {version}. Upgrade cpue-harness.")
+        version = content.get("version") if isinstance(content, dict) else None
+        if isinstance(version, int) and version > VERSION:
+            raise InputError(f"{path} has format version {version}. Upgrade cpue-harness.")
         reference = Reference.model_validate(content)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: this is not JSON. {remedy}") from None
@@ -152,4 +150,6 @@ def staleness(reference: Reference, question: Question) -> list[str]:
         reasons.append(f"R wrote it under the collation {reference.collation}")
     if question.methods and "vcov" not in reference.tables:
         reasons.append("R wrote it without --methods")
-    return [f"The reference is stale: {reason}. Record it again with --record." for reason in reasons]
+    return [
+        f"The reference is stale: {reason}. Record it again with --record." for reason in reasons
+    ]

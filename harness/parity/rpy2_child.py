@@ -6,7 +6,9 @@ import sys
 def serve(script: str) -> None:
     from rpy2 import rinterface
 
-    rinterface.embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore", "--no-init-file"))
+    rinterface.embedded.set_initoptions(
+        ("rpy2", "--quiet", "--no-save", "--no-restore", "--no-init-file")
+    )
     rinterface.initr()
     rinterface.baseenv["source"](script)
     for line in sys.stdin.buffer:

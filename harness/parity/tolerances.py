@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.formula.values import Floats
+from harness.formula.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,18 @@ _COUNT_COLUMNS = ("Df", "Resid. Df")
 _SMALLEST_P = 1e-300
 
 
+def not_identified(spread: pd.DataFrame, allowed: Floats) -> Flags:
+    """What R cannot pin down, given how far each number moves under reordering.
+
+    An estimate takes the rest of its row with it. Its standard error can look stable only because
+    R has stopped the fitted means at machine epsilon.
+    """
+    loose = spread.to_numpy() > IDENTIFIED_SHARE * allowed
+    if "estimate" in spread.columns:
+        loose |= loose[:, [list(spread.columns).index("estimate")]]
+    return loose
+
+
 def allowed_gaps(name: str, expected: pd.DataFrame, tolerance: Tolerance) -> Floats:
     """How far each of our values may lie from R's table `name`."""
     sizes = expected.abs().replace(np.inf, 0).fillna(0)
@@ -44,6 +56,8 @@ def allowed_gaps(name: str, expected: pd.DataFrame, tolerance: Tolerance) -> Flo
         elif name == "coefficients" and column in ("estimate", "std_error"):
             # The floor shrinks with a small coefficient, such as one per squared hook.
             scale = sizes.reindex(columns=["estimate", "std_error"]).max(axis=1)
-            floor = tolerance.floor * scale.where(sizes.get("std_error", scale) > 0, 1).clip(upper=1)
+            floor = tolerance.floor * scale.where(sizes.get("std_error", scale) > 0, 1).clip(
+                upper=1
+            )
             gaps[column] = np.maximum(tolerance.relative * sizes[column], floor)
     return gaps.to_numpy()

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from harness.formula.columns import Table, to_value
 from harness.formula.values import Factor, Numeric
 from harness.tables.typed import PLAIN, read_table
 
-Data = pd.DataFrame | str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Dataset:
         return hashlib.sha256(json.dumps(columns).encode() + values).hexdigest()
 
     def for_r(self, folder: Path, respell: bool) -> dict[str, Any]:
-        """The argument of R's `read_data`. R reads a plain CSV itself, which checks our reader too."""
+        """The argument of R's `read_data`. R reads a plain CSV itself, to check our reader."""
         if self.path is not None and self.frame.attrs[PLAIN]:
             return {"csv": str(self.path.resolve()), "respell": respell}
         columns, values = self._typed_columns
@@ -69,9 +69,13 @@ class Dataset:
                 is_factor = isinstance(value, Factor)
                 kind = "ordered" if getattr(value, "ordered", False) else "factor"
                 columns.append(
-                    {"name": str(name), "kind": kind if is_factor else "text", "levels": value.levels}
+                    {
+                        "name": str(name),
+                        "kind": kind if is_factor else "text",
+                        "levels": value.levels,
+                    }
                 )
-                numbers = value.codes + 1.0
+                numbers = (value.codes + 1).astype(float)
             else:
                 continue
             blocks.append(np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes())

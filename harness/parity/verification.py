@@ -11,7 +11,7 @@ from harness.models.fit import GlmFit, public_fit
 from harness.models.model import fit_model
 from harness.parity import quantities
 from harness.parity.bridge import shared_session
-from harness.parity.comparison import Comparison, compare_tables, no_values
+from harness.parity.comparison import NOT_IDENTIFIED, Comparison, compare_tables, no_values
 from harness.parity.printed import compare_printout
 from harness.parity.reference import (
     REORDERINGS,
@@ -45,14 +45,14 @@ def verify_call(
     """
     if against is not None and (reference is not None or record or methods):
         raise InputError("A printout is compared on its own. Leave out the other options.")
-    if record and reference is None:
-        raise InputError("To record, give reference, the file that R is to write.")
     question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
     fit = fit_question(question)
     if against is not None:
         comparison = compare_printout(fit, read_text(Path(against)), str(against))
     else:
-        comparison = verify_fit(fit, question, None if reference is None else Path(reference), record)
+        comparison = verify_fit(
+            fit, question, None if reference is None else Path(reference), record
+        )
     return replace(comparison, warnings=fit.warnings)
 
 
@@ -63,6 +63,8 @@ def fit_question(question: Question) -> GlmFit:
 def verify_fit(fit: GlmFit, question: Question, stored: Path | None, record: bool) -> Comparison:
     """Compare with the `stored` reference or, if that is None, with live R."""
     if stored is None:
+        if record:
+            raise InputError("To record, give reference, the file that R is to write.")
         return _verify_live(fit, question)
     if record:
         record_reference(question, stored)
@@ -89,4 +91,8 @@ def compare_fit(fit: GlmFit, question: Question, reference: Reference, against: 
         ours |= quantities.method_tables(fit, question.data.frame)
     tolerance = TOLERANCES[question.call.tree.function]
     values, problems = compare_tables(ours, reference.tables, tolerance)
+    # A wandering iteration stops at its limit in every order, which says nothing of the count.
+    verdict, row = values["verdict"], values["row"]
+    if not values.empty and (verdict[row == "deviance"] == NOT_IDENTIFIED).any():
+        values["verdict"] = verdict.mask(row == "iterations", NOT_IDENTIFIED)
     return Comparison(against, values, tuple(problems))

@@ -1,0 +1,64 @@
+"""`harness reproduce`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.options import DISAGREEMENT, Live
+
+if TYPE_CHECKING:
+    from harness.audit.rebuild import RebuiltIndex
+    from harness.reproduction import Reproduction
+
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None, typer.Argument(help="Bundled papers, such as kai2016; by default all.")
+    ] = None,
+    live: Live = False,
+    out: Annotated[Path | None, typer.Option(help="A folder for every number compared.")] = None,
+) -> None:
+    """Audit the bundled papers, and check their models against R."""
+    from harness import reproduction
+    from harness.audit.run import bundled_papers
+
+    names, failed = papers or bundled_papers(), []
+    for name in names:
+        reproduction.check_paper(name)
+    for name in names:
+        result = reproduction.reproduce(name, live=live)
+        print("\n".join(_lines(result)), end="\n\n", flush=True)
+        if out is not None:
+            result.save(out)
+        if not result.passed:
+            failed.append(name)
+    if failed:
+        print(f"FAIL: {', '.join(failed)}")
+        raise typer.Exit(DISAGREEMENT)
+    print("PASS: every comparison made agrees with R, and each audit finds what is recorded.")
+
+
+def _lines(result: "Reproduction") -> Iterator[str]:
+    from harness.cli.audit_text import summary_lines
+
+    yield f"== {result.paper}: {result.audit.title}"
+    yield "Published numbers recomputed from other published numbers"
+    yield from (f"  {line}" for line in summary_lines(result.audit))
+    for index in result.audit.indices:
+        if index.reproduced:
+            yield from (f"  {line}" for line in _beside_printed(index))
+    yield "Python against R on a simulated logbook (not the paper's data or result)"
+    for name, comparison in result.comparisons.items():
+        yield from (f"  {line}" for line in comparison.report(name).splitlines())
+    if not result.comparisons:
+        yield "  Skipped: this paper's models are not implemented."
+
+
+def _beside_printed(index: "RebuiltIndex") -> Iterator[str]:
+    yield f"{index.name}, beside its rebuilt values:"
+    yield f"  {'year':<6}{'printed':>9}{'rebuilt':>10}  within rounding"
+    for year in index.years:
+        verdict = "yes" if year.within_rounding else "no"
+        yield f"  {year.year:<6}{year.printed:>9}{year.rebuilt:>10.4f}  {verdict}"

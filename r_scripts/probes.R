@@ -1,0 +1,41 @@
+# Small questions that the tests put to R about formulas, expressions and printing.
+
+probe_design <- function(formula, table) {
+  use_collation("en")
+  where <- call_environment(read_data(table), "d")
+  frame <- suppressWarnings(model.frame(eval(parse_one(formula), where), where$d,
+                                        drop.unused.levels = TRUE))
+  x <- suppressWarnings(model.matrix(terms(frame), frame))
+  list(names = I(as.character(colnames(x))), assign = I(attr(x, "assign")), values = I(c(x)))
+}
+
+probe_expression <- function(expression, table) {
+  use_collation("en")
+  where <- call_environment(read_data(table), "d")
+  value <- suppressWarnings(eval(parse_one(expression), where))
+  list(kind = if (is.factor(value)) "factor" else typeof(value),
+       levels = I(as.character(levels(value))),
+       missing = I(c(is.na(value))),
+       values = I(if (is.factor(value) || is.character(value)) as.character(value)
+                  else as.double(value)))
+}
+
+probe_deparse <- function(text) I(deparse(parse_one(text)))
+
+probe_sort <- function(words) {
+  use_collation("en")
+  I(sort(words))
+}
+
+# Numbers arrive in hexadecimal, so that R holds exactly the same doubles.
+probe_numbers <- function(hexadecimal, digits) {
+  x <- as.numeric(hexadecimal)
+  list(formatted = I(format(x, digits = digits)), rounded = I(round(x, digits - 3)))
+}
+
+probe_longley <- function() as.list(datasets::longley)
+
+probe_types <- function(table) {
+  data <- read_data(table)
+  list(types = unname(sapply(data, typeof)), missing = unname(colSums(is.na(data))))
+}

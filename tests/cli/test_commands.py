@@ -1,0 +1,85 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from harness import reproduction
+from harness.files import REFERENCE_OUTPUTS
+
+TRAP = REFERENCE_OUTPUTS / "data" / "traps" / "nb_theta"
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "harness", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "reproduce" in done.stdout
+    assert not [name for name in ("pandas", "scipy", "numpy") if name in done.stderr]
+
+
+def test_json_holds_what_r_printed(cli):
+    result = json.loads(
+        cli("fit", TRAP / "data.csv", (TRAP / "call.R").read_text(), "--json").stdout
+    )
+    sst = {
+        "estimate": 0.11291,
+        "std_error": 0.05545,
+        "statistic": 2.036,
+        "p_value": 0.0417,
+    }
+    assert result["coefficients"][3].pop("term") == "sst"
+    assert result["coefficients"][3] == pytest.approx(sst, rel=1e-3)
+    printed = {
+        "n": 36, "deviance": 36.762, "null_deviance": 43.935, "df_residual": 32, "df_null": 35,
+        "aic": 259.76, "dispersion": 1, "iterations": 1, "theta": 3.99439083,
+    }  # fmt: skip
+    assert {key: result[key] for key in printed} == pytest.approx(printed, rel=2e-5)
+    assert (result["warnings"], result["version"]) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["fit", "absent.csv", "glm(y ~ x)"], "absent.csv: no such file"),
+        (["verify", "trap"], "Did you mean traps?"),
+        (["verify", "--data", TRAP / "data.csv"], "both --data and --call"),
+        (["verify", "--live", "--record"], "Choose one"),
+        (
+            [
+                "verify",
+                "--data",
+                TRAP / "data.csv",
+                "--call",
+                "glm(catch ~ 1)",
+                "--against",
+                TRAP / "call.R",
+            ],
+            "holds no summary",
+        ),
+        (["reproduce", "kai2061"], "Did you mean kai2016?"),
+    ],
+)
+def test_bad_usage_exits_2(cli, arguments, expected):
+    result = cli(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert expected in result.stderr
+
+
+def test_reproduce_shows_both_kinds_of_evidence(cli, tmp_path):
+    result = cli("reproduce", "kai2016", "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "22 of 22 years within rounding" in result.stdout
+    assert "254 of 254 coefficients" in result.stdout
+    assert "simulated logbook" in result.stdout
+    assert json.loads((tmp_path / "kai2016" / "audit.json").read_text("utf-8"))["as_recorded"]
+
+
+def test_reproduce_fails_when_a_fit_is_off(cli, monkeypatch):
+    monkeypatch.setattr("harness.models.theta._STEP_TOLERANCE", 1.0)
+    result = cli("reproduce", "kai2016")
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (1, "FAIL: kai2016")
+
+
+def test_reproduce_fails_when_the_findings_change(monkeypatch):
+    monkeypatch.setattr("harness.audit.record.matches", lambda audit, path: False)
+    assert not reproduction.reproduce("kai2016").passed
