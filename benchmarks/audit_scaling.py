@@ -10,7 +10,7 @@ from harness.audit.run import PUBLISHED, audit_text
 from harness.errors import InputError
 from harness.files import read_text
 
-LENGTHS = (10_000, 20_000, 40_000, 80_000)
+LENGTHS = (10_000, 20_000, 40_000)
 
 
 def seconds(text: str) -> float:

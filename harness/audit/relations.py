@@ -11,6 +11,7 @@ from harness.audit.intervals import Interval
 from harness.audit.quantities import Figure, Operand, Place, Quantity, exact
 
 Sign = Literal["=", "<=", ">="]
+_NEAR_MISS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,10 @@ class Relation:
         printed = self.printed.printed if isinstance(self.printed, Figure) else None
         value = printed.value if printed else self.printed.interval.middle
         return value - self.recomputed.interval.middle
+
+    @property
+    def tolerance(self) -> float:
+        return self.printed.interval.radius + self.recomputed.interval.radius
 
     def _agree(self, printed: Interval, recomputed: Interval) -> bool:
         if printed.meets(recomputed):
@@ -126,6 +131,10 @@ def choose(conventions: Mapping[str, Sequence[Relation]], doubt: str | None) -> 
     name, fits = nearest_convention(offered)
     relations = offered[name]
     failing = [r for r in relations if r.decidable and not r.holds]
+    # Slips are of any size. Several rows that fail, some only just, mark an approximation.
+    several = len({r.place.line for r in failing}) > 1
+    if doubt and several and any(abs(r.gap) < _NEAR_MISS * r.tolerance for r in failing):
+        fits = False
     if fits or not failing or (len(offered) == 1 and doubt is None):
         return list(relations)
     if doubt is None:

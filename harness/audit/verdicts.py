@@ -55,7 +55,7 @@ def _verdict(relation: Relation, may_truncate: bool) -> Verdict:
 def _finding(relation: Relation, verdict: Verdict, suspect: str | None) -> Finding:
     printed, recomputed, place = relation.printed, relation.recomputed, relation.place
     decidable = relation.decidable
-    tolerance = printed.interval.radius + recomputed.interval.radius
+    tolerance = relation.tolerance
     measured = decidable and math.isfinite(tolerance)
     decided = verdict in (Verdict.CONSISTENT, Verdict.INCONSISTENT)
     truncated = verdict in (Verdict.CONSISTENT, Verdict.DAMAGED) and not relation.holds

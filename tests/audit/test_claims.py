@@ -169,3 +169,11 @@ def test_a_lognormal_index_is_rebuilt_with_its_correction(audit, tmp_path):
     (index,) = audit(text, "year,cpue\n2001,2.226\n2002,3.669\n").indices
     assert index.reproduced
     assert index.convention == "every factor averaged on the link scale, times exp(s²/2)"
+
+
+def test_roles_that_are_given_join_those_that_are_recognized(audit):
+    table = "LPUE,se,precision,saison\n2.000,0.500,0.250,2001\n4.000,0.400,0.100,2002\n"
+    text = TABLE + "columns = { year = 'saison', index = 'LPUE', cv = 'precision' }"
+    result = audit(text, table)
+    assert verdicts(result) == ["consistent"] * 2 and result.share_checked == 1
+    assert verdicts(audit(text, table.replace("0.100", "0.160"))) == ["consistent", "inconsistent"]

@@ -62,7 +62,8 @@ def test_what_r_printed_passes(name):
         ("session", "0.59   1  0.1918", "0.69   1  0.1918", {"f-ratio"}),
         ("session", "0.0166 0.9835", "0.0166 0.9635", {"p-value"}),
         ("session", "-929.3050", "-929.4050", {"likelihood-ratio"}),
-        ("session", "2   541.90", "2   541.20", {"likelihood-ratio"}),
+        ("session", "2   541.90", "2   541.20", {"likelihood-ratio", "aic"}),
+        ("session", "541.90 1082.0", "541.90 1083.0", {"aic"}),
     ],
 )
 def test_a_planted_error_fails_the_checks_that_it_should(name, right, wrong, checks):
@@ -185,3 +186,13 @@ def test_a_fit_that_ran_away_may_have_more_deviance_than_the_null_model():
         "NULL 39 38.67\na 2 0.000 37 360.44\n"
     )
     assert found(text, "inconsistent") == []
+
+
+def test_the_path_of_a_stepwise_search_prints_changes_without_signs():
+    text = (
+        "Stepwise Model Path\nAnalysis of Deviance Table\n"
+        "    Step Df Deviance Resid. Df Resid. Dev      AIC\n"
+        "1                           27   174.1035 157.0175\n"
+        "2   - hp  1 9.418091        28   183.5216 156.7033\n"
+    )
+    assert found(text, "inconsistent") == [] and len(found(text, "consistent")) == 2

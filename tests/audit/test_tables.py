@@ -207,3 +207,10 @@ def test_an_error_in_a_table_of_models_is_found(audit, name, right, wrong, check
         f for f in audit(text.replace(right, wrong)).findings if f.verdict == "inconsistent"
     ]
     assert {finding.check for finding in failures} == checks
+
+
+def test_limits_that_only_approximate_a_formula_raise_no_alarm(audit):
+    table = rows() + [[str(int(row[0]) + 8), *row[1:]] for row in rows()]
+    for row in (table[0], table[8]):
+        row[5] = f"{float(row[5]) + 0.006:.3f}"
+    assert {finding.verdict for finding in others(audit(csv(table)))} == {"not-checkable"}

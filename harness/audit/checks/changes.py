@@ -1,6 +1,7 @@
 """Changes between the rows of a deviance table, and the percentages made from them."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from harness.audit import intervals
@@ -9,6 +10,7 @@ from harness.audit.relations import Check, Relation, choose, nearest_convention,
 from harness.audit.steps import Step, Steps, terms_in
 
 Bases = Mapping[Step, Step]
+_PATH_STEP = re.compile(r"\d+ [-+] ")
 _PERCENTAGES = ("percent_of_total", "percent_reduction")
 
 
@@ -46,8 +48,9 @@ def check_changes(table: Steps, bases: Bases) -> Iterator[Relation]:
             printed = row.printed(role)
             if printed and row.printed(of) and base.printed(of):
                 difference = base.cells[of] - row.cells[of]
-                # Some authors print a reduction with a minus sign; R's sign is the difference's.
-                if table.layout == "typed" and printed.interval.high < 0 < difference.interval.low:
+                # Authors, and the path that step() prints, give a change whichever sign they like.
+                free = table.layout == "typed" or _PATH_STEP.match(row.label)
+                if free and printed.interval.middle * difference.interval.middle < 0:
                     difference = -difference
                 if (table.layout, role) == (
                     "sequential",

@@ -1,4 +1,4 @@
-"""F ratios and p-values in deviance tables."""
+"""The tests in deviance tables: F ratios, likelihood ratios and p-values."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,6 +28,7 @@ def check_tests(table: Steps, bases: Bases) -> Iterator[Check]:
     scale = _scale(table)
     if table.layout == "single-term":
         yield from _deletion_statistics(table, bases)
+        yield from _deletion_aics(table, bases)
     else:
         yield from _f_ratios(table, bases, scale)
     p_values = _p_from_f(table, bases) if table.having("f") else _p_from_chisq(table, bases, scale)
@@ -102,6 +103,23 @@ def _deletion_statistics(table: Steps, bases: Bases) -> Sequence[Check]:
         if (lr := row.printed("lr_chisq")) and (change := _change(row, bases))
     ]
     fixed = table.model and table.model.family in FIXED_DISPERSION
+    return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
+
+
+def _deletion_aics(table: Steps, bases: Bases) -> Sequence[Check]:
+    rule = "With a dispersion of 1, AIC changes by the deviance and by 2 for each parameter."
+    fixed = table.model and table.model.family in FIXED_DISPERSION
+    relations = []
+    for row, full in bases.items():
+        aic, df = row.printed("aic"), row.cells.get("df")
+        own, before = (step.cells.get("residual_deviance") for step in (row, full))
+        if aic and df and own and before and "aic" in full.cells:
+            level = full.cells["aic"] + (own - before)
+            # Only step() marks whether a term was added or dropped; otherwise either may fit.
+            signs = {"+": [2], "-": [-2]}.get(row.label[0], [-2, 2])
+            doubt = None if fixed else _UNKNOWN_SCALE
+            options = [relate("aic", aic, level + sign * df, rule, doubt=doubt) for sign in signs]
+            relations.append(min(options, key=lambda relation: abs(relation.gap)))
     return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
 
 

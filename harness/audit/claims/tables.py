@@ -20,9 +20,8 @@ from harness.errors import listing, suggestion
 def load_sheet(name: str, spec: TableSpec, folder: Path) -> Sheet:
     grid = _grid(read_grids(folder / spec.file, spec.file), spec)
     headers = grid.headers
-    key = (
-        _column(spec.key, headers) if spec.key else tables.key_column(headers, _kind(spec, headers))
-    )
+    naming = spec.key or spec.columns.get("year") or spec.columns.get("term")
+    key = _column(naming, headers) if naming else tables.key_column(headers, _kind(spec, headers))
     counts = tables.count_columns(headers, _roles(spec, headers))
     counts += [_column(header, headers) for header in spec.counts]
     keys = [row[key] for row in grid.rows.values()]

@@ -51,13 +51,21 @@ def count_columns(headers: Sequence[str], given: Mapping[str, int]) -> list[int]
 def check_sheet(sheet: Sheet, kind: str | None, context: Context) -> list[Check]:
     checks: list[Check] = []
     if kind == "index":
-        for series in (
-            [context.roles] if context.roles else column_roles.index_series(sheet.headers)
-        ):
+        for series in _series(sheet, context.roles):
             checks += (c for rows in _series_rows(sheet, series) for c in check_index(rows))
     elif kind == "models":
         checks += (c for table in _model_tables(sheet, context) for c in check_steps(table))
     return checks
+
+
+def _series(sheet: Sheet, given: Mapping[str, int]) -> list[dict[str, int]]:
+    """Roles that are given describe one series, whose other columns may still be recognized."""
+    guessed = column_roles.index_series(sheet.headers)
+    named = {role: k for role, k in given.items() if role != "year"}
+    if not named:
+        return guessed
+    others = guessed[0].items() if len(guessed) == 1 else ()
+    return [{role: k for role, k in others if k not in given.values()} | named]
 
 
 def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:

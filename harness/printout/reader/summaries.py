@@ -34,7 +34,7 @@ _OTHER_HEADER = re.compile(
 )
 _OTHER_TITLE = re.compile(
     r"(?:Fixed effects|Parametric coefficients|Conditional model|Zero-inflation model"
-    r"|Dispersion model|[zt] test of coefficients|Survey design) ?:"
+    r"|Dispersion model|[zt] test of coefficients|Survey design|Parameters) ?:"
     r"|(?:Count|Zero-inflation|Zero hurdle) model coefficients|Phi coefficients"
     r"|Coefficients \(\w+ model"
 )
@@ -86,13 +86,18 @@ class _Finder:
 
     def before_table(self, line: Line, fresh: bool = False) -> _Draft:
         """The summary that a part printed above the coefficients belongs to."""
-        if self.draft and (fresh or self.draft.closed or self.has_rows()):
+        if self.draft and (fresh or self.draft.closed or self.has_rows() or self.is_foreign()):
             self.finish()
         self.draft = self.draft or _Draft(line.number, line.number)
         return self.draft
 
     def has_rows(self) -> bool:
         return bool(self.draft and self.draft.table and self.draft.table.rows)
+
+    def is_foreign(self) -> bool:
+        """Whether another model's table has begun, of which no row need be readable."""
+        draft = self.draft
+        return bool(draft and draft.other_model and draft.table and draft.table.has_header)
 
     def amid_rows(self) -> bool:
         """A whole page of other matter may come between two rows."""
