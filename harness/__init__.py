@@ -11,37 +11,56 @@ from harness.errors import FitError, FormulaError, HarnessError, HarnessWarning,
 
 if TYPE_CHECKING:
     from harness import testing
+    from harness.audit.findings import Finding, Verdict
     from harness.audit.result import Audit
     from harness.audit.run import audit_file, audit_paper, audit_text
     from harness.models.deviance_tables import DevianceTable
     from harness.models.fit import GlmFit
     from harness.models.interface import fit_call, glm, glm_nb
     from harness.parity.comparison import Comparison
+    from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
     from harness.reproduction import Reproduction, reproduce
+    from harness.study.analysis import AnalysisResult
+    from harness.study.difference import Difference, diff
+    from harness.study.result import StudyResult
+    from harness.study.run import run
+    from harness.study.simulation import simulate
     from harness.tables.typed import read_table
 
 _HOMES = {
+    "AnalysisResult": "study.analysis",
     "Audit": "audit.result",
+    "Comparison": "parity.comparison",
+    "DevianceTable": "models.deviance_tables",
+    "Difference": "study.difference",
+    "Finding": "audit.findings",
+    "GlmFit": "models.fit",
     "Reproduction": "reproduction",
+    "StudyResult": "study.result",
+    "Verdict": "audit.findings",
     "audit_file": "audit.run",
     "audit_paper": "audit.run",
     "audit_text": "audit.run",
-    "reproduce": "reproduction",
-    "Comparison": "parity.comparison",
-    "DevianceTable": "models.deviance_tables",
-    "GlmFit": "models.fit",
+    "diff": "study.difference",
     "fit_call": "models.interface",
     "glm": "models.interface",
     "glm_nb": "models.interface",
     "read_table": "tables.typed",
+    "reproduce": "reproduction",
+    "run": "study.run",
+    "simulate": "study.simulation",
     "verify_call": "parity.verification",
+    "verify_recipe": "parity.study",
 }
 
 __all__ = [
+    "AnalysisResult",
     "Audit",
     "Comparison",
     "DevianceTable",
+    "Difference",
+    "Finding",
     "FitError",
     "FormulaError",
     "GlmFit",
@@ -50,16 +69,22 @@ __all__ = [
     "InputError",
     "RError",
     "Reproduction",
+    "StudyResult",
+    "Verdict",
     "audit_file",
     "audit_paper",
     "audit_text",
+    "diff",
     "fit_call",
     "glm",
     "glm_nb",
     "read_table",
     "reproduce",
+    "run",
+    "simulate",
     "testing",
     "verify_call",
+    "verify_recipe",
 ]
 
 

@@ -1,9 +1,11 @@
 """Reading users' text files, writing results safely, and finding the bundled files."""
 
 import codecs
+import contextlib
 import gzip
 import os
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 
 from harness.errors import InputError
@@ -68,15 +70,29 @@ def read_text(path: Path) -> str:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write the whole file or leave the old one untouched."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    write_together({path: content})
+
+
+def write_together(files: Mapping[Path, str | bytes]) -> None:
+    """Write all the files, or leave all as they were, even if the run is interrupted."""
+    partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partials[path].write_bytes(content.encode() if isinstance(content, str) else content)
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+            for path, partial in partials.items():
+                partial.replace(path)
+        except KeyboardInterrupt:
+            # Some files are new already, and only finishing makes the set whole again.
+            for path in [path for path, partial in partials.items() if partial.exists()]:
+                partials[path].replace(path)
+            raise
     except OSError as error:
         raise InputError(
             f"{path} cannot be written: {error.strerror}. Choose another place."
         ) from None
+    finally:
+        for partial in partials.values():
+            with contextlib.suppress(OSError):
+                partial.unlink()

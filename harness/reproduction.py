@@ -11,6 +11,8 @@ from harness.errors import InputError, suggestion
 from harness.files import write_atomically
 from harness.parity.cases import bundled_cases
 from harness.parity.comparison import Comparison
+from harness.parity.study import verify_recipe
+from harness.study.recipe import bundled_recipes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,4 +47,7 @@ def reproduce(paper: str, *, live: bool = False) -> Reproduction:
     """Audit one bundled paper, and compare its models with R's stored or `live` results."""
     check_paper(paper)
     case = bundled_cases().get(f"papers/{paper}")
-    return Reproduction(paper, audit_paper(paper), {paper: case.verify(live)} if case else {})
+    comparisons = {"model": case.verify(live)} if case else {}
+    if paper in bundled_recipes():
+        comparisons["study"] = verify_recipe(paper, live=live)
+    return Reproduction(paper, audit_paper(paper), comparisons)

@@ -8,8 +8,8 @@ from harness.models.call import parse_call
 from harness.models.fit import GlmFit
 from harness.parity.comparison import Comparison
 from harness.parity.reference import Question
-from harness.parity.transfer import Data, Dataset
 from harness.parity.verification import verify_fit
+from harness.tables.dataset import Data, Dataset
 
 __all__ = ["assert_matches_r"]
 

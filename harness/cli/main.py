@@ -11,6 +11,7 @@ from harness.cli.doctor import doctor
 from harness.cli.fit import fit
 from harness.cli.options import warn
 from harness.cli.reproduce import reproduce
+from harness.cli.study import diff, run, simulate
 from harness.cli.verify import verify
 from harness.errors import HarnessError, HarnessWarning
 
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (reproduce, fit, verify, audit, doctor):
+for command in (reproduce, fit, run, diff, verify, audit, simulate, doctor):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """`harness verify`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,12 +14,14 @@ from harness.errors import InputError, counted
 def verify(
     cases: Annotated[
         list[str] | None,
-        typer.Argument(help="Bundled cases or groups, or folders with call.R and data.csv."),
+        typer.Argument(help="Recipes, papers, bundled cases, or folders with call.R and data.csv."),
     ] = None,
-    data: Annotated[Path | None, typer.Option(help="Your own table, for --call.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(help="Your own table, for --call or a recipe.")
+    ] = None,
     call: Annotated[str | None, typer.Option(help="R text: glm(...) or glm.nb(...).")] = None,
     against: Annotated[Path | None, typer.Option(help="A file with R's printed summary.")] = None,
-    reference: Annotated[Path | None, typer.Option(help="The stored reference for --call.")] = None,
+    reference: Annotated[Path | None, typer.Option(help="The stored reference to use.")] = None,
     live: Live = False,
     record: Annotated[bool, typer.Option("--record", help="Have R write the references.")] = False,
     methods: Annotated[
@@ -29,15 +32,15 @@ def verify(
 ) -> None:
     """Compare every coefficient and fit statistic with R's.
 
-    Without --data, runs CASES, or all bundled cases, against stored results. With --data and
-    --call, compares with live R, unless a reference was recorded or --against is given.
+    A recipe is compared at every stage. Stored results are used where there are any, and otherwise
+    live R. With no arguments, all bundled cases are run.
     """
     if live + record + (against is not None) > 1 or (live and reference):
         raise InputError("Choose one of --live, --record and --against, or a --reference.")
-    if data is None and call is None:
-        if against or reference or methods or encoding or collation != "en":
-            raise InputError("Only --live and --record go with cases. Give --data and --call.")
-        passed = _verify_cases(cases or [], live, record)
+    if call is None and (cases or data is None):
+        if against or methods or encoding or collation != "en":
+            raise InputError("That option is for one call. Give --data and --call.")
+        passed = _verify_named(cases or [], data, reference, live, record)
     elif data is None or call is None or cases:
         raise InputError("Give both --data and --call, or else only the names of cases.")
     else:
@@ -72,14 +75,30 @@ def _default_reference(data: Path, call: str, record: bool) -> Path | None:
     return path if record or path.exists() else None
 
 
-def _verify_cases(names: list[str], live: bool, record: bool) -> bool:
+def _verify_named(
+    names: list[str], data: Path | None, reference: Path | None, live: bool, record: bool
+) -> bool:
     from harness.parity.cases import find_cases
+    from harness.study.recipe import bundled_recipes
 
-    cases, failed = find_cases(names), 0
-    for case in cases:
-        comparison = case.verify(live, record)
-        print(comparison.report(case.name), flush=True)
+    recipes = [
+        n for n in names if n.endswith(".toml") or Path(n).is_file() or n in bundled_recipes()
+    ]
+    others = [name for name in names if name not in recipes]
+    if (data or reference) and (others or len(recipes) != 1):
+        raise InputError("--data and --reference go with one recipe, or with --call.")
+    checks = [
+        (name, partial(harness.verify_recipe, name, data, reference=reference)) for name in recipes
+    ]
+    checks += [
+        (case.name, partial(case.verify))
+        for case in (find_cases(others) if others or not names else ())
+    ]
+    failed = 0
+    for name, check in checks:
+        comparison = check(live=live, record=record)
+        print(comparison.report(name), flush=True)
         failed += not comparison.passed
-    if len(cases) > 1:
-        print(f"{len(cases) - failed} of {counted(len(cases), 'case')} agree with R.")
+    if len(checks) > 1:
+        print(f"{len(checks) - failed} of {counted(len(checks), 'case')} agree with R.")
     return not failed

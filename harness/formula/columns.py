@@ -112,3 +112,13 @@ def to_value(series: pd.Series) -> Value | None:
         return Numeric(numbers, "logical")
     fits = content == "integer" and not (np.abs(numbers) >= 2**31).any()
     return Numeric(numbers, "integer" if fits else "double")
+
+
+def to_series(value: Value, index: pd.Index) -> pd.Series:
+    """The inverse of `to_value`."""
+    if isinstance(value, Text):
+        ordered = isinstance(value, Factor) and value.ordered
+        column = pd.Series(pd.Categorical.from_codes(value.codes, value.levels, ordered), index)
+        return column if isinstance(value, Factor) else column.astype(object)
+    dtype = {"logical": "boolean", "integer": "Int64", "double": "float64"}[value.kind]
+    return pd.Series(values.vector(value), index).astype(dtype)

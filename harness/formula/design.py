@@ -40,13 +40,13 @@ class Design:
 
 
 def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
-    codings = _codings(terms, predictors)
+    codings = choose_codings(terms, predictors)
     cells, first_rows = group_rows(predictors.values(), n_rows)
     by_cell = {i: value.take(first_rows) for i, value in predictors.items()}
     blocks = [sparse.csr_array(np.ones((len(first_rows), int(terms.intercept))))]
     names = [INTERCEPT] if terms.intercept else []
     for term, term_codings in zip(terms.terms, codings, strict=True):
-        block, labels = _term_columns(terms, term, by_cell, term_codings)
+        block, labels = term_columns(terms, term, by_cell, term_codings)
         blocks.append(block)
         names += labels
     assign = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
@@ -77,7 +77,7 @@ def _codes(variable: Numeric | Factor) -> Iterable[tuple[Integers, int]]:
         yield codes, len(distinct)
 
 
-def _codings(terms: Terms, predictors: Predictors) -> list[list[Coding | None]]:
+def choose_codings(terms: Terms, predictors: Predictors) -> list[list[Coding | None]]:
     """For each term, the coding of each of its variables; None for a numeric one."""
     # Without an intercept, the first factor stands in for it with a column for every level.
     needs_constant = not terms.intercept
@@ -110,7 +110,7 @@ def _suffixes(value: Numeric | Factor, chosen: Coding | None) -> tuple[str, ...]
     return value.columns or tuple(str(k + 1) for k in range(value.values.shape[1]))
 
 
-def _term_columns(
+def term_columns(
     terms: Terms, term: Term, predictors: Predictors, codings: list[Coding | None]
 ) -> tuple[sparse.csr_array, list[str]]:
     block, names = None, [""]

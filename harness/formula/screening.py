@@ -86,7 +86,7 @@ def numbers_read_as_text(node: Node, table: Table) -> list[str]:
 
 
 def suspect_levels(node: Node, factor: Factor) -> list[str]:
-    """Warn of a blank level, and of levels that differ only by case or spaces."""
+    """Warn of a blank level, a row of totals, and levels that differ only by case or spaces."""
     warnings = []
     spellings = defaultdict(list)
     for code, level in enumerate(factor.levels):
@@ -98,6 +98,8 @@ def suspect_levels(node: Node, factor: Factor) -> list[str]:
                 f"{', which is its base level' if code == 0 else ''}. As in R, blank text is not "
                 "missing. Write NA where the value is missing."
             )
+        elif level.strip().casefold() in ("total", "totals", "grand total"):
+            warnings.append(f'{label(node)} has the level "{level}". Remove any row of totals.')
     twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
     if twins:
         warnings.append(

@@ -47,6 +47,17 @@ class Terms:
     offsets: tuple[int, ...]
     repeats_response: bool
 
+    def with_terms(self, terms: Iterable[Term]) -> Call:
+        """This formula with only `terms`, keeping its response, intercept and offsets."""
+        parts: list[Node] = [
+            reduce(lambda a, b: syntax.call(":", a, b), (self.variables[i] for i in term.variables))
+            for term in terms
+        ]
+        if not (parts and self.intercept):
+            parts.insert(0, Number(int(self.intercept)))
+        parts += [self.variables[i] for i in self.offsets]
+        return syntax.call("~", *self.variables[: self.has_response], _balanced_sum(parts))
+
 
 def expand(formula: Node, columns: Sequence[str] = ()) -> Terms:
     """The terms of `formula`, where `.` stands for the `columns` that the response does not use."""

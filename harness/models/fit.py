@@ -214,7 +214,8 @@ def _plain(value: object) -> object:
 
 
 def _warn_if_arbitrary(model: Model, new: prediction.NewRows) -> None:
-    arbitrary = new.rows[~prediction.estimable(model, new.design.matrix)[new.design.cells]]
+    determined = prediction.estimable(model.problem, model.estimate, new.design.matrix)
+    arbitrary = new.rows[~determined[new.design.cells]]
     if len(arbitrary):
         warnings.warn(
             f"The data do not determine the prediction for {counted(len(arbitrary), 'row')} of "

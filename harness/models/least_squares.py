@@ -7,12 +7,14 @@ R's rule: going left to right, a column is aliased if the earlier kept columns l
 `tolerance` of its weighted length.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
 
 from harness.formula.values import Floats, Integers
 
@@ -21,8 +23,19 @@ from harness.formula.values import Floats, Integers
 _SMALLEST_EIGENVALUE = 1e-6
 # What QR leaves of an exactly dependent column is rounding error, below this share of its length.
 _ROUNDING = 1e-13
+_THREADED_COLUMNS = 1000
 _DENSE_SHARE = 0.4
 _BLOCK_VALUES = 4_000_000
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def threads_for(n_columns: int) -> AbstractContextManager[object]:
+    """One BLAS thread for a small system. More gain nothing there, and stall on a busy machine."""
+    return _thread_pools().limit(limits=1) if n_columns < _THREADED_COLUMNS else nullcontext()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +48,8 @@ class Solution:
 
     @cached_property
     def inverse_root(self) -> Floats:
-        return lapack.dtrtri(self.root)[0] if len(self.kept) else self.root
+        with threads_for(len(self.kept)):
+            return lapack.dtrtri(self.root)[0] if len(self.kept) else self.root
 
     def unscaled_variances(self, rows: sparse.csr_array) -> Floats:
         """x (X'WX)⁻¹ x' for each row x, as a sum of squares so that nothing cancels."""
@@ -68,6 +82,10 @@ class LeastSquares:
 
     def solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
         """Minimize the sum of w (z - x b)², given each cell's sum of w and sum of w z."""
+        with threads_for(self.matrix.shape[1]):
+            return self._solve(weights, totals, tolerance)
+
+    def _solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
         if weights[self._unweighted_cells].any():
             self._dependent[:] = False
         gram = self._gram(weights)

@@ -105,8 +105,12 @@ class Model:
         return pd.DataFrame(table, pd.Index(self.design.names, name="term"), columns)
 
 
-def fit_model(call: ModelCall, data: pd.DataFrame, collation: str = "en") -> Model:
-    frame = model_frame(call.frame, call.source.scope(data, collation, respells(call, data)))
+def fit_model(
+    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
+) -> Model:
+    """With `respell` false, the call can name a column only as the table spells it."""
+    scope = call.source.scope(data, collation, respell and respells(call, data))
+    frame = model_frame(call.frame, scope)
     if call.na_action == "na.fail" and frame.n_missing:
         raise InputError(
             f"{frame.scope.table.source} has missing values in {frame.n_missing:,} of the rows "

@@ -14,6 +14,8 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.syntax import Node
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
+from harness.models.irls import Estimate, Problem
+from harness.models.least_squares import LeastSquares
 from harness.models.model import Model, respells
 
 
@@ -73,19 +75,24 @@ def standard_errors(model: Model, design: Design) -> Floats:
     return np.sqrt(model.dispersion * variances)[design.cells]
 
 
-def estimable(model: Model, rows: sparse.csr_array) -> Flags:
+def estimable(problem: Problem, estimate: Estimate, rows: sparse.csr_array) -> Flags:
     """Whether each row's prediction is the same whichever aliased columns are dropped."""
-    solution, matrix = model.estimate.solution, model.design.matrix
-    aliased = np.setdiff1d(np.arange(matrix.shape[1]), solution.kept)
-    if len(aliased) == 0:
+    matrix = problem.solver.matrix
+    if estimate.rank == matrix.shape[1]:
         return np.ones(rows.shape[0], dtype=bool)
-    # In the data each aliased column is a combination of the kept ones. A row must agree with it.
-    weighted = matrix[:, solution.kept].T * model.problem.cell_sums(model.estimate.weights)
-    inverse = solution.inverse_root
-    combinations = inverse @ (inverse.T @ (weighted @ matrix[:, aliased]).toarray())
+    # In the data each aliased column is a combination of the kept ones, and a row must agree with
+    # it. Equal weights find those combinations more exactly than the fit's own would.
+    present = (problem.cell_sums(problem.data.weights) > 0).astype(float)
+    solution = LeastSquares(matrix).solve(present, 0 * present, problem.control.alias_tolerance)
+    aliased = np.setdiff1d(np.arange(matrix.shape[1]), solution.kept)
+    basis, targets, inverse = matrix[:, solution.kept], matrix[:, aliased], solution.inverse_root
+    combinations = np.zeros((len(solution.kept), len(aliased)))
+    for _ in range(2):
+        misfit = (targets.toarray() - basis @ combinations) * present[:, None]
+        combinations += inverse @ (inverse.T @ (basis.T @ misfit))
     kept, dropped = rows[:, solution.kept], rows[:, aliased].toarray()
     size = np.abs(dropped) + abs(kept) @ np.abs(combinations) + np.abs(combinations).max(initial=0)
-    return (np.abs(dropped - kept @ combinations) <= 1e-4 * size).all(axis=1)
+    return (np.abs(dropped - kept @ combinations) <= 1e-8 * size).all(axis=1)
 
 
 def term_contributions(model: Model, design: Design) -> Floats:

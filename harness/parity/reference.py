@@ -16,7 +16,8 @@ from harness.files import read_text, write_atomically
 from harness.models.call import ModelCall
 from harness.models.model import respells
 from harness.parity.bridge import shared_session
-from harness.parity.transfer import Dataset
+from harness.parity.transfer import for_r
+from harness.tables.dataset import Dataset
 
 FORMAT = "cpue-harness-reference"
 VERSION = 1
@@ -74,14 +75,19 @@ class Question:
 
     @property
     def stamp(self) -> dict[str, object]:
-        return {
-            "format": FORMAT,
-            "version": VERSION,
-            "call": self.call.text,
-            "call_sha256": text_hash(self.call.text),
-            "data_sha256": self.data.sha256,
-            "collation": self.collation,
-        }
+        return make_stamp(self.call.text, self.data.sha256, self.collation)
+
+
+def make_stamp(call: str, data_sha256: str, collation: str) -> dict[str, object]:
+    """What ties a reference to its question. For a study, `call` is the recipe."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "call": call,
+        "call_sha256": text_hash(call),
+        "data_sha256": data_sha256,
+        "collation": collation,
+    }
 
 
 def text_hash(text: str) -> str:
@@ -94,7 +100,7 @@ def ask_r(question: Question, reorderings: int) -> bytes:
     with tempfile.TemporaryDirectory(prefix="harness-") as folder:
         arguments = {
             "call": call.text,
-            "table": data.for_r(Path(folder), respells(call, data.frame)),
+            "table": for_r(data, Path(folder), respells(call, data.frame)),
             "data_name": call.source.name,
             "collation": question.collation,
             "methods": question.methods,
@@ -109,10 +115,14 @@ def live_reference(question: Question, reorderings: int = 0) -> Reference:
 
 
 def record_reference(question: Question, path: Path) -> None:
-    """Store R's answer byte for byte. Only an earlier reference may be replaced."""
+    check_replaceable(path)
+    write_atomically(path, ask_r(question, REORDERINGS))
+
+
+def check_replaceable(path: Path) -> None:
+    """R's answer is stored byte for byte, and only ever over an earlier reference."""
     if path.exists() and FORMAT not in read_text(path)[:200]:
         raise InputError(f"{path} exists and is not a reference. Choose another name.")
-    write_atomically(path, ask_r(question, REORDERINGS))
 
 
 def load_reference(path: Path) -> Reference:
@@ -139,16 +149,16 @@ def load_reference(path: Path) -> Reference:
     return reference
 
 
-def staleness(reference: Reference, question: Question) -> list[str]:
+def staleness(reference: Reference, stamp: dict[str, object], methods: bool = False) -> list[str]:
     """Why a stored reference does not answer this question."""
-    stamp, reasons = question.stamp, []
+    reasons = []
     if reference.data_sha256 != stamp["data_sha256"]:
         reasons.append("the data have changed since R wrote it")
     if (reference.call, reference.call_sha256) != (stamp["call"], stamp["call_sha256"]):
-        reasons.append(f"R wrote it for another call, {reference.call}")
-    if reference.collation != question.collation:
+        reasons.append("R wrote it for another call or recipe")
+    if reference.collation != stamp["collation"]:
         reasons.append(f"R wrote it under the collation {reference.collation}")
-    if question.methods and "vcov" not in reference.tables:
+    if methods and "vcov" not in reference.tables:
         reasons.append("R wrote it without --methods")
     return [
         f"The reference is stale: {reason}. Record it again with --record." for reason in reasons

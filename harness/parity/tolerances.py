@@ -19,13 +19,14 @@ TOLERANCES = {
     "counts": Tolerance(0, 0, "Rows, ranks, degrees of freedom and iterations are whole numbers"),
     "glm": Tolerance(1e-7, 1e-9, "The path is R's, so only rounding differs"),
     "glm.nb": Tolerance(1e-6, 1e-9, "R's score for theta is a long sum that nearly cancels"),
+    "study": Tolerance(1e-6, 1e-9, "A study's stages may all rest on glm.nb"),
 }
 
 # A number is not identified if R's own value moves by more than this share of the tolerance when
 # R refits the same rows in other orders. A few orders understate the range, hence the margin.
 IDENTIFIED_SHARE = 0.1
 
-_COUNT_COLUMNS = ("Df", "Resid. Df")
+_COUNT_COLUMNS = ("Df", "Resid. Df", "n", "parameters")
 # Below this, doubles lose digits and libraries part over when to give zero.
 _SMALLEST_P = 1e-300
 
@@ -47,13 +48,13 @@ def allowed_gaps(name: str, expected: pd.DataFrame, tolerance: Tolerance) -> Flo
     sizes = expected.abs().replace(np.inf, 0).fillna(0)
     gaps = np.maximum(tolerance.relative * sizes, tolerance.floor)
     for column in expected.columns:
-        if name == "counts" or column in _COUNT_COLUMNS:
+        if name.endswith("counts") or column in _COUNT_COLUMNS:
             gaps[column] = float(TOLERANCES["counts"].floor)
         elif column == "p_value" or column.startswith("Pr("):
             # On the log scale, because the floor would pass any two small p-values.
             p = sizes[column].clip(lower=_SMALLEST_P)
             gaps[column] = np.maximum(tolerance.relative * p * (1 - np.log(p)), _SMALLEST_P)
-        elif name == "coefficients" and column in ("estimate", "std_error"):
+        elif name.endswith("coefficients") and column in ("estimate", "std_error"):
             # The floor shrinks with a small coefficient, such as one per squared hook.
             scale = sizes.reindex(columns=["estimate", "std_error"]).max(axis=1)
             floor = tolerance.floor * scale.where(sizes.get("std_error", scale) > 0, 1).clip(

@@ -1,82 +1,29 @@
-"""Handing a user's table to R, and the hash that ties a reference to it."""
+"""Handing a user's table to R."""
 
-import hashlib
-import json
-import os
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harness.files import read_bytes
-from harness.formula.columns import Table, to_value
-from harness.formula.values import Factor, Numeric
-from harness.tables.typed import PLAIN, read_table
-
-Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+from harness.formula.columns import Table
+from harness.tables.dataset import Dataset
+from harness.tables.typed import PLAIN
 
 
-@dataclass(frozen=True, eq=False)
-class Dataset:
-    """A table, and the file that it is, if it is one."""
-
-    frame: pd.DataFrame
-    path: Path | None = None
-
-    @classmethod
-    def of(cls, data: Data, encoding: str | None = None) -> "Dataset":
-        if isinstance(data, str | os.PathLike):
-            return cls(read_table(data, encoding=encoding), Path(data))
-        return cls(Table(data).data)
-
-    @cached_property
-    def sha256(self) -> str:
-        """Of the file's content once unpacked, or of a DataFrame's names, types and values."""
-        if self.path is not None:
-            return hashlib.sha256(read_bytes(self.path)).hexdigest()
-        columns, values = self._typed_columns
-        return hashlib.sha256(json.dumps(columns).encode() + values).hexdigest()
-
-    def for_r(self, folder: Path, respell: bool) -> dict[str, Any]:
-        """The argument of R's `read_data`. R reads a plain CSV itself, to check our reader."""
-        if self.path is not None and self.frame.attrs[PLAIN]:
-            return {"csv": str(self.path.resolve()), "respell": respell}
-        columns, values = self._typed_columns
-        (folder / "values").write_bytes(values)
-        n_rows = len(self.frame)
-        numbered = self.frame.index.equals(pd.RangeIndex(n_rows)) or not self.frame.index.is_unique
-        return {
-            "values": str(folder / "values"),
-            "columns": columns,
-            "n_rows": n_rows,
-            "row_names": None if numbered else Table(self.frame).row_names(np.arange(n_rows)),
-            "respell": respell,
-        }
-
-    @cached_property
-    def _typed_columns(self) -> tuple[list[dict[str, Any]], bytes]:
-        """Each usable column's name, kind and levels, and all their values as doubles."""
-        columns, blocks = [], []
-        for name, series in self.frame.items():
-            value = to_value(series)
-            if isinstance(value, Numeric):
-                columns.append({"name": str(name), "kind": value.kind, "levels": ()})
-                numbers = value.values
-            elif value is not None:
-                is_factor = isinstance(value, Factor)
-                kind = "ordered" if getattr(value, "ordered", False) else "factor"
-                columns.append(
-                    {
-                        "name": str(name),
-                        "kind": kind if is_factor else "text",
-                        "levels": value.levels,
-                    }
-                )
-                numbers = (value.codes + 1).astype(float)
-            else:
-                continue
-            blocks.append(np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes())
-        return columns, b"".join(blocks)
+def for_r(data: Dataset, folder: Path, respell: bool) -> dict[str, Any]:
+    """The argument of R's `read_data`. R reads a plain CSV itself, to check our reader."""
+    if data.path is not None and data.frame.attrs[PLAIN]:
+        return {"csv": str(data.path.resolve()), "respell": respell}
+    columns, values = data.typed_columns
+    path = folder / f"{data.sha256}.values"
+    path.write_bytes(values)
+    n_rows = len(data.frame)
+    numbered = data.frame.index.equals(pd.RangeIndex(n_rows)) or not data.frame.index.is_unique
+    return {
+        "values": str(path),
+        "columns": columns,
+        "n_rows": n_rows,
+        "row_names": None if numbered else Table(data.frame).row_names(np.arange(n_rows)),
+        "respell": respell,
+    }

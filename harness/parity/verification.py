@@ -23,7 +23,7 @@ from harness.parity.reference import (
     staleness,
 )
 from harness.parity.tolerances import TOLERANCES
-from harness.parity.transfer import Data, Dataset
+from harness.tables.dataset import Data, Dataset
 
 
 def verify_call(
@@ -70,7 +70,7 @@ def verify_fit(fit: GlmFit, question: Question, stored: Path | None, record: boo
         record_reference(question, stored)
     reference = load_reference(stored)
     against = f"stored, R {reference.made_by.r_version}"
-    if stale := staleness(reference, question):
+    if stale := staleness(reference, question.stamp, question.methods):
         return Comparison(str(stored), no_values(), tuple(stale))
     return compare_fit(fit, question, reference, against)
 

@@ -16,7 +16,8 @@ from harness.formula.frame import FrameSpec, model_frame
 from harness.formula.numbers import format_numbers, round_decimals
 from harness.formula.parser import parse
 from harness.formula.values import Factor, Text
-from harness.parity.transfer import Dataset
+from harness.parity.transfer import for_r
+from harness.tables.dataset import Dataset
 from tests.strategies import logbooks, right_sides
 
 pytestmark = pytest.mark.r
@@ -33,7 +34,7 @@ SMALL = pd.DataFrame(
 
 
 def probe(r, task, data, folder, **arguments):
-    table = Dataset(data).for_r(folder, respell=False)
+    table = for_r(Dataset(data), folder, respell=False)
     return r.run(task, {**arguments, "table": table}, ["probes.R"])
 
 

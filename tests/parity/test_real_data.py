@@ -5,7 +5,7 @@ import pytest
 import harness
 from harness.models.call import parse_call
 from harness.parity.reference import Question, live_reference
-from harness.parity.transfer import Dataset
+from harness.tables.dataset import Dataset
 
 pytestmark = pytest.mark.r
 

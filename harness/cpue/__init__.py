@@ -1,0 +1,1 @@
+"""From sets to an abundance index and a catch series. Nothing here touches a file."""

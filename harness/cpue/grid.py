@@ -1,0 +1,168 @@
+"""The standard conditions at which a model is read: years, strata, and the weights between them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from harness.cpue.groups import levels_of
+from harness.cpue.parts import Columns
+from harness.errors import InputError, listing
+from harness.formula import syntax, values
+from harness.formula.columns import Table
+from harness.formula.deparse import label
+from harness.formula.evaluate import Scope
+from harness.formula.frame import offset_nodes
+from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
+from harness.models.margins import Margins, mean_rows
+from harness.models.model import Model
+
+_MAX_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How a model becomes an index.
+
+    The columns in `response_scale` are averaged after the inverse link, and all other factors
+    before it. `weights` is `equal`, `observed` or `reference`, except for the columns in `given`.
+    """
+
+    response_scale: Sequence[str] = ()
+    weights: str = "equal"
+    given: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    correction: str = "half-variance"
+
+    def level_weights(self, column: str, levels: Sequence[str]) -> Floats | None:
+        """None where the levels are weighted as they are observed."""
+        if column in self.given:
+            if absent := [level for level in levels if level not in self.given[column]]:
+                raise InputError(f"No weight is given for {column} = {listing(absent)}. Add one.")
+            weights = np.array([self.given[column][level] for level in levels], dtype=float)
+            if not weights.any():
+                raise InputError(f"Every level of {column} has a weight of 0. Raise one.")
+            return weights
+        if self.weights == "observed":
+            return None
+        return np.ones(len(levels)) if self.weights == "equal" else np.eye(1, len(levels))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every combination of the `axes`, year first, and the averages of those cells to report."""
+
+    axes: Mapping[str, Factor]
+    codes: Mapping[str, Integers]
+    averaging: sparse.csr_array
+    reported: pd.DataFrame
+
+
+def make_grid(
+    table: Table, columns: Columns, convention: Convention, strata: Sequence[str] = ()
+) -> Grid:
+    """Cells that report by year and `strata`, averaged over the other response-scale columns."""
+    shown = list(dict.fromkeys([columns.year, *strata]))
+    averaged = [column for column in convention.response_scale if column not in shown]
+    axes = {column: levels_of(table, column, columns.collation) for column in (*shown, *averaged)}
+    shape = [len(axis.levels) for axis in axes.values()]
+    if math.prod(shape) > _MAX_CELLS:
+        raise InputError(
+            f"{listing(axes)} cross into over {_MAX_CELLS:,} cells. Use coarser strata."
+        )
+    weights, counts = np.ones(shape[len(shown) :]), []
+    for k, column in enumerate(averaged):
+        own = convention.level_weights(column, axes[column].levels)
+        counts.append(axes[column].codes if own is None else np.zeros(len(table), dtype=int))
+        weights = (
+            weights if own is None else weights * own.reshape([-1] + [1] * (len(averaged) - k - 1))
+        )
+    if averaged:
+        observed = np.zeros([codes.max() + 1 for codes in counts])
+        np.add.at(observed, tuple(counts), 1)
+        weights = weights * observed
+    shares = sparse.csr_array(weights.reshape(1, -1) / weights.sum())
+    n_reported = math.prod(shape[: len(shown)])
+    labels = pd.MultiIndex.from_product([axes[column].levels for column in shown], names=shown)
+    averaging = sparse.kron(sparse.eye_array(n_reported), shares, format="csr")
+    averaging.eliminate_zeros()  # A cell of no weight need not be estimable.
+    codes = dict(zip(axes, np.indices(shape).reshape(len(shape), -1), strict=True))
+    return Grid(axes, codes, averaging, labels.to_frame(index=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A part's linear predictor over a grid is `rows @ coefficients + offset`.
+
+    `known` is false where a cell has a level that the part never saw.
+    """
+
+    rows: sparse.csr_array
+    offset: float
+    known: Flags
+
+
+def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Convention) -> Reading:
+    """Numeric columns sit at their means over the `eligible` sets."""
+    frame, fitted = model.frame, model.frame.scope.table
+    sources = factor_columns(model, list(grid.axes))
+    n_cells = grid.averaging.shape[1]
+    fixed, weights, known = {}, {}, np.ones(n_cells, dtype=bool)
+    for i, (column, factor) in sources.items():
+        # The level of the model's factor that each value of its column falls in.
+        raw = levels_of(fitted, column, frame.scope.collation)
+        level = np.zeros(len(raw.levels), dtype=np.intp)
+        level[raw.codes] = factor.codes
+        if column in grid.axes:
+            cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(raw.levels)
+            fixed[i], known = level[cells], known & (cells >= 0)
+        elif (
+            own := convention.level_weights(
+                column, raw.levels if column in convention.given else factor.levels
+            )
+        ) is not None:
+            weights[i] = values.group_sums(level, own) if column in convention.given else own
+    numeric = {i: v for i, v in frame.predictors.items() if isinstance(v, Numeric)}
+    offsets = offset_nodes(frame.spec, frame.terms)
+    names = {
+        name
+        for node in (*offsets, *(frame.terms.variables[i] for i in numeric))
+        for name in syntax.names_in(node)
+    }
+    means = {
+        name: [values.vector(eligible.column(name)).mean()] for name in names & set(eligible.names)
+    }
+    typical = Scope(Table(pd.DataFrame(means, index=[0])))
+    covariates = {
+        i: values.numeric(typical.evaluate(frame.terms.variables[i], value.learned))
+        for i, value in numeric.items()
+    }
+    offset = sum(float(values.vector(typical.evaluate(node))[0]) for node in offsets)
+    return Reading(mean_rows(frame, Margins(weights, covariates), fixed, n_cells), offset, known)
+
+
+def factor_columns(model: Model, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:
+    """Each factor with the one column that it is made from."""
+    frame, table, found = model.frame, model.frame.scope.table, {}
+    nodes = {i: frame.terms.variables[i] for i in (*frame.predictors, *frame.terms.offsets)}
+    uses = {i: [n for n in syntax.names_in(node) if n in table.names] for i, node in nodes.items()}
+    for i, node in nodes.items():
+        value = frame.predictors.get(i)
+        shared = any(set(uses[i]) & set(names) for j, names in uses.items() if j != i)
+        if isinstance(value, Factor) and len(uses[i]) == 1 and not shared:
+            found[i] = uses[i][0], value
+        elif isinstance(value, Factor) or not all(
+            isinstance(table.column(n), Numeric) for n in uses[i]
+        ):
+            raise InputError(
+                f"An index cannot be averaged over {label(node)}: a factor must come from one "
+                "column that nothing else in the formula uses. Make it a column with a derive step."
+            )
+        elif clash := [name for name in uses[i] if name in axes]:
+            raise InputError(
+                f"The index is by {clash[0]}, but {label(node)} uses it as a number. "
+                f"Write as.factor({clash[0]})."
+            )
+    return found

@@ -1,0 +1,31 @@
+"""Rows grouped by the values of some columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness.formula.columns import Table
+from harness.formula.design import group_rows
+from harness.formula.factors import as_factor
+from harness.formula.values import Factor, Flags, Integers
+
+
+def levels_of(table: Table, column: str, collation: str = "en") -> Factor:
+    """A column as a factor with only the levels that occur."""
+    return as_factor(table.column(column), collation=collation).without_unused()
+
+
+def grouped(table: Table, columns: Sequence[str]) -> tuple[Integers, Integers]:
+    """Each row's group, numbered by first appearance, and each group's first row.
+
+    Missing values form a group of their own.
+    """
+    factors = [levels_of(table, column, "C") for column in columns]
+    return group_rows((Factor(f.codes + 1, ("", *f.levels)) for f in factors), len(table))
+
+
+def incomplete(table: Table, columns: Sequence[str]) -> Flags:
+    missing = np.zeros(len(table), dtype=bool)
+    for column in columns:
+        missing |= table.column(column).missing()
+    return missing

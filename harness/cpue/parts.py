@@ -1,0 +1,168 @@
+"""The parts of a CPUE model: their R calls, their rows, and their fits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError, listing
+from harness.formula import syntax
+from harness.formula.columns import Table
+from harness.formula.deparse import label
+from harness.formula.evaluate import Scope
+from harness.formula.parser import parse
+from harness.formula.syntax import Argument, Call, Name, Node, Number
+from harness.formula.terms import Terms, expand
+from harness.formula.values import Flags, Floats, Numeric, as_text, vector
+from harness.models.call import check_call
+from harness.models.model import Model, fit_model
+from harness.models.selection import step_aic
+
+COUNT, BINOMIAL, POSITIVE = "count", "binomial", "positive"
+# For each type of model, the family of its count part or of its positive part.
+FAMILIES = {
+    "negative-binomial": None,
+    "poisson": "poisson",
+    "delta-lognormal": "gaussian",
+    "delta-normal": 'gaussian(link = "log")',
+    "delta-gamma": 'Gamma(link = "log")',
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that every study has. CPUE is catch for `per` units of effort."""
+
+    year: str
+    catch: str
+    effort: str
+    per: float = 1.0
+    collation: str = "en"
+
+    def catches(self, table: Table) -> Floats:
+        return vector(table.column(self.catch))
+
+    def efforts(self, table: Table) -> Floats:
+        return vector(table.column(self.effort))
+
+
+@dataclass(frozen=True)
+class Part:
+    """`family` is R text, or None for `glm.nb`."""
+
+    name: str
+    family: str | None
+    formula: Call
+
+    @property
+    def is_lognormal(self) -> bool:
+        return self.family == "gaussian"
+
+    def fit(self, data: pd.DataFrame, collation: str, formula: Call | None = None) -> Model:
+        family = () if self.family is None else (Argument(parse(self.family), "family"),)
+        call = Call("glm" if family else "glm.nb", (Argument(formula or self.formula), *family))
+        return fit_model(check_call(call), data, collation, respell=False)
+
+    def eligible(self, catch: Floats) -> Flags:
+        return catch > 0 if self.name == POSITIVE else np.ones(len(catch), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Options of `stepAIC`. The year term is always kept, and so are the terms in `keep`."""
+
+    direction: str
+    bic: bool
+    keep: Sequence[str]
+
+
+def model_parts(kind: str, formulas: dict[str, str], columns: Columns) -> tuple[Part, ...]:
+    """The parts of a model of type `kind`, from its `formula`, or its `binomial` and `positive`."""
+    catch, effort = Name(columns.catch), Name(columns.effort)
+    if not kind.startswith("delta"):
+        right = _right_side(formulas["formula"], columns)
+        return (Part(COUNT, FAMILIES[kind], syntax.call("~", catch, right)),)
+    cpue = syntax.call("*", syntax.call("/", catch, effort), Number(columns.per))
+    responses = {
+        BINOMIAL: ("binomial", syntax.call(">", catch, Number(0))),
+        POSITIVE: (FAMILIES[kind], syntax.call("log" if kind == "delta-lognormal" else "I", cpue)),
+    }
+    parts = []
+    for name, (family, response) in responses.items():
+        formula = syntax.call(
+            "~", response, _right_side(formulas.get(name) or formulas["formula"], columns)
+        )
+        if name == POSITIVE or name not in formulas:
+            formula = _without_effort_offset(formula, columns.effort)
+        parts.append(Part(name, family, formula))
+    return tuple(parts)
+
+
+def _right_side(text: str, columns: Columns) -> Node:
+    formula = parse(text)
+    if not isinstance(formula, Call) or formula.function != "~":
+        return formula
+    *left, right = formula.operands
+    if left and left[0] != Name(columns.catch):
+        raise InputError(
+            f"The response {label(left[0])} is not the catch column, {columns.catch}. The model's "
+            "type sets the response, so start the formula at ~."
+        )
+    return right
+
+
+def _without_effort_offset(formula: Call, effort: str) -> Call:
+    """A response that is a catch rate already holds the effort, so its offset would count twice."""
+    terms = expand(formula)
+    others = tuple(i for i in terms.offsets if effort not in syntax.names_in(terms.variables[i]))
+    return (
+        formula
+        if others == terms.offsets
+        else replace(terms, offsets=others).with_terms(terms.terms)
+    )
+
+
+def fit_part(
+    part: Part, data: pd.DataFrame, columns: Columns, selection: Selection | None
+) -> tuple[Model, pd.DataFrame | None, list[str]]:
+    """The part's model on `data`, the path of any selection, and the terms left out as constant."""
+    terms, constant = _without_constant_factors(expand(part.formula), Table(data), columns)
+    if selection is None:
+        return part.fit(data, columns.collation, terms.formula), None, constant
+    wanted = {label(parse(text)) for text in selection.keep}
+    if unknown := wanted - {term.label for term in expand(part.formula).terms}:
+        raise InputError(
+            f"keep names {listing(sorted(unknown))}, which is no term of the {part.name} part."
+        )
+    forced = [
+        term
+        for term in terms.terms
+        if term.label in wanted
+        or [syntax.names_in(terms.variables[i]) for i in term.variables] == [[columns.year]]
+    ]
+    forced += [term for term in terms.terms if any(other.contains(term) for other in forced)]
+    model, path = step_aic(
+        terms,
+        lambda formula: part.fit(data, columns.collation, formula),
+        forced,
+        selection.direction,
+        selection.bic,
+    )
+    return model, path, constant
+
+
+def _without_constant_factors(
+    terms: Terms, table: Table, columns: Columns
+) -> tuple[Terms, list[str]]:
+    """One period or area may have a single level of a factor, which R would refuse to fit."""
+    scope, single = Scope(table, columns.collation), set()
+    for i in {i for term in terms.terms for i in term.variables}:
+        value = scope.column(terms.variables[i])
+        if (not isinstance(value, Numeric) or value.kind == "logical") and np.ptp(
+            as_text(value).codes
+        ) == 0:
+            single.add(i)
+    kept = [term for term in terms.terms if single.isdisjoint(term.variables)]
+    left_out = [term.label for term in terms.terms if term not in kept]
+    return (expand(terms.with_terms(kept)) if left_out else terms), left_out

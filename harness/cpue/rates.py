@@ -1,0 +1,107 @@
+"""Standardized catch rates from fitted parts, and their covariance by the delta method.
+
+A year without a positive set has the rate 0, and a year with only positive sets has a probability
+of 1. Those are the limits that the likelihood runs toward, so such years are left out of the fit,
+where they would only make their own coefficients infinite or, as the base year, all of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from harness.cpue.grid import Reading
+from harness.cpue.lognormal import lo_correction
+from harness.cpue.parts import BINOMIAL, COUNT, Part
+from harness.formula.values import Flags, Floats, Integers, group_sums
+from harness.models.irls import Estimate, Problem
+from harness.models.prediction import estimable
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """The sets, and the positive sets, of each year."""
+
+    sets: Floats
+    positive: Floats
+
+    @classmethod
+    def count(cls, years: Integers, positive: Flags, times: Floats) -> "Years":
+        """Each set counts as many `times` as it was drawn."""
+        return cls(group_sums(years, times), group_sums(years, times * positive))
+
+    def informative(self, part: Part) -> Flags:
+        """The years that `part` is fitted to."""
+        return (self.positive > 0) & ((self.positive < self.sets) | (part.name != BINOMIAL))
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One part's fit, to the sets or to a resample of them."""
+
+    problem: Problem
+    estimate: Estimate
+    dispersion: float
+    df_residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """How fits become reported rates: read each part in each cell, multiply, then average.
+
+    `units` turns a count at the mean effort into CPUE.
+    """
+
+    parts: Sequence[Part]
+    readings: Sequence[Reading | None]
+    cell_years: Integers
+    averaging: sparse.csr_array
+    correction: str
+    units: float
+
+    def rates(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
+        """NaN where a rate is not estimable."""
+        return self.averaging @ self._cells(fits, years)[0]
+
+    def deviations(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
+        """A matrix F such that the rates' covariance is F F'. The parts are independent."""
+        cells, factors = self._cells(fits, years)
+        cells, blocks = np.nan_to_num(cells), []
+        for part, reading, fit, factor in zip(
+            self.parts, self.readings, fits, factors, strict=True
+        ):
+            if fit is None or reading is None:
+                continue
+            slope = cells * (np.nan_to_num(1 - factor) if part.name == BINOMIAL else 1)
+            solution = fit.estimate.solution
+            gradient = (self.averaging * slope).tocsr() @ reading.rows[:, solution.kept]
+            blocks.append(gradient @ solution.inverse_root * np.sqrt(fit.dispersion))
+            if part.is_lognormal and self.correction != "none":
+                # The correction is about exp(s²/2), and s²/2 has the variance s⁴ / (2 df).
+                spread = fit.dispersion / np.sqrt(2 * np.float64(fit.df_residual))
+                blocks.append((self.averaging @ cells * spread)[:, None])
+        return np.hstack([np.zeros((self.averaging.shape[0], 0)), *blocks])
+
+    def _cells(self, fits: Sequence[Fitted | None], years: Years) -> tuple[Floats, list[Floats]]:
+        factors = []
+        for part, reading, fit in zip(self.parts, self.readings, fits, strict=True):
+            modelled = np.nan if fit is None or reading is None else self._read(part, reading, fit)
+            factors.append(np.where(years.informative(part)[self.cell_years], modelled, 1.0))
+        settled = np.where(years.sets > 0, years.positive > 0, np.nan)
+        return settled[self.cell_years] * np.prod(factors, axis=0), factors
+
+    @np.errstate(all="ignore")
+    def _read(self, part: Part, reading: Reading, fit: Fitted) -> Floats:
+        eta = reading.rows @ fit.estimate.coefficients + reading.offset
+        value = np.exp(eta) if part.is_lognormal else fit.estimate.family.link.inverse(eta)
+        if part.name == COUNT:
+            value = value * self.units
+        elif part.is_lognormal and self.correction == "half-variance":
+            value = value * np.exp(fit.dispersion / 2)
+        elif part.is_lognormal and self.correction == "lo":
+            variances = fit.dispersion * fit.estimate.solution.unscaled_variances(reading.rows)
+            value = value * lo_correction(fit.dispersion, variances, np.float64(fit.df_residual))
+        return np.where(
+            reading.known & estimable(fit.problem, fit.estimate, reading.rows), value, np.nan
+        )

@@ -1,0 +1,66 @@
+"""Marginal means: design rows averaged over some factors, with the others held fixed.
+
+A term's columns depend only on its own variables. So each term is averaged on its own small grid,
+and the full crossing of all factors is never built.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from harness.formula.design import choose_codings, group_rows, term_columns
+from harness.formula.frame import ModelFrame
+from harness.formula.values import Factor, Floats, Integers, Numeric
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """How to average, for variables numbered as in `Terms.variables`.
+
+    `weights` holds each level's weight. A factor without an entry is weighted as it is observed,
+    jointly with the others like it. `covariates` holds one row of each numeric variable.
+    """
+
+    weights: Mapping[int, Floats]
+    covariates: Mapping[int, Numeric]
+
+
+def mean_rows(
+    frame: ModelFrame, margins: Margins, fixed: Mapping[int, Integers], n_rows: int
+) -> sparse.csr_array:
+    """One averaged design row for each of the `n_rows` combinations of the `fixed` level codes."""
+    terms = frame.terms
+    factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
+    blocks = [sparse.csr_array(np.ones((n_rows, int(terms.intercept))))]
+    for term, codings in zip(terms.terms, choose_codings(terms, frame.predictors), strict=True):
+        held = {i: replace(factors[i], codes=fixed[i]) for i in term.variables if i in fixed}
+        groups, firsts = group_rows(held.values(), n_rows)
+        others = {i: factors[i] for i in term.variables if i in factors and i not in fixed}
+        levels, weights = _combinations(others, margins, len(frame.rows))
+        outer, inner = np.divmod(np.arange(len(firsts) * len(weights)), len(weights))
+        grid: dict[int, Numeric | Factor] = {
+            **{i: value.take(0 * inner) for i, value in margins.covariates.items()},
+            **{i: value.take(firsts[outer]) for i, value in held.items()},
+            **{i: replace(others[i], codes=codes[inner]) for i, codes in levels.items()},
+        }
+        averaging = sparse.csr_array((weights[inner], (outer, np.arange(len(outer)))))
+        blocks.append((averaging @ term_columns(terms, term, grid, codings)[0])[groups])
+    return sparse.hstack(blocks, format="csr")
+
+
+def _combinations(
+    factors: Mapping[int, Factor], margins: Margins, n_observed: int
+) -> tuple[dict[int, Integers], Floats]:
+    """The combinations of levels to average over, and weights that sum to 1."""
+    observed = {i: factor for i, factor in factors.items() if i not in margins.weights}
+    groups, firsts = group_rows(observed.values(), n_observed)
+    levels = {i: factor.codes[firsts] for i, factor in observed.items()}
+    weights = np.bincount(groups) / n_observed
+    for i in [i for i in factors if i in margins.weights]:
+        own = margins.weights[i] / margins.weights[i].sum()
+        outer, inner = np.divmod(np.arange(len(weights) * len(own)), len(own))
+        levels = {**{j: codes[outer] for j, codes in levels.items()}, i: inner}
+        weights = weights[outer] * own[inner]
+    return levels, weights

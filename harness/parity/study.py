@@ -1,0 +1,150 @@
+"""Verifying a recipe, stage by stage, against the R pipeline in `r_scripts`."""
+
+import json
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.files import REFERENCE_OUTPUTS, write_atomically
+from harness.parity.bridge import shared_session
+from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
+from harness.parity.reference import (
+    REORDERINGS,
+    Reference,
+    check_replaceable,
+    load_reference,
+    make_stamp,
+    staleness,
+    text_hash,
+)
+from harness.parity.tolerances import TOLERANCES
+from harness.parity.transfer import for_r
+from harness.study.analysis import resampler_for
+from harness.study.preparation import prepare
+from harness.study.recipe import PAPERS, Recipe, load_recipe
+from harness.study.result import StudyResult
+from harness.study.run import dataset_for, run_recipe, side_hashes
+from harness.tables.dataset import Data, Dataset
+
+# R takes seconds for each replicate. A few shared ones test every step of the bootstrap.
+SHARED_REPLICATES = 8
+_SCRIPTS = (
+    "fit.R",
+    "study_prepare.R",
+    "study_models.R",
+    "study_rates.R",
+    "study_outputs.R",
+    "study.R",
+)
+
+
+def verify_recipe(
+    recipe: str | os.PathLike[str],
+    data: Data | None = None,
+    *,
+    reference: str | os.PathLike[str] | None = None,
+    live: bool = False,
+    record: bool = False,
+) -> Comparison:
+    """Run a recipe here and in R, and compare every stage.
+
+    R's side is the stored `reference` or, by default, the recipe's own if it has one. Otherwise,
+    or with `live`, R runs now. With `record`, R first writes the reference.
+    """
+    if live and (record or reference is not None):
+        raise InputError("live compares with R itself. Leave out record and reference.")
+    loaded = _with_few_replicates(load_recipe(recipe))
+    stored = None if live else _reference_path(loaded, reference, record, own_data=data is None)
+    if stored and record:
+        check_replaceable(stored)
+    dataset = dataset_for(loaded, data)
+    result, stamp = run_recipe(loaded, dataset), _stamp(loaded, dataset)
+    if stored and not record:
+        theirs = load_reference(stored)
+        if stale := staleness(theirs, stamp):
+            return Comparison(str(stored), no_values(), tuple(stale))
+        return _compare(result, theirs, "stored")
+    # Two programs that agree show that the numbers are identified, so R refits only if they do not.
+    for reorderings in (0, REORDERINGS):
+        answer = _ask_r(loaded, dataset, stamp, reorderings)
+        comparison = _compare(
+            result, Reference.model_validate_json(answer), "stored" if record else "live"
+        )
+        if not comparison.count(DIFFERENT) or comparison.problems:
+            break
+    if stored:
+        write_atomically(stored, answer)
+    return comparison
+
+
+def _reference_path(
+    recipe: Recipe, given: str | os.PathLike[str] | None, record: bool, own_data: bool
+) -> Path | None:
+    if given is not None:
+        return Path(given)
+    if not own_data and record:
+        raise InputError("To record for other data than the recipe's own, give --reference.")
+    path = recipe.path.with_suffix(".reference.json")
+    if recipe.path.parent.parent == PAPERS:
+        path = REFERENCE_OUTPUTS / "r" / "studies" / f"{recipe.path.parent.name}.json"
+    return path if own_data and (record or path.exists()) else None
+
+
+def _with_few_replicates(recipe: Recipe) -> Recipe:
+    analyses = {}
+    for name, analysis in recipe.analyses.items():
+        few = min(analysis.uncertainty.replicates, SHARED_REPLICATES)
+        uncertainty = analysis.uncertainty.model_copy(update={"replicates": few})
+        analyses[name] = analysis.model_copy(update={"uncertainty": uncertainty})
+    return replace(recipe, analyses=analyses)
+
+
+def _stamp(recipe: Recipe, dataset: Dataset) -> dict[str, object]:
+    """Defaults are left out, so that a setting added in a later release makes nothing stale."""
+    settings = {
+        key: value for key, value in recipe.as_dict(defaults=False).items() if key != "title"
+    }
+    hashes = text_hash(json.dumps([dataset.sha256, side_hashes(recipe)], sort_keys=True))
+    return make_stamp(json.dumps(settings, sort_keys=True), hashes, recipe.settings.data.collation)
+
+
+def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderings: int) -> bytes:
+    settings, sets = recipe.settings.data, prepare(recipe, dataset.frame).data
+    with tempfile.TemporaryDirectory(prefix="harness-") as name:
+        folder, draws, files = Path(name), {}, {}
+        for key, analysis in recipe.analyses.items():
+            if analysis.uncertainty.method == "bootstrap":
+                resampler, n = (
+                    resampler_for(sets, analysis, settings.columns),
+                    analysis.uncertainty.replicates,
+                )
+                np.array([resampler.counts(k) for k in range(n)], "<i4").tofile(folder / key)
+                draws[key] = {"file": str(folder / key), "n": n}
+            for file in filter(
+                None, [analysis.catch.file, analysis.catch.weights_file] if analysis.catch else []
+            ):
+                files[file] = for_r(
+                    Dataset.of(recipe.beside(file), settings.encoding), folder, False
+                )
+        arguments = {
+            "recipe": recipe.as_dict(),
+            "table": for_r(dataset, folder, respell=False),
+            "files": files,
+            "draws": draws,
+            "reorderings": reorderings,
+            "stamp": stamp,
+        }
+        return shared_session().run_raw("study_reference", arguments, _SCRIPTS)
+
+
+def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
+    values, problems = compare_tables(result.stages, reference.tables, TOLERANCES["study"])
+    wrong = values.loc[values["verdict"] == DIFFERENT, "table"]
+    notes = tuple(f"The first stage with other numbers is {stage}." for stage in wrong[:1])
+    against = f"{how}, R {reference.made_by.r_version}; {len(result.stages)} stages"
+    against += ", on simulated data" * result.simulated
+    return Comparison(against, values, tuple(problems), notes, result.warnings)

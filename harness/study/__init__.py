@@ -1,0 +1,1 @@
+"""Whole studies: recipes, running them, their results, differences and simulation."""

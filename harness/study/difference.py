@@ -1,0 +1,181 @@
+"""What changed between two results: in the recipe, in the data, and in each stage's numbers."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError, counted, listing
+from harness.study.recipe import MAIN
+from harness.study.result import SIMULATED, StoredResult, load_result
+
+_COLUMNS = ["stage", "row", "column", "old", "new"]
+_SHOWN = 10
+# The column that speaks for a stage, where its other columns move with it.
+_LEADING = ("estimate", "index", "number", "aic", "criterion")
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """`moved` holds the numbers outside the tolerance: `stage`, `row`, `column`, `old`, `new`.
+
+    A number that only one result has is NaN in the other. `recipe`, `data` and `versions` describe
+    changed inputs, which alone do not fail the comparison.
+    """
+
+    recipe: tuple[str, ...]
+    data: tuple[str, ...]
+    versions: tuple[str, ...]
+    moved: pd.DataFrame
+    simulated: bool
+
+    @property
+    def passed(self) -> bool:
+        return self.moved.empty
+
+    @property
+    def first_stage(self) -> str | None:
+        return None if self.passed else str(self.moved["stage"].iloc[0])
+
+    def report(self) -> str:
+        verdict = "SAME: every number agrees within the tolerance"
+        lines = [
+            verdict
+            if self.passed
+            else f"DIFFERENT: the first stage that differs is {self.first_stage}"
+        ]
+        lines += [SIMULATED] * self.simulated
+        for title, changes in (
+            ("Recipe", self.recipe),
+            ("Data", self.data),
+            ("Versions", self.versions),
+        ):
+            lines += [
+                f"{title}:" + " unchanged" * (not changes),
+                *(f"  {text}" for text in changes),
+            ]
+        for stage, rows in self.moved.groupby("stage", sort=False):
+            lines += _stage_lines(str(stage), rows)
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.report()
+
+
+def diff(
+    old: str | os.PathLike[str],
+    new: str | os.PathLike[str],
+    *,
+    relative: float = 1e-6,
+    absolute: float = 1e-9,
+) -> Difference:
+    """Compare two result folders. A number may move by `absolute` + `relative` × its old size.
+
+    Counts of rows must be equal whatever the tolerance.
+    """
+    if not (relative >= 0 and absolute >= 0):
+        raise InputError("A tolerance must be zero or more.")
+    before, after = load_result(Path(old)), load_result(Path(new))
+    both = pd.concat({"old": _long(before), "new": _long(after)}, axis=1, sort=False)
+    stages = list(dict.fromkeys([*after.stages, *before.stages]))
+    exact = both.index.get_level_values("stage").str.endswith("counts")
+    gap = (both["new"] - both["old"]).abs()
+    close = gap <= np.where(exact, 0, absolute + relative * both["old"].abs().replace(np.inf, 0))
+    same = close | (both["old"] == both["new"]) | both.isna().all(axis=1)
+    moved = both[~same].reset_index()[_COLUMNS]
+    moved = moved.sort_values("stage", key=lambda names: names.map(stages.index), kind="stable")
+    return Difference(
+        recipe=tuple(_changes(before.recipe, after.recipe, "")),
+        data=tuple(_data_changes(before, after)),
+        versions=tuple(_changes(before.versions, after.versions, "")),
+        moved=moved.reset_index(drop=True),
+        simulated=before.simulated or after.simulated,
+    )
+
+
+def _long(result: StoredResult) -> pd.Series:
+    entries = {
+        (stage, row, column): value
+        for stage, table in result.stages.items()
+        for column, numbers in table.values.items()
+        for row, value in zip(table.rows, numbers, strict=True)
+    }
+    return pd.Series(entries, dtype=float).rename_axis(_COLUMNS[:3])
+
+
+def _changes(old: object, new: object, path: str) -> Iterator[str]:
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for key in {**old, **new}:
+            yield from _changes(old.get(key), new.get(key), f"{path}.{key}")
+    elif (
+        isinstance(old, list)
+        and isinstance(new, list)
+        and any(isinstance(x, Mapping) for x in old + new)
+    ):
+        if len(old) == len(new):
+            yield from _changes(dict(enumerate(old, 1)), dict(enumerate(new, 1)), path)
+        else:
+            yield from (f"{path[1:]}: removed {_shown(item)}" for item in old if item not in new)
+            yield from (f"{path[1:]}: added {_shown(item)}" for item in new if item not in old)
+    elif old != new:
+        name = path.replace(f".analyses.{MAIN}.", ".").replace(".analyses.", ".variants.")
+        yield f"{name[1:]}: {_shown(old)} -> {_shown(new)}"
+
+
+def _shown(value: object) -> str:
+    return "nothing" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _data_changes(before: StoredResult, after: StoredResult) -> Iterator[str]:
+    old, new = before.data, after.data
+    if old.rows != new.rows:
+        yield f"rows: {old.rows:,} -> {new.rows:,}"
+    yield from _changes(old.rows_by_year, new.rows_by_year, ".rows in year")
+    changed = [
+        name
+        for name in old.columns
+        if new.columns.get(name, old.columns[name]) != old.columns[name]
+    ]
+    for what, names in (
+        ("columns added", [name for name in new.columns if name not in old.columns]),
+        ("columns removed", [name for name in old.columns if name not in new.columns]),
+        ("columns with other values", changed if old.rows == new.rows else []),
+        (
+            "other files changed",
+            sorted({name for name, _ in old.other_files.items() ^ new.other_files.items()}),
+        ),
+    ):
+        if names:
+            yield f"{what}: {listing(names, 12)}"
+    if old.sha256 != new.sha256 and old.columns == new.columns:
+        yield "the file is saved differently, but holds the same values"
+
+
+def _stage_lines(stage: str, rows: pd.DataFrame) -> Iterator[str]:
+    leading = rows[rows["column"].isin(_LEADING)]
+    yield f"{stage}: {counted(rows['row'].nunique(), 'row')} moved"
+    if stage.endswith("covariance"):
+        return
+    rows = rows if leading.empty else leading
+    change = rows["new"] - rows["old"]
+    # A coefficient is already a log ratio, so its change counts as it is.
+    size = (change if stage.endswith("coefficients") else change / rows["old"]).abs().fillna(np.inf)
+    rows = (
+        rows
+        if stage.endswith("counts")
+        else rows.loc[size.sort_values(ascending=False, kind="stable").index]
+    )
+    for _, row, column, old, new in rows.head(_SHOWN).to_numpy():
+        text = (
+            f"  {row}{'' if column == 'value' else ' ' + column}: {old:.10g} -> {new:.10g}".replace(
+                "nan", "none"
+            )
+        )
+        known = np.isfinite(old) and np.isfinite(new) and old and "checksum" not in row
+        yield text + (f" ({new - old:+.4g}, {(new - old) / abs(old):+.2%})" if known else "")
+    if len(rows) > _SHOWN:
+        yield f"  and {len(rows) - _SHOWN:,} more"

@@ -1,0 +1,41 @@
+"""Kinds of value that several recipe tables share."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from harness.formula.deparse import deparse
+from harness.formula.functions import check_allowed
+from harness.formula.parser import parse
+from harness.formula.screening import refuse_random_terms
+from harness.formula.syntax import call, is_call
+from harness.formula.terms import expand
+
+
+def _expression(text: str) -> str:
+    node = parse(text)
+    check_allowed(node)
+    return deparse(node)
+
+
+def _formula(text: str) -> str:
+    node = parse(text)
+    node = node if is_call(node, "~") else call("~", node)
+    terms = expand(node)
+    refuse_random_terms(terms)
+    for variable in terms.variables:
+        check_allowed(variable)
+    return deparse(node)
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+# R text is checked when the recipe is read, and kept as rebuilt from its parsed form.
+Expression = Annotated[str, AfterValidator(_expression), BeforeValidator(_as_text)]
+Formula = Annotated[str, AfterValidator(_formula)]
+Label = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]

@@ -1,0 +1,163 @@
+"""From the raw logbook to the sets that are modelled, with every row accounted for."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.cpue.groups import incomplete
+from harness.cpue.parts import Columns
+from harness.errors import HarnessError, InputError, counted, listing, suggestion
+from harness.formula import syntax, values
+from harness.formula.columns import SOURCE, Table
+from harness.formula.evaluate import Scope
+from harness.formula.syntax import Name
+from harness.formula.values import Numeric
+from harness.study.recipe import Analysis, Recipe
+from harness.study.steps import Step, numbers, refuse
+
+_CONSTANTS = ("T", "F", "pi")
+_MODULUS = 1_000_003
+_MOST_LEVELS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`stages` hold each step's row counts and checksums, from which no set can be recovered."""
+
+    data: pd.DataFrame
+    stages: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put the recipe's place before an error's own."""
+    try:
+        yield
+    except HarnessError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
+    columns = recipe.settings.data.columns
+    stages: dict[str, pd.DataFrame] = {}
+    data = Table(data).data.reset_index(drop=True)
+    for number, step in enumerate(recipe.settings.prepare, start=1):
+        with at(f"{recipe.path}, prepare number {number} {step.step}"):
+            received, data = len(data), apply_step(step, data, columns)
+            stages |= _record(
+                f"prepare/{number} {step.step}", received, data, step.written(columns)
+            )
+    table, needed = Table(data), _needed_columns(recipe, Table(data))
+    gaps = [name for name in needed if table.column(name).missing().any()]
+    received, data = len(data), data[~incomplete(table, needed)]
+    if data.empty:
+        raise InputError(
+            f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."
+        )
+    stages |= _record("prepare/complete sets", received, data, ())
+    _check_sets(Scope(Table(data)), columns)
+    dropped = f"Dropped {counted(received - len(data), 'set')} with a missing {listing(gaps)}."
+    return Prepared(data, stages, [dropped] if gaps else [])
+
+
+def apply_step(step: Step, data: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    result = step.apply(Scope(Table(data), columns.collation), columns)
+    if result.empty:
+        raise InputError(f"none of the {len(data):,} rows is kept. Loosen this step.")
+    result.attrs = {key: data.attrs[key] for key in data.attrs.keys() & {SOURCE}}
+    return result
+
+
+def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
+    """Every column that any model needs, so that all of them see the same sets."""
+    data = recipe.settings.data
+    wanted = [("data", name) for name in (data.year, data.catch, data.effort)]
+    for name, analysis in recipe.analyses.items():
+        prefix = "" if analysis is recipe.settings else f"variants {name} "
+        with at(f"{recipe.path}, {prefix}model"):
+            wanted += [
+                (prefix + key, column) for key, column in _analysis_columns(analysis, data.columns)
+            ]
+    with at(f"{recipe.path}, candidates"):
+        parts = [part for parts in recipe.candidate_parts().values() for part in parts]
+    wanted += [("candidates", name) for part in parts for name in syntax.names_in(part.formula)]
+    wanted = [(key, name) for key, name in wanted if name in table.names or name not in _CONSTANTS]
+    for key, name in wanted:
+        if name not in table.names:
+            raise InputError(
+                f"{recipe.path}, {key}: {table.source} has no column {name}, and no step makes it. "
+                + suggestion(name, table.names)
+            )
+    return list(dict.fromkeys(name for _, name in wanted))
+
+
+def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[str, str]]:
+    model, convention, uncertainty = analysis.model, analysis.convention, analysis.uncertainty
+    for group in ("", *model.groups):
+        for part in model.parts(group, columns):
+            names = syntax.names_in(part.formula.operands[1])
+            if columns.year not in names:
+                raise InputError(
+                    f"the {part.name} part needs as.factor({columns.year}) for a yearly index."
+                )
+            if part.name == "count" and columns.effort not in names:
+                raise InputError(f"the formula ignores effort. Add offset(log({columns.effort})).")
+            yield from (("model", name) for name in names)
+    named: dict[str, Sequence[str | bool | None]] = {
+        "model": [model.by],
+        "index": [*convention.response_scale, *convention.given, analysis.index.scale_within],
+        "uncertainty": [*(uncertainty.strata or ()), uncertainty.unit]
+        * (uncertainty.method == "bootstrap"),
+        "catch": analysis.catch.strata if analysis.catch else (),
+    }
+    yield from (
+        (key, name) for key, names in named.items() for name in names if isinstance(name, str)
+    )
+
+
+def _check_sets(scope: Scope, columns: Columns) -> None:
+    catch, effort = numbers(scope, Name(columns.catch)), numbers(scope, Name(columns.effort))
+    remedy = 'Correct the values, or add a keep step with where = "{}"'
+    rule = f"catch must be zero or more. {remedy.format(f'{columns.catch} >= 0')}"
+    refuse(scope, columns.catch, (catch < 0) | np.isinf(catch), rule)
+    rule = f"effort must be above zero. {remedy.format(f'{columns.effort} > 0')}"
+    refuse(scope, columns.effort, (effort <= 0) | np.isinf(effort), rule)
+    if not catch.any():
+        raise InputError(
+            f"{scope.table.source}: {columns.catch} is 0 in every set kept. Check the steps."
+        )
+
+
+def _record(
+    name: str, received: int, data: pd.DataFrame, written: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    """Counts, with checksums that change if a row is swapped for another or changes level."""
+    rows = data.index.to_numpy() + 1
+    counts = {"received": received, "kept": len(data), "dropped": received - len(data)}
+    counts["rows checksum"] = int((rows**2 % _MODULUS).sum())
+    means, table = {}, Table(data)
+    for column in written:
+        value = table.column(column)
+        known = ~value.missing()
+        counts[f"{column} missing"] = int((~known).sum())
+        if isinstance(value, Numeric) and value.kind == "double":
+            x = value.values[known]
+            with np.errstate(all="ignore"):
+                means[f"{column} mean"] = x.sum() / np.float64(len(x))
+                means[f"{column} mean by row"] = (x * rows[known]).sum() / np.float64(
+                    rows[known].sum()
+                )
+            continue
+        words = values.as_text(value)
+        order, codes = pd.factorize(words.codes[known])
+        counts[f"{column} checksum"] = int((rows[known] * (order + 1) % _MODULUS).sum())
+        sizes = zip(codes, np.bincount(order), strict=True) if len(codes) <= _MOST_LEVELS else ()
+        counts |= dict(sorted((f"{column} = {words.levels[code]}", int(n)) for code, n in sizes))
+    tables = {f"{name}/counts": counts, f"{name}/values": means}
+    return {
+        key: pd.DataFrame({"value": found}, dtype=float) for key, found in tables.items() if found
+    }

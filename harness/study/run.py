@@ -1,0 +1,143 @@
+"""Running a recipe."""
+
+import hashlib
+import os
+import platform
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.cpue.candidates import candidate_table
+from harness.errors import HarnessWarning, InputError
+from harness.files import read_bytes
+from harness.formula.columns import Table, to_value
+from harness.formula.values import Text, as_text
+from harness.study.analysis import analyse, groups_of
+from harness.study.catch_table import read_effort
+from harness.study.preparation import at, prepare
+from harness.study.recipe import MAIN, Recipe, load_recipe
+from harness.study.result import StudyResult
+from harness.tables.dataset import Data, Dataset
+
+Progress = Callable[[str, int, int], None]
+
+
+def run(
+    recipe: str | os.PathLike[str],
+    data: Data | None = None,
+    *,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run a recipe file, or a bundled paper's recipe, on its own data or on `data`.
+
+    `jobs` processes share the bootstrap, with the same result at any number. `progress` is called
+    with an analysis's name, the replicates done, and the replicates wanted.
+    """
+    if jobs < 1:
+        raise InputError(f"jobs is {jobs}, but must be 1 or more.")
+    loaded = load_recipe(recipe)
+    result = run_recipe(loaded, dataset_for(loaded, data), jobs, progress)
+    for message in result.warnings:
+        warnings.warn(message, HarnessWarning, stacklevel=2)
+    return result
+
+
+def dataset_for(recipe: Recipe, data: Data | None) -> Dataset:
+    settings = recipe.settings.data
+    if data is None and settings.file is None:
+        raise InputError(f"{recipe.path}, data file: no table is named. Add it, or give --data.")
+    return Dataset.of(
+        recipe.beside(settings.file or "") if data is None else data, settings.encoding
+    )
+
+
+def run_recipe(
+    recipe: Recipe, dataset: Dataset, jobs: int = 1, progress: Progress | None = None
+) -> StudyResult:
+    columns = recipe.settings.data.columns
+    prepared = prepare(recipe, dataset.frame)
+    sets, stages, messages = prepared.data, dict(prepared.stages), list(prepared.warnings)
+    places = {
+        name: f"{recipe.path}" + f", variants {name}" * (name != MAIN) for name in recipe.analyses
+    }
+    efforts = {}
+    for name, analysis in recipe.analyses.items():
+        with at(places[name]):
+            groups_of(sets, analysis, columns)
+            if analysis.catch:
+                efforts[name] = read_effort(recipe, analysis, analysis.catch, sets)
+    if recipe.settings.candidates:
+        with at(f"{recipe.path}, candidates"):
+            for group, rows in groups_of(sets, recipe.settings, columns).items():
+                table = candidate_table(recipe.candidate_parts(group), sets.iloc[rows], columns)
+                stages[f"candidates/{group}".removesuffix("/")] = table
+    analyses = {}
+    for name, analysis in recipe.analyses.items():
+        report = partial(_report, progress, name, analysis.uncertainty.replicates)
+        with at(places[name]):
+            analyses[name] = result = analyse(
+                sets, analysis, columns, efforts.get(name), jobs, report
+            )
+        stages |= {f"{name}/{key}": table for key, table in result.stages.items()}
+        messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]
+    own = recipe.beside(recipe.settings.data.file or "").resolve()
+    is_own = dataset.path is not None and dataset.path.resolve() == own
+    return StudyResult(
+        title=recipe.settings.title,
+        simulated=(recipe.settings.data.simulated and is_own)
+        or "simulated" in dataset.frame.columns,
+        analyses=analyses,
+        stages=stages,
+        warnings=tuple(messages),
+        provenance=_provenance(recipe, dataset),
+        inputs=(recipe.path, *recipe.side_files, *filter(None, [dataset.path])),
+    )
+
+
+def _report(progress: Progress | None, name: str, total: int, done: int) -> None:
+    if progress is not None:
+        progress(name, done, total)
+
+
+def side_hashes(recipe: Recipe) -> dict[str, str]:
+    return {path.name: hashlib.sha256(read_bytes(path)).hexdigest() for path in recipe.side_files}
+
+
+def _provenance(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
+    table, year = Table(dataset.frame), recipe.settings.data.year
+    years = as_text(table.column(year)).strings() if year in table.names else []
+    packages = ("cpue-harness", "numpy", "scipy", "pandas")
+    return {
+        "recipe": recipe.as_dict(),
+        "seed": recipe.settings.uncertainty.seed,
+        "data": {
+            "file": dataset.path and dataset.path.name,
+            "sha256": dataset.sha256,
+            "rows": len(table),
+            "rows_by_year": pd.Series(years, dtype=object).value_counts().sort_index().to_dict(),
+            "columns": {str(name): _column_hash(column) for name, column in table.data.items()},
+            "other_files": side_hashes(recipe),
+        },
+        "versions": {
+            "python": platform.python_version(),
+            **{p: metadata.version(p) for p in packages},
+        },
+    }
+
+
+def _column_hash(column: pd.Series) -> str:
+    """Of the values, so that it survives saving the table in another form."""
+    value = to_value(column)
+    if value is None:
+        return ""
+    if isinstance(value, Text):
+        content = "\0".join(value.levels).encode() + value.codes.astype("<i8").tobytes()
+    else:
+        content = np.where(value.missing(), np.nan, value.values).astype("<f8").tobytes()
+    return hashlib.sha256(content).hexdigest()[:16]

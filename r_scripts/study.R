@@ -1,0 +1,84 @@
+# R's side of `harness verify RECIPE`: the whole study, from the raw table to index and catch.
+# It gets the recipe, the tables and the bootstrap's draws, and nothing that Python computed.
+
+study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
+  use_collation(recipe$data$collation)
+  raw <- read_data(table)
+  call_environment(raw, "d")
+  prepared <- prepare_sets(raw, recipe)
+  run <- function(seed) {
+    REORDER <<- seed
+    tables <- prepared$tables
+    if (length(recipe$candidates)) {
+      by <- recipe$analyses$main$model$by
+      for (name in groups_in(prepared$sets, by)) {
+        sets <- prepared$sets[group_of(prepared$sets, by) == name, ]
+        tables[[paste0("candidates", if (nzchar(name)) "/", name)]] <- candidate_table(recipe, sets, name)
+      }
+    }
+    for (name in names(recipe$analyses)) {
+      own <- analyse(prepared$sets, recipe$analyses[[name]], recipe$data, files, draws[[name]])
+      tables <- c(tables, under(name, own))
+    }
+    tables
+  }
+  result <- with_warnings(run(0))
+  others <- lapply(seq_len(reorderings), function(seed) suppressWarnings(run(seed)))
+  c(stamp,
+    list(made_by = describe_r(c("MASS", "car", "jsonlite")), reorderings = length(others),
+         warnings = I(result$warnings), texts = setNames(list(), character()),
+         tables = pack_tables(result$value, others)))
+}
+
+under <- function(prefix, tables) {
+  if (nzchar(prefix) && length(tables)) names(tables) <- paste0(prefix, "/", names(tables))
+  tables
+}
+
+group_of <- function(sets, by) if (is.null(by)) rep("", nrow(sets)) else as.character(sets[[by]])
+
+groups_in <- function(sets, by) if (is.null(by)) "" else levels_in(sets[[by]])
+
+analyse <- function(sets, analysis, data, files, draws) {
+  model <- analysis$model
+  group <- group_of(sets, model$by)
+  strata <- if (!is.null(analysis$catch)) list(analysis$catch$strata)
+  tables <- list()
+  series <- lapply(groups_in(sets, model$by), function(name) {
+    parts <- group_parts(model, name, data)
+    one <- standardize(sets[group == name, ], parts, model, data, analysis$index, strata)
+    for (k in which(!vapply(one$fitted, is.null, NA))) {
+      tables <<- c(tables, under(name, under(parts[[k]]$name, part_tables(one$fitted[[k]], model$tests))))
+    }
+    if (analysis$index$stepwise) {
+      tables <<- c(tables, under(name, list(stepwise = stepwise_table(one, data, analysis$index))))
+    }
+    c(one, group = name)
+  })
+  rates <- unlist(lapply(series, `[[`, "rates"))
+  yearly <- unlist(lapply(series, function(one) seq_along(one$rates) <= length(one$index)))
+  if (is.null(draws)) {
+    spread <- as.matrix(Matrix::bdiag(lapply(series, `[[`, "spread")))
+    method <- "delta"
+  } else {
+    counts <- readBin(draws$file, "integer", nrow(sets) * draws$n + 1, endian = "little")
+    if (length(counts) != nrow(sets) * draws$n) return(tables)  # Python kept other sets.
+    results <- lapply(asplit(matrix(counts, nrow(sets)), 2), function(times) {
+      tryCatch(unlist(lapply(series, function(one) one$refit(times[group == one$group]))),
+               error = function(error) NULL)
+    })
+    failed <- vapply(results, is.null, NA)
+    spread <- matrix(unlist(replace(results, failed, list(NA * rates))), length(rates))
+    lost <- colSums(is.na(spread[yearly & !is.na(rates), , drop = FALSE])) > 0 & !failed
+    tables$`bootstrap/counts` <- cbind(value = c(replicates = draws$n, failed = sum(failed),
+                                                 `lost a level` = sum(lost)))
+    method <- analysis$uncertainty$limits
+  }
+  errors <- function(value, spread) uncertainty(value, spread, method, analysis$uncertainty$level)
+  index <- errors(rates[yearly], spread[yearly, , drop = FALSE])
+  tables <- c(tables, index_tables(series, rates[yearly], index, analysis, data))
+  if (!is.null(analysis$catch)) {
+    tables$catch <- catch_table(sets, series, rates, spread, errors, analysis, data, files)
+  }
+  tables
+}
