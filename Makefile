@@ -9,7 +9,7 @@ reproduce: .venv/installed
 	$(BIN)/harness reproduce
 
 test: .venv/installed-test rpy2
-	$(BIN)/python -m pytest --quiet --numprocesses auto
+	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -18,6 +18,7 @@ lint: .venv/installed-lint
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/glm_nb_speed.py
+	$(BIN)/python benchmarks/index_recovery.py
 
 # The rpy2 release depends on the R that is here. Without rpy2, comparisons go through Rscript.
 rpy2: .venv/installed

@@ -32,12 +32,13 @@ refit_reordered <- function(call, where, seed) {
   eval(call, where)
 }
 
-fit_tables <- function(fit, methods, where) {
+fit_tables <- function(fit, methods, where = NULL) {
   summary <- summary(fit)
   coefficients <- matrix(NA_real_, length(coef(fit)), 4, dimnames = list(
     names(coef(fit)), c("estimate", "std_error", "statistic", "p_value")))
   coefficients[!summary$aliased, ] <- coef(summary)
-  quartiles <- quantile(residuals(fit), names = FALSE)
+  attr(coefficients, "reordered") <- list(after_last_bit(coefficients, fit, summary))
+  quartiles <- quantile(residuals(fit), na.rm = TRUE, names = FALSE)
   names(quartiles) <- paste("deviance residual", c("min", "1Q", "median", "3Q", "max"))
   tables <- list(
     coefficients = coefficients,
@@ -49,6 +50,20 @@ fit_tables <- function(fit, methods, where) {
                                  dispersion = summary$dispersion, theta = c(fit$theta),
                                  theta_std_error = fit$SE.theta, quartiles)))
   if (methods) c(tables, method_tables(fit, where), deviance_tables(fit)) else tables
+}
+
+# A probability near 1 keeps few digits of 1 - p, and reordering often leaves their rounding as it
+# was. So this is the table as it would be if every such probability moved by its last bit.
+after_last_bit <- function(coefficients, fit, summary) {
+  near_one <- grepl("binomial", fit$family$family) & fit$fitted.values > 0.999
+  if (!any(near_one) || !fit$rank) return(coefficients)
+  x <- model.matrix(fit)[near_one, !summary$aliased, drop = FALSE]
+  shift <- numeric(nrow(coefficients))
+  shift[!summary$aliased] <- .Machine$double.eps / 2 *
+    abs(summary$cov.unscaled) %*% colSums(abs(x) * fit$prior.weights[near_one])
+  # The standard error follows the square root of the weights, one step earlier.
+  change <- 1 + shift / (2 * exp(1))
+  coefficients * cbind(1, change, change, 1) + cbind(shift, 0, 0, 0)
 }
 
 method_tables <- function(fit, where) {

@@ -39,3 +39,17 @@ probe_types <- function(table) {
   data <- read_data(table)
   list(types = unname(sapply(data, typeof)), missing = unname(colSums(is.na(data))))
 }
+
+probe_clusters <- function(table, method, k) {
+  I(unname(cutree(hclust(dist(read_data(table)), method), k)))
+}
+
+# Yearly rates per 1000 hooks by emmeans. With `area`, that factor is averaged as a response.
+probe_emmeans <- function(call, table, weights, area) {
+  where <- call_environment(read_data(table), "d")
+  fit <- eval(parse_one(call), where)
+  means <- emmeans::emmeans(fit, c("year", if (area) "area"), weights = weights,
+                            offset = log(1000), data = where$d)
+  means <- emmeans::emmeans(emmeans::regrid(means), "year")
+  list(index = I(predict(means)), covariance = I(c(vcov(means))))
+}

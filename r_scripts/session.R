@@ -71,14 +71,16 @@ with_warnings <- function(code) {
 printed <- function(x) I(enc2utf8(capture.output(print(x))))
 
 # Tables of numbers as JSON. `others` are the same tables from the same rows in other orders, and
-# `spread` is the furthest that any of them lies from each number.
+# `spread` is the furthest that any of them lies from each number. A table may bring more of its
+# own, in the attribute "reordered".
 pack_tables <- function(tables, others) {
   Map(function(table, name) {
+    versions <- c(lapply(others, `[[`, name), attr(table, "reordered"))
     table <- as.matrix(table)
     by_column <- function(x) lapply(asplit(x, 2), function(column) I(as.vector(column)))
     packed <- list(rows = I(as.character(rownames(table))), values = by_column(table))
-    if (length(others)) {
-      gaps <- lapply(others, function(other) distance(table, other[[name]]))
+    if (length(versions)) {
+      gaps <- lapply(versions, function(other) distance(table, other))
       packed$spread <- by_column(Reduce(pmax, gaps))
     }
     packed

@@ -1,5 +1,6 @@
 # Writes a simulated logbook from the coefficients that kai2016 prints. It is not the paper's data.
-# Usage: Rscript r_scripts/simulate_kai2016.R SUMMARY reference_outputs/data/kai2016_simulated.csv.gz
+# Usage: Rscript r_scripts/simulate_kai2016.R reference_outputs/published/kai2016/summaries.txt
+#          reference_outputs/data/kai2016_simulated.csv.gz
 
 paths <- commandArgs(trailingOnly = TRUE)
 rows <- strsplit(grep("^(as\\.factor|\\(Intercept)", readLines(paths[1]), value = TRUE), "\t")

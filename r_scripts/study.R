@@ -13,7 +13,8 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
       by <- recipe$analyses$main$model$by
       for (name in groups_in(prepared$sets, by)) {
         sets <- prepared$sets[group_of(prepared$sets, by) == name, ]
-        tables[[paste0("candidates", if (nzchar(name)) "/", name)]] <- candidate_table(recipe, sets, name)
+        stage <- paste0("candidates", if (nzchar(name)) "/", name)
+        tables[[stage]] <- candidate_table(recipe, sets, name)
       }
     }
     for (name in names(recipe$analyses)) {
@@ -48,7 +49,8 @@ analyse <- function(sets, analysis, data, files, draws) {
     parts <- group_parts(model, name, data)
     one <- standardize(sets[group == name, ], parts, model, data, analysis$index, strata)
     for (k in which(!vapply(one$fitted, is.null, NA))) {
-      tables <<- c(tables, under(name, under(parts[[k]]$name, part_tables(one$fitted[[k]], model$tests))))
+      own <- part_tables(one$fitted[[k]], parts[[k]]$family, model$tests)
+      tables <<- c(tables, under(name, under(parts[[k]]$name, own)))
     }
     if (analysis$index$stepwise) {
       tables <<- c(tables, under(name, list(stepwise = stepwise_table(one, data, analysis$index))))
@@ -58,7 +60,12 @@ analyse <- function(sets, analysis, data, files, draws) {
   rates <- unlist(lapply(series, `[[`, "rates"))
   yearly <- unlist(lapply(series, function(one) seq_along(one$rates) <= length(one$index)))
   if (is.null(draws)) {
-    spread <- as.matrix(Matrix::bdiag(lapply(series, `[[`, "spread")))
+    spread <- do.call(cbind, lapply(series, function(one) {
+      do.call(rbind, lapply(series, function(other) {
+        if (other$group == one$group) one$spread
+        else matrix(0, length(other$rates), ncol(one$spread))
+      }))
+    }))
     method <- "delta"
   } else {
     counts <- readBin(draws$file, "integer", nrow(sets) * draws$n + 1, endian = "little")

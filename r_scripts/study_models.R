@@ -50,14 +50,12 @@ with_terms <- function(formula, labels, offsets = offsets_of(formula)) {
 
 # REORDER is a seed when the study is rerun to see what depends on the order of rows.
 REORDER <- 0
-reordered <- function(n) {
-  if (!REORDER) return(seq_len(n))
-  set.seed(REORDER)
-  sample.int(n)
-}
 
-fit_formula <- function(formula, family, sets) {
-  sets <- sets[reordered(nrow(sets)), , drop = FALSE]
+fit_formula <- function(formula, family, sets, seed = REORDER) {
+  if (seed) {
+    set.seed(seed)
+    sets <- sets[sample.int(nrow(sets)), , drop = FALSE]
+  }
   environment(formula) <- environment()
   eval(if (is.null(family)) bquote(glm.nb(.(formula), data = sets))
        else bquote(glm(.(formula), family, data = sets)))
@@ -76,7 +74,9 @@ fit_part <- function(part, sets, model, data) {
     return(list(fit = fit_formula(formula, part$family, sets)))
   }
   members <- members_of(formula)
-  is_year <- function(m) length(m) == 1 && identical(all.vars(variables_of(formula)[[m]]), data$year)
+  is_year <- function(m) {
+    length(m) == 1 && identical(all.vars(variables_of(formula)[[m]]), data$year)
+  }
   asked <- members[names(members) %in% model$keep | vapply(members, is_year, NA)]
   forced <- Filter(function(m) any(vapply(asked, function(a) all(m %in% a), NA)), members)
   lower <- with_terms(formula, names(forced))
@@ -84,30 +84,49 @@ fit_part <- function(part, sets, model, data) {
   start <- fit_formula(if (model$select == "forward") lower else upper, part$family, sets)
   k <- if (model$criterion == "BIC") log(nrow(sets)) else 2
   chosen <- eval(bquote(stepAIC(.(start), list(lower = .(lower), upper = .(upper)),
-                                direction = .(model$select), k = .(k), trace = 0)),
+                                direction = .(model$select), k = .(k), trace = 0,
+                                keep = function(fit, aic) list(fit = fit))),
                  environment(formula(start)))
+  # stepAIC returns, but does not list, a last step that turned out to be no better.
+  visited <- unname(chosen$keep["fit", ])
+  last <- visited[[length(visited)]]
+  if (!identical(coef(chosen), coef(last))) visited <- c(visited, list(chosen))
   # R may respell a:b as b:a along the way, so each step is named as the recipe spells its term.
-  spelling <- function(label) paste(sort(strsplit(label, ":", fixed = TRUE)[[1]]), collapse = ":")
-  moves <- chosen$anova$Step[-1]
-  moved <- match(sapply(substring(moves, 3), spelling), sapply(names(members), spelling))
-  path <- cbind(parameters = nrow(sets) - chosen$anova$`Resid. Df`, criterion = chosen$anova$AIC)
-  rownames(path) <- c("start", paste0(substr(moves, 1, 2), names(members)[moved]))
-  list(fit = fit_formula(with_terms(formula, labels(terms(chosen))), part$family, sets), path = path)
+  spelling <- function(labels) {
+    vapply(strsplit(labels, ":", fixed = TRUE), function(x) paste(sort(x), collapse = ":"), "")
+  }
+  has <- lapply(visited, function(fit) spelling(names(members)) %in% spelling(labels(terms(fit))))
+  moves <- Map(function(a, b) paste(if (any(b & !a)) "+" else "-", names(members)[a != b]),
+               head(has, -1), has[-1])
+  path <- t(sapply(visited, extractAIC, k = k))
+  dimnames(path) <- list(c("start", unlist(moves)), c("parameters", "criterion"))
+  final <- with_terms(formula, labels(terms(chosen)))
+  list(fit = fit_formula(final, part$family, sets), path = path)
 }
 
 eligible_for <- function(part, sets, data) part$name != "positive" | sets[[data$catch]] > 0
 
-part_tables <- function(fitted, tests) {
+part_tables <- function(fitted, family, tests) {
   fit <- fitted$fit
   own <- fit_tables(fit, FALSE)
+  # Separation is common in a binomial part, and one fit is cheaper to repeat than a whole study.
+  if (!REORDER && any(own$coefficients[, "std_error"] > 500, na.rm = TRUE)) {
+    again <- lapply(1:6, function(seed) {
+      refit <- fit_formula(formula(fit), family, environment(formula(fit))$sets, seed)
+      fit_tables(refit, FALSE)$coefficients
+    })
+    attr(own$coefficients, "reordered") <- c(attr(own$coefficients, "reordered"), again)
+  }
+  reported <- rownames(own$statistics) %in% c("deviance", "aic", "dispersion", "theta")
   tables <- list(
     selection = fitted$path,
     counts = own$counts[c("n", "rank"), , drop = FALSE],
     coefficients = own$coefficients,
-    statistics = own$statistics[rownames(own$statistics) %in% c("deviance", "aic", "dispersion", "theta"), , drop = FALSE])
+    statistics = own$statistics[reported, , drop = FALSE])
   fixed <- inherits(fit, "negbin") || fit$family$family %in% c("binomial", "poisson")
   for (test in if (length(labels(terms(fit)))) tests) {
-    tables[[test]] <- if (test == "type2") car::Anova(fit) else anova(fit, test = if (fixed) "Chisq" else "F")
+    tables[[test]] <- if (test == "type2") car::Anova(fit)
+                      else anova(fit, test = if (fixed) "Chisq" else "F")
   }
   Filter(Negate(is.null), tables)
 }

@@ -32,23 +32,29 @@ index_tables <- function(series, value, errors, analysis, data) {
         areas <- split(sets, as.character(sets[[index$area]]))
         all <- setNames(data.frame(levels_in(one$sets[[index$area]])), index$area)
         weights <- grid_weights(all, one$sets, given_weights(index), index$weights)
-        nominal <- weighted.mean(sapply(areas, nominal_rate, data, index), weights[match(names(areas), all[[1]])])
+        nominal <- weighted.mean(sapply(areas, nominal_rate, data, index),
+                                 weights[match(names(areas), all[[1]])])
       }
       within <- if (is.null(index$scale_within)) one$group
-                else if (isFALSE(index$scale_within)) "" else as.character(sets[[index$scale_within]][1])
+                else if (isFALSE(index$scale_within)) ""
+                else as.character(sets[[index$scale_within]][1])
       data.frame(group = one$group, year, within, n = nrow(sets),
                  positive_share = mean(sets[[data$catch]] > 0), nominal)
     }))
   }))
   counted <- !is.na(value)
   if (is.numeric(index$scale_years)) {
-    counted <- counted & as.numeric(rows$year) >= index$scale_years[1] & as.numeric(rows$year) <= index$scale_years[2]
+    year <- as.numeric(rows$year)
+    counted <- counted & year >= index$scale_years[1] & year <= index$scale_years[2]
   } else if (index$scale_years == "overlap") {
     counted <- counted & ave(as.numeric(counted), rows$year, FUN = sum) == length(series)
   }
-  centre <- function(x) if (index$scale == "mean") mean(x, na.rm = TRUE) else exp(mean(log(x[x > 0]), na.rm = TRUE))
+  centre <- function(x) {
+    if (index$scale == "mean") mean(x, na.rm = TRUE) else exp(mean(log(x[x > 0]), na.rm = TRUE))
+  }
   scaled <- value / ave(ifelse(counted, value, NA), rows$within, FUN = centre)
-  table <- cbind(as.matrix(rows[c("n", "positive_share", "nominal")]), index = value, scaled, errors$table)
+  table <- cbind(as.matrix(rows[c("n", "positive_share", "nominal")]), index = value, scaled,
+                 errors$table)
   names <- trimws(paste(rows$group, rows$year))
   every <- unlist(lapply(series, function(one) {
     years <- one$labels[[1]][[1]]
@@ -75,12 +81,13 @@ catch_table <- function(sets, series, rates, spread, errors, analysis, data, fil
   effort <- effort[order(as.factor(effort[[data$year]])), , drop = FALSE]
   raised <- effort[[c(catch$effort, data$effort)[1]]] / on_rows(catch$coverage, effort) / data$per
   one_fish <- catch$conversion *
-    if (!is.null(catch$length)) catch$length$a * mean(on_rows(catch$length$value, sets), na.rm = TRUE)^catch$length$b
-    else if (!is.null(catch$mean_weight)) on_rows(catch$mean_weight, effort) else NA
+    if (!is.null(catch$length)) {
+      catch$length$a * mean(on_rows(catch$length$value, sets), na.rm = TRUE)^catch$length$b
+    } else if (!is.null(catch$mean_weight)) on_rows(catch$mean_weight, effort) else NA
   known <- do.call(rbind, lapply(series, function(one) {
     do.call(rbind, Map(function(labels, whole) {
-      pooled <- vapply(split(one$sets, factor(key_of(one$sets, names(labels)), key_of(labels, names(labels)))),
-                       nominal_rate, 0, data, list(nominal = "pooled"))
+      cell <- factor(key_of(one$sets, names(labels)), key_of(labels, names(labels)))
+      pooled <- vapply(split(one$sets, cell), nominal_rate, 0, data, list(nominal = "pooled"))
       data.frame(group = one$group, year = labels[[data$year]], pooled,
                  stratum = if (whole) "whole year" else key_of(labels, catch$strata))
     }, one$labels, c(TRUE, FALSE)))
@@ -93,12 +100,14 @@ catch_table <- function(sets, series, rates, spread, errors, analysis, data, fil
     year <- known$year == as.character(effort[[data$year]][row])
     stratum <- known$stratum == key_of(effort[row, , drop = FALSE], catch$strata)
     annual <- known$stratum == "whole year" & catch$fallback
-    choices <- list(year & stratum, year & annual, stratum & catch$back_estimate, annual & catch$back_estimate)
+    choices <- list(year & stratum, year & annual,
+                    stratum & catch$back_estimate, annual & catch$back_estimate)
     c(Filter(length, lapply(choices, function(choice) which(own & choice))), NA_integer_)[[1]]
   })
   rate <- vapply(sources, function(k) mean(rates[k]), 0)[key]
   deviations <- do.call(rbind, lapply(sources, function(k) colMeans(spread[k, , drop = FALSE])))
-  do.call(rbind, lapply(unique(list(character(), as.character(unlist(catch$by)))), function(columns) {
+  breakdowns <- unique(list(character(), as.character(unlist(catch$by))))
+  do.call(rbind, lapply(breakdowns, function(columns) {
     row <- by_appearance(do.call(paste, unname(as.list(effort[c(data$year, columns)]))))
     totals <- lapply(list(number = raised, weight = raised * one_fish), function(amount) {
       total <- as.vector(tapply(ifelse(raised > 0, rate, 0) * amount, row, sum))

@@ -16,7 +16,8 @@ grid_weights <- function(grid, seen, given, scheme) {
   }
   free <- setdiff(names(grid), names(given))
   if (scheme == "observed") {
-    weight <- weight * as.vector(table(factor(key_of(seen, free), unique(key_of(grid, free))))[key_of(grid, free)])
+    key <- key_of(grid, free)
+    weight <- weight * tabulate(match(key_of(seen, free), key), length(key))[match(key, key)]
   } else if (scheme == "reference") {
     for (column in free) weight <- weight * (grid[[column]] == levels_in(seen[[column]])[1])
   }
@@ -102,11 +103,12 @@ grid_rates <- function(grid, parts, fits, sets, data, index, units) {
     eta <- drop(x %*% coef(fit)[kept]) + grid$functions[[k]]$offset
     value <- if (part$lognormal) exp(eta) else fit$family$linkinv(eta)
     s2 <- summary(fit)$dispersion
-    root <- sqrt(s2) * backsolve(qr.R(fit$qr)[seq_len(fit$rank), seq_len(fit$rank), drop = FALSE], diag(fit$rank))
+    root <- sqrt(s2) * backsolve(qr.R(fit$qr), diag(fit$rank), k = fit$rank)
     slope <- (x %*% root) * if (part$name == "binomial") 1 - value else 1
     if (part$lognormal && index$correction != "none") {
       m <- fit$df.residual
-      value <- value * if (index$correction == "lo") finney_g((m + 1) / (2 * m) * (s2 - rowSums(slope^2)), m) else exp(s2 / 2)
+      t <- (m + 1) / (2 * m) * (s2 - rowSums(slope^2))
+      value <- value * if (index$correction == "lo") finney_g(t, m) else exp(s2 / 2)
       slope <- cbind(slope, s2 / sqrt(2 * m))
     }
     value[!(is_estimable(rows, fit) %in% TRUE)] <- NA
@@ -123,12 +125,14 @@ grid_rates <- function(grid, parts, fits, sets, data, index, units) {
 
 standardize <- function(sets, parts, model, data, index, strata) {
   used <- lapply(parts, function(p) eligible_for(p, sets, data) & informative(p, sets, data))
-  fitted <- Map(function(part, rows) if (any(rows)) fit_part(part, sets[rows, ], model, data), parts, used)
+  fitted <- Map(function(part, rows) if (any(rows)) fit_part(part, sets[rows, ], model, data),
+                parts, used)
   fits <- lapply(fitted, `[[`, "fit")
   grids <- lapply(c(list(list()), strata), function(by) {
     grid <- make_cells(sets, data, index, by)
     grid$functions <- Map(function(part, fit) {
-      if (!is.null(fit)) linear_functions(fit, sets[eligible_for(part, sets, data), ], grid$cells, index)
+      eligible <- sets[eligible_for(part, sets, data), ]
+      if (!is.null(fit)) linear_functions(fit, eligible, grid$cells, index)
     }, parts, fits)
     grid
   })
@@ -160,8 +164,11 @@ standardize <- function(sets, parts, model, data, index, strata) {
 
 # The index as the final model's terms are added, year first.
 stepwise_table <- function(one, data, index) {
-  final <- Map(function(part, f) if (is.null(f)) part$formula else formula(f$fit), one$parts, one$fitted)
-  columns <- do.call(c, lapply(final, function(f) lapply(members_of(f), function(m) variables_of(f)[m])))
+  final <- Map(function(part, f) if (is.null(f)) part$formula else formula(f$fit),
+               one$parts, one$fitted)
+  columns <- do.call(c, lapply(final, function(f) {
+    lapply(members_of(f), function(m) variables_of(f)[m])
+  }))
   columns <- columns[!duplicated(names(columns))]
   is_year <- vapply(columns, function(v) identical(all.vars(v[[1]]), data$year), NA)
   added <- names(columns)[order(lengths(columns), !is_year)]

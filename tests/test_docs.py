@@ -8,6 +8,7 @@ fixtures without which the rest of the page is skipped.
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -40,14 +41,14 @@ def test_examples_and_links(page, cli, tmp_path, monkeypatch, request):
     text, names = page.read_text("utf-8"), {}
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists()
-    (tmp_path / "reference_outputs").symlink_to(ROOT / "reference_outputs")
+    for folder in ("reference_outputs/data", "reference_outputs/r/traps", "docs/examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     for needs, language, block in BLOCK.findall(text):
         for fixture in filter(None, needs.split(", ")):
             if isinstance(folder := request.getfixturevalue(fixture), Path):
                 for path in folder.glob("*.csv"):
-                    (tmp_path / path.name).unlink(missing_ok=True)
-                    (tmp_path / path.name).symlink_to(path)
+                    shutil.copyfile(path, tmp_path / path.name)
         if block.startswith("# file: "):
             name, _, content = block.removeprefix("# file: ").partition("\n")
             (tmp_path / name).parent.mkdir(exist_ok=True)

@@ -32,12 +32,14 @@ _CONSTANTS: dict[str, Value] = {
 class Scope:
     """What names mean. Bare names are columns of `table`; `d$x` is a column of `whole`.
 
-    The two differ only under `data = subset(d, ...)`.
+    The two differ only under `data = subset(d, ...)` or `d[condition, ]`. In the latter, R counts
+    the `n_unknown` rows whose condition is NA as missing.
     """
 
     table: Table
     collation: str = "en"
     whole: Table | None = None
+    n_unknown: int = 0
 
     def column(self, node: Node, what: str | None = None) -> Value:
         """`node` evaluated, where one value is needed for each row."""
@@ -70,6 +72,8 @@ class Scope:
         with self.explaining(node):
             if len(operands) == 1:
                 return operators.unary(node.function, operands[0])
+            if len(node.arguments) == 3:
+                return operators.matrix_column(operands[0], operands[1])
             self._refuse_text_as_number(node, operands)
             return operators.binary(node.function, operands[0], operands[1], self.collation)
 

@@ -77,6 +77,7 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
     if len(rows) < len(table) or spec.subset is not None:
         columns = {node: value.take(rows) for node, value in columns.items()}
 
+    n_chosen = len(chosen) + scope.n_unknown
     used = sorted({variable for term in terms.terms for variable in term.variables})
     offsets = offset_nodes(spec, terms)
     response = terms.variables[: terms.has_response]
@@ -99,8 +100,8 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
         predictors=predictors,
         weights=_total([spec.weights] if spec.weights else [], columns, scope),
         offset=_total(offsets, columns, scope),
-        n_outside_subset=max(0, len(table if scope.whole is None else scope.whole) - len(chosen)),
-        n_missing=len(chosen) - len(rows),
+        n_outside_subset=max(0, len(table if scope.whole is None else scope.whole) - n_chosen),
+        n_missing=n_chosen - len(rows),
         warnings=tuple(warnings),
     )
 

@@ -86,6 +86,8 @@ FUNCTIONS: dict[str, Function] = {
     "paste0": Function(vectors.paste0),
     "seq": Function(vectors.seq),
     "unique": Function(vectors.unique),
+    "sort": Function(vectors.sort),
+    "rev": Function(vectors.reverse),
     "quantile": Function(vectors.quantile, "stats"),
     "mean": Function(vectors.summary(vectors.mean)),
     "median": Function(vectors.summary(np.median), "stats"),
@@ -128,6 +130,8 @@ def find_function(call: Call) -> Function:
 
 
 def is_operator(call: Call) -> bool:
+    if call.function == "[" and len(call.arguments) == 3:  # A matrix's column: `scale(x)[, 1]`.
+        return call.arguments[1].value is None and len(call.operands) == 2
     known = {1: operators.UNARY, 2: operators.BINARY}.get(len(call.arguments), frozenset())
     return call.function in known and len(call.operands) == len(call.arguments)
 

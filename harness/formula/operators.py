@@ -149,3 +149,11 @@ def _indexed(value: Value, index: Value) -> Value:
     if isinstance(value, Factor):
         return Factor(codes, value.levels, value.ordered)
     return Text(codes, value.levels)
+
+
+def matrix_column(matrix: Value, index: Value) -> Numeric:
+    if not isinstance(matrix, Numeric) or matrix.values.ndim != 2:
+        raise FormulaError("only a matrix has columns to choose from")
+    return Numeric(
+        matrix.values[:, values.whole(index, "the column", 1, matrix.values.shape[1]) - 1]
+    )

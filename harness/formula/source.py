@@ -24,6 +24,7 @@ class DataSource:
     name: str
     condition: Node | None
     used: frozenset[str]
+    by_index: bool
 
     def respells(self, data: pd.DataFrame, from_file: bool) -> bool:
         """Whether the call expects headers as `read.csv` respells them, like `hook.count`.
@@ -51,7 +52,8 @@ class DataSource:
         index = scope.evaluate(self.condition)
         with scope.explaining(self.condition):
             rows = positions(index, len(whole))
-        return Scope(Table(whole.data.iloc[rows[rows >= 0]]), collation, whole)
+        n_unknown = int((rows < 0).sum()) if self.by_index else 0
+        return Scope(Table(whole.data.iloc[rows[rows >= 0]]), collation, whole, n_unknown)
 
 
 def _respelled(headers: list[str]) -> list[str]:
@@ -80,7 +82,7 @@ def data_source(data: Node | None, expressions: Iterable[Node]) -> DataSource:
             "Use bare column names."
         )
     used = frozenset(name for node in nodes for name in syntax.names_in(node))
-    return DataSource(tables[0] if tables else "d", condition, used)
+    return DataSource(tables[0] if tables else "d", condition, used, syntax.is_call(data, "["))
 
 
 def _table_and_condition(data: Node | None) -> tuple[str, Node | None]:

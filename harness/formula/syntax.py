@@ -115,11 +115,14 @@ def selected_column(node: Node) -> tuple[str, str] | None:
 def names_in(node: Node) -> list[str]:
     """The names that may stand for columns, in order of first use."""
     found: dict[str, None] = {}
-    tables = set()
-    for part in walk(node):
+    pending = [node]
+    while pending:
+        part = pending.pop()
         if selection := selected_column(part):
-            tables.add(selection[0])
             found[selection[1]] = None
-        elif isinstance(part, Name) and part.name not in tables:
+        elif isinstance(part, Name):
             found[part.name] = None
+        elif isinstance(part, Call):
+            # In `C(f, sum)`, the second name is a contrast.
+            pending.extend(reversed(part.operands[: 1 if part.function == "C" else None]))
     return list(found)

@@ -70,13 +70,13 @@ def expand(formula: Node, columns: Sequence[str] = ()) -> Terms:
     products = algebra.terms(right, adding=True)
     offsets = tuple(i for i, node in enumerate(algebra.nodes) if syntax.is_call(node, "offset"))
     repeats_response = bool(left) and frozenset({0}) in products
-    products = [p for p in products if p.isdisjoint(offsets) and not (left and p == {0})]
-    products.sort(key=len)
+    products = sorted((p for p in products if p.isdisjoint(offsets)), key=len)
     labels = list(algebra.positions)
+    terms = [_term(product, products[:i], labels) for i, product in enumerate(products)]
     return Terms(
         formula=syntax.call("~", *left, right),
         variables=tuple(algebra.nodes),
-        terms=tuple(_term(p, products[:i], labels) for i, p in enumerate(products)),
+        terms=tuple(term for term in terms if not left or term.variables != (0,)),
         has_response=bool(left),
         intercept=algebra.intercept,
         offsets=offsets,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from harness.errors import FormulaError
 from harness.formula import values
+from harness.formula.collation import sort_text
 from harness.formula.numbers import round_decimals
 from harness.formula.values import FALSE, TRUE, Factor, Floats, Kind, Numeric, Text, Value
 
@@ -121,6 +122,20 @@ def unique(x: Value) -> Value:
     return x.take(np.flatnonzero(~pd.Series(keys).duplicated().to_numpy()))
 
 
+def reverse(x: Value) -> Value:
+    return identity(x).take(np.arange(len(x))[::-1])
+
+
+def sort(x: Value, decreasing: Value = FALSE, *, collation: str) -> Value:
+    """Missing values are dropped."""
+    if type(x) is Text:
+        keys = x.recoded(tuple(sort_text(x.levels, collation))).astype(float)
+    else:
+        keys = as_numeric(x).values
+    order = np.argsort(-keys if values.flag(decreasing, "decreasing") else keys, kind="stable")
+    return identity(x).take(order[~x.missing()[order]])
+
+
 def paste(*parts: Value, sep: Value | None = None) -> Text:
     glue = " " if sep is None else values.word(sep, "sep")
     columns = [values.as_text(part).strings() for part in values.recycled(*parts)]
@@ -187,9 +202,15 @@ def sample_quantiles(x: Floats, probabilities: Floats) -> Floats:
 
 
 def quantile(
-    x: Value, probs: Value | None = None, na_rm: Value = FALSE, names: Value = TRUE
+    x: Value,
+    probs: Value | None = None,
+    na_rm: Value = FALSE,
+    names: Value = TRUE,
+    type_: Value | None = None,
 ) -> Numeric:
     values.flag(names, "names")
+    if type_ is not None and values.scalar(type_, "type") != 7:
+        raise FormulaError("only quantile()'s default, type = 7, is supported")
     numbers = values.vector(x)
     if np.isnan(numbers).any() and not values.flag(na_rm, "na.rm"):
         raise FormulaError("quantile() meets missing values. Add na.rm = TRUE")

@@ -20,7 +20,19 @@ class _Move:
     label: str
     terms: tuple[Term, ...]
     model: Model
+    penalty: float
     criterion: float
+
+    def change_from(self, here: "_Move") -> float:
+        """The change in the criterion, as MASS judges it before it takes a step.
+
+        That is exact, except that a gamma model's deviance is scaled by the present dispersion.
+        """
+        new, old = self.model.estimate, here.model.estimate
+        if here.model.fixed_dispersion or old.family.r_name == "gaussian":
+            return self.criterion - here.criterion
+        misfit = (new.deviance - old.deviance) / here.model.dispersion
+        return misfit + self.penalty * (new.rank - old.rank)
 
 
 def step_aic(
@@ -40,9 +52,8 @@ def step_aic(
     def move(label: str, terms: Sequence[Term]) -> _Move:
         ordered = tuple(sorted(terms, key=lambda term: len(term.variables)))
         model = fit(scope.with_terms(ordered))
-        return _Move(
-            label, ordered, model, selection_criterion(model, math.log(model.n) if bic else 2)
-        )
+        penalty = math.log(model.n) if bic else 2
+        return _Move(label, ordered, model, penalty, selection_criterion(model, penalty))
 
     path = [move("start", [t for t in scope.terms if direction != "forward" or t in forced])]
     while True:
@@ -56,26 +67,23 @@ def step_aic(
             for term in (droppable if direction != "forward" else ())
         ]
         # A wholly aliased term goes first, the last of them if there are several.
-        idle = [
-            m
-            for m in drops
-            if _same_rank(m, here) and abs(m.criterion - here.criterion) <= _SAME_FIT
-        ]
+        idle = [m for m in drops if _same_rank(m, here) and abs(m.change_from(here)) <= _SAME_FIT]
         additions = [
             move(f"+ {term.label}", [*here.terms, term])
             for term in (absent if direction != "backward" and not idle else ())
             if not any(term.contains(other) for other in absent)
         ]
         real = [m for m in drops + additions if not _same_rank(m, here)]
-        best = idle[-1] if idle else min([here, *real], key=lambda m: m.criterion)
+        best = idle[-1] if idle else min([here, *real], key=lambda m: m.change_from(here))
+        path += [best] * (best is not here)
+        # A step that turns out to be no better ends the search, but MASS does not take it back.
         if best is here or best.criterion >= here.criterion + _IMPROVEMENT:
             break
-        path.append(best)
     steps = {
         "parameters": [float(step.model.estimate.rank) for step in path],
         "criterion": [step.criterion for step in path],
     }
-    return here.model, pd.DataFrame(steps, [step.label for step in path])
+    return path[-1].model, pd.DataFrame(steps, [step.label for step in path])
 
 
 def _same_rank(one: _Move, other: _Move) -> bool:

@@ -22,6 +22,7 @@ from harness.formula.syntax import Name
 from harness.formula.values import Floats
 from harness.study.recipe import Analysis, Catch, Recipe
 from harness.study.steps import numbers, refuse
+from harness.tables.dataset import is_simulated
 from harness.tables.typed import read_table
 
 
@@ -32,6 +33,7 @@ class Effort:
     labels: pd.DataFrame
     total: Floats
     weighted: Floats
+    simulated: bool
 
 
 def _labels(table: Table, columns: list[str]) -> list[tuple[str, ...]]:
@@ -69,7 +71,7 @@ def read_effort(recipe: Recipe, analysis: Analysis, catch: Catch, sets: pd.DataF
     labels = pd.DataFrame(_labels(Table(frame.iloc[firsts]), keys), columns=keys)
     order = np.argsort(levels_of(table, data.year, data.collation).codes[firsts], kind="stable")
     total, weighted = (values.group_sums(strata, effort / coverage * w)[order] for w in (1, weight))
-    return Effort(labels.iloc[order].reset_index(drop=True), total, weighted)
+    return Effort(labels.iloc[order].reset_index(drop=True), total, weighted, is_simulated(frame))
 
 
 def _require(table: Table, good: values.Flags, rule: str) -> None:

@@ -59,7 +59,7 @@ class Difference:
                 *(f"  {text}" for text in changes),
             ]
         for stage, rows in self.moved.groupby("stage", sort=False):
-            lines += _stage_lines(str(stage), rows)
+            lines += _stage_lines(str(stage), rows, stage == self.first_stage)
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -155,10 +155,11 @@ def _data_changes(before: StoredResult, after: StoredResult) -> Iterator[str]:
         yield "the file is saved differently, but holds the same values"
 
 
-def _stage_lines(stage: str, rows: pd.DataFrame) -> Iterator[str]:
+def _stage_lines(stage: str, rows: pd.DataFrame, is_first: bool) -> Iterator[str]:
     leading = rows[rows["column"].isin(_LEADING)]
     yield f"{stage}: {counted(rows['row'].nunique(), 'row')} moved"
-    if stage.endswith("covariance"):
+    # These only echo a change that another stage shows better.
+    if not is_first and (stage.startswith("prepare/") or stage.endswith("covariance")):
         return
     rows = rows if leading.empty else leading
     change = rows["new"] - rows["old"]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harness.cpue.candidates import candidate_table
+from harness.cpue.groups import levels_of
 from harness.errors import HarnessWarning, InputError
 from harness.files import read_bytes
 from harness.formula.columns import Table, to_value
@@ -22,7 +23,7 @@ from harness.study.catch_table import read_effort
 from harness.study.preparation import at, prepare
 from harness.study.recipe import MAIN, Recipe, load_recipe
 from harness.study.result import StudyResult
-from harness.tables.dataset import Data, Dataset
+from harness.tables.dataset import Data, Dataset, is_simulated
 
 Progress = Callable[[str, int, int], None]
 
@@ -70,6 +71,8 @@ def run_recipe(
     for name, analysis in recipe.analyses.items():
         with at(places[name]):
             groups_of(sets, analysis, columns)
+            for column in analysis.convention.given:
+                analysis.convention.level_weights(column, levels_of(Table(sets), column).levels)
             if analysis.catch:
                 efforts[name] = read_effort(recipe, analysis, analysis.catch, sets)
     if recipe.settings.candidates:
@@ -86,12 +89,12 @@ def run_recipe(
             )
         stages |= {f"{name}/{key}": table for key, table in result.stages.items()}
         messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]
-    own = recipe.beside(recipe.settings.data.file or "").resolve()
-    is_own = dataset.path is not None and dataset.path.resolve() == own
+    simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
+    if not simulated and any(effort.simulated for effort in efforts.values()):
+        messages.append("The effort table is simulated, so the catch is no real estimate.")
     return StudyResult(
         title=recipe.settings.title,
-        simulated=(recipe.settings.data.simulated and is_own)
-        or "simulated" in dataset.frame.columns,
+        simulated=simulated,
         analyses=analyses,
         stages=stages,
         warnings=tuple(messages),

@@ -64,3 +64,10 @@ class Dataset:
                 continue
             blocks.append(np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes())
         return columns, b"".join(blocks)
+
+
+def is_simulated(frame: pd.DataFrame) -> bool:
+    """Whether the table says, in a column `simulated`, that any of its rows is."""
+    return "simulated" in frame and bool(
+        frame["simulated"].astype(str).str.lower().eq("true").any(axis=None)
+    )

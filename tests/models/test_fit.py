@@ -123,6 +123,7 @@ def test_headers_answer_to_both_spellings():
         ),
         ("kg ~ depth + I(2 * depth)", "gaussian", "I(2 * depth). The earlier columns"),
         ("kg ~ log(sst - 18.05)", "gaussian", "log(sst - 18.05) is undefined"),
+        ("kg ~ ifelse(night, 'Total', gear)", "gaussian", "Remove any row of totals"),
         ("kg ~ gear", "poisson", "needs whole counts"),
         ("positive/sets ~ gear", "binomial", "Give the trials as weights"),
         ("kg ~ ifelse(night, 'Squid', 'squid ')", "gaussian", "differ only by case or spaces"),

@@ -69,3 +69,11 @@ def test_longley(r):
     data = pd.DataFrame(r.run("probe_longley", {}, ["probes.R"]))
     comparison = harness.verify_call("glm(Employed ~ ., data = longley)", data, methods=True)
     check("longley", comparison)
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("n", range(20, 140, 7))
+def test_complete_separation_is_never_a_false_alarm(n):
+    data = pd.DataFrame({"gear": ["a", "b"] * n, "present": 1})
+    comparison = harness.verify_call("glm(present ~ gear, binomial, d)", data)
+    assert comparison.passed, comparison
