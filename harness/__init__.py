@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from harness.audit.run import audit_file, audit_paper, audit_text
     from harness.models.deviance_tables import DevianceTable
     from harness.models.fit import GlmFit
-    from harness.models.interface import fit_call, glm, glm_nb
+    from harness.models.interface import fit_call, glimmix, glm, glm_nb, lmer
+    from harness.models.mixed.fit import MixedFit
     from harness.parity.comparison import Comparison
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
@@ -36,6 +37,7 @@ _HOMES = {
     "Difference": "study.difference",
     "Finding": "audit.findings",
     "GlmFit": "models.fit",
+    "MixedFit": "models.mixed.fit",
     "Reproduction": "reproduction",
     "StudyResult": "study.result",
     "Verdict": "audit.findings",
@@ -44,8 +46,10 @@ _HOMES = {
     "audit_text": "audit.run",
     "diff": "study.difference",
     "fit_call": "models.interface",
+    "glimmix": "models.interface",
     "glm": "models.interface",
     "glm_nb": "models.interface",
+    "lmer": "models.interface",
     "read_table": "tables.typed",
     "reproduce": "reproduction",
     "run": "study.run",
@@ -67,6 +71,7 @@ __all__ = [
     "HarnessError",
     "HarnessWarning",
     "InputError",
+    "MixedFit",
     "RError",
     "Reproduction",
     "StudyResult",
@@ -76,8 +81,10 @@ __all__ = [
     "audit_text",
     "diff",
     "fit_call",
+    "glimmix",
     "glm",
     "glm_nb",
+    "lmer",
     "read_table",
     "reproduce",
     "run",

@@ -6,6 +6,7 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.models.call import parse_call
 from harness.models.fit import GlmFit
+from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import Comparison
 from harness.parity.reference import Question
 from harness.parity.verification import verify_fit
@@ -15,7 +16,7 @@ __all__ = ["assert_matches_r"]
 
 
 def assert_matches_r(
-    fit: GlmFit,
+    fit: GlmFit | MixedFit,
     call: str,
     data: Data,
     *,
@@ -28,8 +29,8 @@ def assert_matches_r(
     R's side is live R, or the stored `reference`, which R first writes if `record` is true.
     """
     __tracebackhide__ = True
-    if not isinstance(fit, GlmFit):
-        raise InputError(f"fit must come from harness.glm or glm_nb, not {type(fit).__name__}.")
+    if not isinstance(fit, GlmFit | MixedFit):
+        raise InputError(f"fit must come from harness, not {type(fit).__name__}.")
     question = Question(parse_call(call), Dataset.of(data), collation)
     comparison = verify_fit(fit, question, None if reference is None else Path(reference), record)
     if not comparison.passed:

@@ -12,7 +12,7 @@ from harness.cli.options import Collation, Encoding
 
 def fit(
     data: Annotated[Path, typer.Argument(help="A CSV or other delimited file.")],
-    call: Annotated[str, typer.Argument(help="R text: glm(...) or glm.nb(...).")],
+    call: Annotated[str, typer.Argument(help="R text: glm, glm.nb, lmer or glimmix.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")] = False,
     collation: Collation = "en",
     encoding: Encoding = None,

@@ -19,7 +19,7 @@ def verify(
     data: Annotated[
         Path | None, typer.Option(help="Your own table, for --call or a recipe.")
     ] = None,
-    call: Annotated[str | None, typer.Option(help="R text: glm(...) or glm.nb(...).")] = None,
+    call: Annotated[str | None, typer.Option(help="R text: glm, glm.nb, lmer or glimmix.")] = None,
     against: Annotated[Path | None, typer.Option(help="A file with R's printed summary.")] = None,
     reference: Annotated[Path | None, typer.Option(help="The stored reference to use.")] = None,
     live: Live = False,

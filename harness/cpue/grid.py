@@ -14,10 +14,8 @@ from harness.errors import InputError, listing
 from harness.formula import syntax, values
 from harness.formula.columns import Table
 from harness.formula.deparse import label
-from harness.formula.evaluate import Scope
-from harness.formula.frame import offset_nodes
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
-from harness.models.margins import Margins, mean_rows
+from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.model import Model
 
 _MAX_CELLS = 2_000_000
@@ -124,22 +122,7 @@ def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Conventi
             )
         ) is not None:
             weights[i] = values.group_sums(level, own) if column in convention.given else own
-    numeric = {i: v for i, v in frame.predictors.items() if isinstance(v, Numeric)}
-    offsets = offset_nodes(frame.spec, frame.terms)
-    names = {
-        name
-        for node in (*offsets, *(frame.terms.variables[i] for i in numeric))
-        for name in syntax.names_in(node)
-    }
-    means = {
-        name: [values.vector(eligible.column(name)).mean()] for name in names & set(eligible.names)
-    }
-    typical = Scope(Table(pd.DataFrame(means, index=[0])))
-    covariates = {
-        i: values.numeric(typical.evaluate(frame.terms.variables[i], value.learned))
-        for i, value in numeric.items()
-    }
-    offset = sum(float(values.vector(typical.evaluate(node))[0]) for node in offsets)
+    covariates, offset = at_means(frame, eligible)
     return Reading(mean_rows(frame, Margins(weights, covariates), fixed, n_cells), offset, known)
 
 

@@ -31,6 +31,7 @@ class FrameSpec:
     subset: Node | None = None
     offset: Node | None = None
     contrasts: Mapping[str, str] = field(default_factory=dict)
+    groups: tuple[Node, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class ModelFrame:
     `chosen` are the positions that `subset` chose, complete or not.
 
     `predictors` maps a position in `terms.variables` to its values. Text and logical predictors
-    have become factors, each with its contrast settled.
+    have become factors, each with its contrast settled. `groups` are those of random terms.
     """
 
     spec: FrameSpec
@@ -50,6 +51,7 @@ class ModelFrame:
     chosen: Integers
     response: Value | None
     predictors: Mapping[int, Numeric | Factor]
+    groups: Mapping[Node, Value]
     weights: Floats | None
     offset: Floats | None
     n_outside_subset: int
@@ -64,7 +66,7 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
     table = scope.table
     terms = expand(spec.formula, table.names)
     extras = [node for node in (spec.weights, spec.offset) if node is not None]
-    columns = {node: scope.column(node) for node in (*terms.variables, *extras)}
+    columns = {node: scope.column(node) for node in (*terms.variables, *extras, *spec.groups)}
     chosen = _subset_rows(spec.subset, scope)
     rows = chosen[chosen >= 0]
     missing = np.zeros(len(table), dtype=bool)
@@ -98,6 +100,7 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
         chosen=chosen[chosen >= 0],
         response=columns[response[0]] if response else None,
         predictors=predictors,
+        groups={node: columns[node] for node in spec.groups},
         weights=_total([spec.weights] if spec.weights else [], columns, scope),
         offset=_total(offsets, columns, scope),
         n_outside_subset=max(0, len(table if scope.whole is None else scope.whole) - n_chosen),

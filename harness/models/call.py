@@ -1,4 +1,4 @@
-"""An R call to `glm` or `glm.nb`, checked and taken apart."""
+"""An R call to `glm`, `glm.nb`, `lmer` or `glimmix`, checked and taken apart."""
 
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,7 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import FrameSpec
 from harness.formula.functions import check_allowed
 from harness.formula.parser import parse
+from harness.formula.random_terms import RandomTerm, split_random
 from harness.formula.screening import refuse_random_terms
 from harness.formula.source import DataSource, data_source
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
@@ -34,18 +35,33 @@ _PARAMETERS = {
         "formula", "data", "weights", "subset", "na.action", "start", "etastart", "mustart",
         "control", "method", "model", "x", "y", "contrasts", DOTS, "init.theta", "link",
     ),
+    "lmer": (
+        "formula", "data", "REML", "control", "start", "verbose", "subset", "weights", "na.action",
+        "offset", "contrasts",
+    ),
+    "glimmix": (
+        "formula", "data", "family", "weights", "subset", "na.action", "offset", "contrasts",
+        "scale", "control",
+    ),
 }  # fmt: skip
-_PACKAGES = {"glm": "stats", "glm.nb": "MASS"}
+_PACKAGES = {"glm": "stats", "glm.nb": "MASS", "lmer": "lme4"}
+_MIXED = ("lmer", "glimmix")
+# The linearized fits converge only linearly, so they need more iterations than `glm` does.
+_GLIMMIX_MAXIT = 100
 _CONTROLS = ("epsilon", "maxit", "trace")
 _NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
-_OTHER_MODELS = {"lm": "Use glm(), which fits the same model with its default family."}
+_OTHER_MODELS = {
+    "lm": "Use glm(), which fits the same model with its default family.",
+    "glmer": "glimmix() takes the same formula, but fits by pseudo-likelihood, as SAS does.",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class ModelCall:
     """`tree` is the call with its arguments named and ordered as R prints them.
 
-    For `glm.nb`, `family` holds the link, and `initial_theta` any `init.theta`.
+    For `glm.nb`, `family` holds the link, and `initial_theta` any `init.theta`. For a mixed
+    model, `frame` has only the fixed part of the formula, and `scale` is None where it is estimated.
     """
 
     tree: Call
@@ -56,6 +72,9 @@ class ModelCall:
     na_action: str
     start: Floats | None
     initial_theta: float | None
+    random: tuple[RandomTerm, ...]
+    reml: bool
+    scale: float | None
 
     @property
     def estimates_theta(self) -> bool:
@@ -68,7 +87,7 @@ class ModelCall:
 
 
 def parse_call(text: str) -> ModelCall:
-    """Read `glm(...)` or `glm.nb(...)`, also behind `fit <-` or inside `summary()`."""
+    """Read a model call, also behind `fit <-` or inside `summary()`."""
     node = parse(text)
     while isinstance(node, Call) and (node.function, len(node.operands)) in (
         ("<-", 2), ("summary", 1), ("(", 1),
@@ -83,7 +102,7 @@ def parse_call(text: str) -> ModelCall:
 
 def check_call(call: Call) -> ModelCall:
     name = call.function
-    if name not in _PARAMETERS or call.package not in (None, _PACKAGES[name]):
+    if name not in _PARAMETERS or call.package not in (None, _PACKAGES.get(name)):
         advice = _OTHER_MODELS.get(name) or suggestion(name, _PARAMETERS)
         raise FormulaError(
             f"{label(replace(call, arguments=()))} is not a supported model. {advice}"
@@ -93,28 +112,35 @@ def check_call(call: Call) -> ModelCall:
     given = {key: node for key, node in named.items() if node != Constant("NULL")}
     _check_passive(name, given, extra)
     formula = _formula(given.get("formula"))
+    formula, random = split_random(formula) if name in _MIXED else (formula, ())
     frame = FrameSpec(
         formula,
         given.get("weights"),
         given.get("subset"),
         given.get("offset"),
         _contrasts(given.get("contrasts")),
+        tuple(node for term in random for node in term.variables),
     )
-    parts = [node for node in (frame.weights, frame.subset, frame.offset) if node is not None]
+    parts = [
+        node
+        for node in (frame.weights, frame.subset, frame.offset, *frame.groups)
+        if node is not None
+    ]
     _check_variables(formula, parts)
     return ModelCall(
         tree=tree,
         frame=frame,
         source=data_source(given.get("data"), [formula, *parts]),
-        family=_family(given.get("family", Name("gaussian")))
-        if name == "glm"
-        else _with_link(NegativeBinomial, given.get("link"), 1.0),
-        control=_control(given.get("control"), extra),
+        family=_family_of(name, given),
+        control=_control(given.get("control"), extra, _GLIMMIX_MAXIT if random else Control.maxit),
         na_action=_choice(given.get("na.action", Name("na.omit")), "na.action", _NA_ACTIONS),
         start=values.vector(_constant(given["start"])) if "start" in given else None,
         initial_theta=_positive(given["init.theta"], "init.theta")
         if "init.theta" in given
         else None,
+        random=random,
+        reml=values.flag(_constant(given.get("REML", Constant("TRUE"))), "REML"),
+        scale=_positive(given["scale"], "scale") if "scale" in given else None,
     )
 
 
@@ -145,6 +171,10 @@ def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> 
             f"{name}() has no argument {argument.name or 'in that position'}. "
             + suggestion(argument.name or "", choices)
         )
+    for key in given.keys() & {"control", "start", "verbose"} if name == "lmer" else ():
+        raise FormulaError(
+            f"lmer() here has its own optimizer, so {key} has no meaning. Remove it."
+        )
     for key in given.keys() & {"etastart", "mustart"}:
         raise FormulaError(f"{key} is not supported. Give starting coefficients with start.")
     _choice(given.get("method", Name("glm.fit")), "method", ("glm.fit",))
@@ -153,7 +183,7 @@ def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> 
             raise FormulaError(f"{key} = FALSE is not supported. Remove it.")
 
 
-def _formula(node: Node | None) -> Node:
+def _formula(node: Node | None) -> Call:
     match node:
         case Call("as.formula" | "formula" | "(", (Argument(inner, None),), None):
             node = inner
@@ -193,6 +223,15 @@ def _choice(node: Node, what: str, choices: tuple[str, ...]) -> str:
     return word
 
 
+def _family_of(name: str, given: dict[str, Node]) -> Family:
+    if name == "glm.nb":
+        return _with_link(NegativeBinomial, given.get("link"), 1.0)
+    family = _family(given.get("family", Name("binomial" if name == "glimmix" else "gaussian")))
+    if name == "glimmix" and family.r_name not in ("binomial", "poisson"):
+        raise FormulaError("glimmix() fits binomial and poisson data. For normal data, use lmer().")
+    return family
+
+
 def _family(node: Node) -> Family:
     if not isinstance(node, Call):
         node = Call(_choice(node, "family", tuple(FAMILIES)), ())
@@ -212,7 +251,7 @@ def _with_link(kind: type[Family], link: Node | None, *parameters: float) -> Fam
     return kind(LINKS[name], *parameters)
 
 
-def _control(node: Node | None, extra: list[Argument]) -> Control:
+def _control(node: Node | None, extra: list[Argument], maxit: int) -> Control:
     if node is None:
         node = Call("glm.control", tuple(extra))
     if (
@@ -227,7 +266,7 @@ def _control(node: Node | None, extra: list[Argument]) -> Control:
     values.flag(_constant(named.get("trace", Constant("FALSE"))), "trace")
     return Control(
         _positive(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
-        values.whole(_constant(named.get("maxit", Number(Control.maxit))), "maxit", 1, 10**6),
+        values.whole(_constant(named.get("maxit", Number(maxit))), "maxit", 1, 10**6),
     )
 
 

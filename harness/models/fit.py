@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -151,14 +151,7 @@ class GlmFit:
 
     def to_dict(self) -> dict[str, Any]:
         """What `harness fit --json` prints. A number that is not finite is None."""
-        result: dict[str, Any] = {"format": "cpue-harness-fit", "version": JSON_VERSION}
-        for name, value in vars(self).items():
-            if name == "coefficients":
-                records = value.reset_index().to_dict("records")
-                result[name] = [{k: _plain(v) for k, v in row.items()} for row in records]
-            elif value is not None and not name.startswith("_"):
-                result[name] = _plain(value)
-        return result
+        return as_json(vars(self))
 
     @property
     def _term_labels(self) -> list[str]:
@@ -205,6 +198,17 @@ def _spread(values: Floats, rows: Integers, index: pd.Index, columns: list[str] 
     full = np.full((len(index), *values.shape[1:]), np.nan)
     full[rows] = values
     return pd.Series(full, index) if columns is None else pd.DataFrame(full, index, columns)
+
+
+def as_json(fields: Mapping[str, Any]) -> dict[str, Any]:
+    result: dict[str, Any] = {"format": "cpue-harness-fit", "version": JSON_VERSION}
+    for name, value in fields.items():
+        if name == "coefficients":
+            records = value.reset_index().to_dict("records")
+            result[name] = [{k: _plain(v) for k, v in row.items()} for row in records]
+        elif value is not None and not name.startswith("_"):
+            result[name] = _plain(value)
+    return result
 
 
 def _plain(value: object) -> object:

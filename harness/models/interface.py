@@ -1,7 +1,8 @@
-"""`glm`, `glm_nb` and `fit_call`. Keyword arguments become an R call, so all three share a path."""
+"""The functions that fit a model. Keyword arguments become an R call, so all share one path."""
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,15 @@ from harness.formula.columns import Table
 from harness.formula.contrasts import contrast_name
 from harness.formula.parser import parse
 from harness.formula.source import data_source
-from harness.formula.syntax import Argument, Call, Name, Node, Number, String
+from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 from harness.models.call import ModelCall, check_call, parse_call
 from harness.models.fit import GlmFit, public_fit
+from harness.models.mixed.fit import MixedFit, public_mixed_fit
+from harness.models.mixed.model import fit_mixed
 from harness.models.model import fit_model
 
 Column = str | ArrayLike | None
+_Fit = TypeVar("_Fit", bound=GlmFit | MixedFit)
 
 
 def glm(
@@ -49,7 +53,9 @@ def glm(
         chosen = Call(base.function, arguments, base.package)
     columns = {"weights": weights, "subset": subset, "offset": offset}
     options = {"family": chosen, **_options(contrasts, control, start)}
-    return _fit(*_assemble("glm", formula, data, columns, options), collation)
+    return _warned(
+        public_fit(fit_model(*_assemble("glm", formula, data, columns, options), collation))
+    )
 
 
 def glm_nb(
@@ -73,16 +79,66 @@ def glm_nb(
     if init_theta is not None:
         options["init.theta"] = _number(init_theta, "init_theta")
     columns = {"weights": weights, "subset": subset, "offset": offset}
-    return _fit(*_assemble("glm.nb", formula, data, columns, options), collation)
+    return _warned(
+        public_fit(fit_model(*_assemble("glm.nb", formula, data, columns, options), collation))
+    )
 
 
-def fit_call(call: str, data: pd.DataFrame, *, collation: str = "en") -> GlmFit:
+def lmer(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    reml: bool = True,
+    weights: Column = None,
+    subset: Column = None,
+    offset: Column = None,
+    contrasts: Mapping[str, str] | None = None,
+    collation: str = "en",
+) -> MixedFit:
+    """Fit a linear mixed model with random intercepts, as `lme4::lmer` does. See `glm`."""
+    options = _options(contrasts, None, None) | ({} if reml else {"REML": Constant("FALSE")})
+    columns = {"weights": weights, "subset": subset, "offset": offset}
+    call, data = _assemble("lmer", formula, data, columns, options)
+    return _warned(public_mixed_fit(fit_mixed(call, data, collation)))
+
+
+def glimmix(
+    formula: str,
+    data: pd.DataFrame,
+    family: str = "binomial",
+    *,
+    scale: float | None = None,
+    weights: Column = None,
+    subset: Column = None,
+    offset: Column = None,
+    contrasts: Mapping[str, str] | None = None,
+    control: Mapping[str, float] | None = None,
+    collation: str = "en",
+) -> MixedFit:
+    """Fit a binomial or Poisson mixed model by SAS's restricted pseudo-likelihood.
+
+    The GLIMMIX macro estimates the scale, as this does by default. PROC GLIMMIX has `scale=1`.
+    """
+    options = {"family": _parsed(family, "family"), **_options(contrasts, control, None)}
+    if scale is not None:
+        options["scale"] = _number(scale, "scale")
+    columns = {"weights": weights, "subset": subset, "offset": offset}
+    call, data = _assemble("glimmix", formula, data, columns, options)
+    return _warned(public_mixed_fit(fit_mixed(call, data, collation)))
+
+
+def fit_call(call: str, data: pd.DataFrame, *, collation: str = "en") -> GlmFit | MixedFit:
     """Fit a call as it is written in R. The name given to `data =` stands for `data`."""
-    return _fit(parse_call(call), data, collation)
+    return _warned(fit_checked(parse_call(call), data, collation))
 
 
-def _fit(call: ModelCall, data: pd.DataFrame, collation: str) -> GlmFit:
-    fit = public_fit(fit_model(call, data, collation))
+def fit_checked(call: ModelCall, data: pd.DataFrame, collation: str) -> GlmFit | MixedFit:
+    if call.random:
+        return public_mixed_fit(fit_mixed(call, data, collation))
+    return public_fit(fit_model(call, data, collation))
+
+
+def _warned(fit: _Fit) -> _Fit:
     for message in fit.warnings:
         warnings.warn(message, HarnessWarning, stacklevel=3)
     return fit

@@ -8,10 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from harness.formula import syntax, values
+from harness.formula.columns import Table
 from harness.formula.design import choose_codings, group_rows, term_columns
-from harness.formula.frame import ModelFrame
+from harness.formula.evaluate import Scope
+from harness.formula.frame import ModelFrame, offset_nodes
 from harness.formula.values import Factor, Floats, Integers, Numeric
 
 
@@ -25,6 +29,24 @@ class Margins:
 
     weights: Mapping[int, Floats]
     covariates: Mapping[int, Numeric]
+
+
+def at_means(
+    frame: ModelFrame, table: Table, rows: Integers | None = None
+) -> tuple[dict[int, Numeric], float]:
+    """The numeric variables, and the offset, with each column at its mean over `rows` of `table`."""
+    numeric = {i: value for i, value in frame.predictors.items() if isinstance(value, Numeric)}
+    offsets = offset_nodes(frame.spec, frame.terms)
+    nodes = (*offsets, *(frame.terms.variables[i] for i in numeric))
+    names = {name for node in nodes for name in syntax.names_in(node)} & set(table.names)
+    chosen = slice(None) if rows is None else rows
+    means = {name: [values.vector(table.column(name))[chosen].mean()] for name in names}
+    typical = Scope(Table(pd.DataFrame(means, index=[0])))
+    covariates = {
+        i: values.numeric(typical.evaluate(frame.terms.variables[i], value.learned))
+        for i, value in numeric.items()
+    }
+    return covariates, sum(float(values.vector(typical.evaluate(node))[0]) for node in offsets)
 
 
 def mean_rows(

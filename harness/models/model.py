@@ -105,9 +105,9 @@ class Model:
         return pd.DataFrame(table, pd.Index(self.design.names, name="term"), columns)
 
 
-def fit_model(
+def frame_for(
     call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
-) -> Model:
+) -> ModelFrame:
     """With `respell` false, the call can name a column only as the table spells it."""
     scope = call.source.scope(data, collation, respell and respells(call, data))
     frame = model_frame(call.frame, scope)
@@ -116,6 +116,13 @@ def fit_model(
             f"{frame.scope.table.source} has missing values in {frame.n_missing:,} of the rows "
             "used, which na.action = na.fail forbids. Fill them in, or use na.omit."
         )
+    return frame
+
+
+def fit_model(
+    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
+) -> Model:
+    frame = frame_for(call, data, collation, respell)
     observed, warnings = observations(frame, call.family)
     design = build_design(frame.terms, frame.predictors, len(frame.rows))
     if call.start is None:

@@ -14,7 +14,7 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.syntax import Node
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
-from harness.models.irls import Estimate, Problem
+from harness.models.irls import Control, Estimate, Problem
 from harness.models.least_squares import LeastSquares
 from harness.models.model import Model, respells
 
@@ -80,10 +80,14 @@ def estimable(problem: Problem, estimate: Estimate, rows: sparse.csr_array) -> F
     matrix = problem.solver.matrix
     if estimate.rank == matrix.shape[1]:
         return np.ones(rows.shape[0], dtype=bool)
+    return estimable_in(matrix, (problem.cell_sums(problem.data.weights) > 0).astype(float), rows)
+
+
+def estimable_in(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) -> Flags:
+    """Whether each row is a combination of the rows of `matrix` where `present` is 1."""
     # In the data each aliased column is a combination of the kept ones, and a row must agree with
-    # it. Equal weights find those combinations more exactly than the fit's own would.
-    present = (problem.cell_sums(problem.data.weights) > 0).astype(float)
-    solution = LeastSquares(matrix).solve(present, 0 * present, problem.control.alias_tolerance)
+    # it. Equal weights find those combinations more exactly than a fit's own would.
+    solution = LeastSquares(matrix).solve(present, 0 * present, Control().alias_tolerance)
     aliased = np.setdiff1d(np.arange(matrix.shape[1]), solution.kept)
     basis, targets, inverse = matrix[:, solution.kept], matrix[:, aliased], solution.inverse_root
     combinations = np.zeros((len(solution.kept), len(aliased)))

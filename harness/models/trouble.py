@@ -10,7 +10,7 @@ from harness.formula.deparse import label
 from harness.formula.design import Design, group_rows
 from harness.formula.frame import ModelFrame
 from harness.formula.terms import Term
-from harness.formula.values import Factor, Flags
+from harness.formula.values import Factor, Flags, Integers
 from harness.models.families import Family
 from harness.models.irls import Estimate, Problem
 from harness.models.theta import ALTERNATION_LIMIT, Theta
@@ -23,7 +23,8 @@ POISSON_THETA = 1000
 def fit_warnings(
     frame: ModelFrame, design: Design, problem: Problem, estimate: Estimate
 ) -> list[str]:
-    warnings = _aliasing(frame, design, estimate) + _separation(frame, design, problem, estimate)
+    warnings = aliasing(frame, design, estimate.solution.kept)
+    warnings += separation(frame, design, problem, estimate)
     if not estimate.converged:
         warnings.append(
             f"The fit did not converge in {counted(estimate.iterations, 'iteration')}. "
@@ -66,8 +67,8 @@ def _cell_name(factors: dict[str, Factor], codes: tuple[int, ...]) -> str:
     return " with ".join(f"{name} = {factor.levels[code]}" for (name, factor), code in pairs)
 
 
-def _aliasing(frame: ModelFrame, design: Design, estimate: Estimate) -> list[str]:
-    aliased = np.setdiff1d(np.arange(len(design.names)), estimate.solution.kept)
+def aliasing(frame: ModelFrame, design: Design, kept: Integers) -> list[str]:
+    aliased = np.setdiff1d(np.arange(len(design.names)), kept)
     warnings = []
     for number in np.unique(design.assign[aliased]):
         names = [design.names[j] for j in aliased if design.assign[j] == number]
@@ -91,7 +92,7 @@ def _empty_cells(factors: dict[str, Factor]) -> str:
     return f"No row has {'; '.join(shown)}{others}."
 
 
-def _separation(
+def separation(
     frame: ModelFrame, design: Design, problem: Problem, estimate: Estimate
 ) -> list[str]:
     data, family = problem.data, estimate.family

@@ -10,6 +10,7 @@ from harness.formula.columns import Table
 from harness.formula.vectors import sample_quantiles
 from harness.models.deviance_tables import DevianceTable
 from harness.models.fit import GlmFit
+from harness.models.mixed.fit import MixedFit
 
 QUARTILES = tuple(f"deviance residual {name}" for name in ("min", "1Q", "median", "3Q", "max"))
 
@@ -32,6 +33,19 @@ def fit_tables(fit: GlmFit) -> dict[str, pd.DataFrame]:
         "counts": pd.DataFrame({"value": {name: getattr(fit, name) for name in counts}}),
         "statistics": pd.DataFrame({"value": statistics}),
     }
+
+
+def mixed_tables(fit: MixedFit) -> dict[str, pd.DataFrame]:
+    """lme4 gives no p-values, so none are compared."""
+    groups = sorted(fit.levels)
+    counts = {"n": fit.n, "n_missing": fit.n_missing, "rank": fit.rank}
+    values = {
+        "counts": counts | {name: fit.levels[name] for name in groups},
+        "variances": {name: fit.variances[name] for name in (*groups, "Residual")},
+        "statistics": {"deviance": fit.deviance, "aic": fit.aic},
+    }
+    tables = {name: pd.DataFrame({"value": found}) for name, found in values.items()}
+    return {"coefficients": fit.coefficients.drop(columns="p_value"), **tables}
 
 
 def method_tables(fit: GlmFit, data: pd.DataFrame) -> dict[str, pd.DataFrame]:

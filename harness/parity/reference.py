@@ -107,7 +107,8 @@ def ask_r(question: Question, reorderings: int) -> bytes:
             "reorderings": reorderings,
             "stamp": question.stamp,
         }
-        return shared_session().run_raw("fit_reference", arguments, ["fit.R"])
+        script = "mixed" if call.random else "fit"
+        return shared_session().run_raw(f"{script}_reference", arguments, [f"{script}.R"])
 
 
 def live_reference(question: Question, reorderings: int = 0) -> Reference:

@@ -7,8 +7,9 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.files import read_text
 from harness.models.call import parse_call
-from harness.models.fit import GlmFit, public_fit
-from harness.models.model import fit_model
+from harness.models.fit import GlmFit
+from harness.models.interface import fit_checked
+from harness.models.mixed.fit import MixedFit
 from harness.parity import quantities
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import NOT_IDENTIFIED, Comparison, compare_tables, no_values
@@ -47,7 +48,11 @@ def verify_call(
         raise InputError("A printout is compared on its own. Leave out the other options.")
     question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
     fit = fit_question(question)
-    if against is not None:
+    if isinstance(fit, MixedFit) and (against is not None or methods):
+        raise InputError(
+            "A mixed model is compared with live or stored R, without --against or --methods."
+        )
+    if against is not None and isinstance(fit, GlmFit):
         comparison = compare_printout(fit, read_text(Path(against)), str(against))
     else:
         comparison = verify_fit(
@@ -56,11 +61,13 @@ def verify_call(
     return replace(comparison, warnings=fit.warnings)
 
 
-def fit_question(question: Question) -> GlmFit:
-    return public_fit(fit_model(question.call, question.data.frame, question.collation))
+def fit_question(question: Question) -> GlmFit | MixedFit:
+    return fit_checked(question.call, question.data.frame, question.collation)
 
 
-def verify_fit(fit: GlmFit, question: Question, stored: Path | None, record: bool) -> Comparison:
+def verify_fit(
+    fit: GlmFit | MixedFit, question: Question, stored: Path | None, record: bool
+) -> Comparison:
     """Compare with the `stored` reference or, if that is None, with live R."""
     if stored is None:
         if record:
@@ -75,21 +82,23 @@ def verify_fit(fit: GlmFit, question: Question, stored: Path | None, record: boo
     return compare_fit(fit, question, reference, against)
 
 
-def _verify_live(fit: GlmFit, question: Question) -> Comparison:
+def _verify_live(fit: GlmFit | MixedFit, question: Question) -> Comparison:
     reference = live_reference(question)
     against = f"live, R {reference.made_by.r_version} through {shared_session().backend}"
     comparison = compare_fit(fit, question, reference, against)
     # Two programs that agree show that the numbers are identified, so R refits only if they do not.
-    if comparison.passed:
+    if comparison.passed or question.call.random:
         return comparison
     return compare_fit(fit, question, live_reference(question, REORDERINGS), against)
 
 
-def compare_fit(fit: GlmFit, question: Question, reference: Reference, against: str) -> Comparison:
-    ours = quantities.fit_tables(fit)
-    if "vcov" in reference.tables:
+def compare_fit(
+    fit: GlmFit | MixedFit, question: Question, reference: Reference, against: str
+) -> Comparison:
+    ours = quantities.fit_tables(fit) if isinstance(fit, GlmFit) else quantities.mixed_tables(fit)
+    if isinstance(fit, GlmFit) and "vcov" in reference.tables:
         ours |= quantities.method_tables(fit, question.data.frame)
-    tolerance = TOLERANCES[question.call.tree.function]
+    tolerance = TOLERANCES["mixed" if question.call.random else question.call.tree.function]
     values, problems = compare_tables(ours, reference.tables, tolerance)
     # A wandering iteration stops at its limit in every order, which says nothing of the count.
     verdict, row = values["verdict"], values["row"]

@@ -33,7 +33,7 @@ def test_live(name):
     check(name, CASES[name].verify(live=True))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [name for name in CASES if not name.startswith("mixed/")])
 def test_text_is_rs(name):
     case = CASES[name]
     fit = harness.fit_call(case.call, harness.read_table(case.data), collation=case.collation)

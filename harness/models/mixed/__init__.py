@@ -1,0 +1,1 @@
+"""Linear mixed models with random intercepts, and the GLIMMIX method built on them."""

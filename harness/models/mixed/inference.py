@@ -1,0 +1,141 @@
+"""Degrees of freedom, least-squares means and type III tests, as SAS's PROC MIXED defines them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from harness.errors import InputError, suggestion
+from harness.formula import syntax
+from harness.formula.design import build_design
+from harness.formula.values import Factor, Floats, group_sums
+from harness.models.least_squares import threads_for
+from harness.models.margins import Margins, at_means, mean_rows
+from harness.models.mixed.model import MixedModel
+from harness.models.prediction import estimable_in
+
+_DF_METHODS = ("containment", "satterthwaite", "residual")
+
+
+def containment_df(model: MixedModel) -> Floats:
+    """For the intercept and each fixed term: the least rank that a random term containing it adds
+    to [X Z]; or, if none contains it, the rows less the rank of [X Z].
+    """
+    reduced, terms = model.fit.profile.reduced, model.frame.terms
+    lengths = np.sqrt(group_sums(model.mixed.cells, model.weights) @ model.mixed.random)
+    scaled = reduced.projected / np.outer(lengths, lengths)
+    with threads_for(len(scaled)):
+        ends = np.cumsum(np.bincount(reduced.term))
+        ranks = [(linalg.eigvalsh(scaled[:end, :end]) > 1e-9).sum() for end in ends]
+    residual = len(model.frame.rows) - len(model.fit.fixed.kept) - ranks[-1]
+    random = [
+        {n for node in term.variables for n in syntax.names_in(node)} for term in model.call.random
+    ]
+    fixed = [
+        set(),
+        *(
+            {n for i in t.variables for n in syntax.names_in(terms.variables[i])}
+            for t in terms.terms
+        ),
+    ]
+    added = list(zip(random, np.diff(ranks, prepend=0), strict=True))
+    return np.array(
+        [min((rank for names, rank in added if own <= names), default=residual) for own in fixed],
+        dtype=float,
+    )
+
+
+def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
+    """2 / Var(log v) for each row's variance v, by the delta method over the variances above 0."""
+    fit, profile = model.fit, model.fit.profile
+    reduced, free = profile.reduced, profile.ratios > 0
+    unscaled = np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) / profile.scale
+    slopes = (
+        reduced.by_term(profile.remainder((rows @ fit.fixed.inverse_root @ fit.cross).T) ** 2)
+        / unscaled
+    )
+    spread = 0.0
+    if reduced.scale is None:
+        slopes, spread = slopes + profile.squares_slope()[:, None] / profile.squares, 1 / reduced.df
+    information = profile.derivatives()[1][np.ix_(free, free)]
+    with np.errstate(divide="ignore"):
+        return 1 / (
+            spread + (slopes[free] * np.linalg.solve(information, slopes[free])).sum(axis=0)
+        )
+
+
+def least_squares_means(
+    model: MixedModel, column: str, weights: str, df: str, level: float
+) -> pd.DataFrame:
+    frame, fit = model.frame, model.fit
+    factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
+    named = {", ".join(syntax.names_in(frame.terms.variables[i])): i for i in factors}
+    for what, given, choices in (
+        ("a fixed factor", column, named),
+        ("a weighting", weights, ("equal", "observed")),
+        ("a method for df", df, _DF_METHODS),
+    ):
+        if given not in choices:
+            raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}, but must lie between 0 and 1.")
+    chosen, levels = named[column], factors[named[column]].levels
+    equal = {i: np.ones(len(factor.levels)) for i, factor in factors.items() if weights == "equal"}
+    covariates, _ = at_means(frame, frame.scope.table, frame.rows)
+    means = mean_rows(
+        frame, Margins(equal, covariates), {chosen: np.arange(len(levels))}, len(levels)
+    )
+    rows = means[:, fit.fixed.kept].toarray()
+    known = estimable_in(model.design.matrix, np.ones(model.design.matrix.shape[0]), means)
+    estimates = np.where(known, means @ fit.coefficients, np.nan)
+    errors = np.where(known, np.sqrt(np.einsum("ij,jk,ik->i", rows, fit.covariance, rows)), np.nan)
+    if df == "containment":
+        term = next(k for k, t in enumerate(frame.terms.terms, start=1) if chosen in t.variables)
+        dfs = np.full(len(levels), containment_df(model)[term])
+    else:
+        dfs = (
+            satterthwaite_df(model, rows)
+            if df == "satterthwaite"
+            else np.full(len(levels), len(frame.rows) - rows.shape[1])
+        )
+    reach = special.stdtrit(dfs, (1 + level) / 2) * errors
+    table = {
+        "estimate": estimates,
+        "std_error": errors,
+        "df": dfs,
+        "statistic": estimates / errors,
+        "lower": estimates - reach,
+        "upper": estimates + reach,
+    }
+    return pd.DataFrame(table, pd.Index(levels, name=column))
+
+
+def type3_tests(model: MixedModel) -> pd.DataFrame:
+    """Wald F tests that each term's coefficients are zero once every factor sums to zero."""
+    frame, fit, design = model.frame, model.fit, model.design
+    if len(fit.fixed.kept) < len(design.names):
+        raise InputError(
+            "Type III tests are not defined with aliased columns. Fill or merge the empty cells."
+        )
+    summed = {
+        i: replace(v, contrast="sum") if isinstance(v, Factor) else v
+        for i, v in frame.predictors.items()
+    }
+    by_cell = {i: value.take(design.first_rows) for i, value in summed.items()}
+    other = build_design(frame.terms, by_cell, len(design.first_rows))
+    change = linalg.lstsq(other.matrix[other.cells].toarray(), design.matrix.toarray())[0]
+    rows = {}
+    for k, (term, df) in enumerate(
+        zip(frame.terms.terms, containment_df(model)[1:], strict=True), start=1
+    ):
+        hypothesis = change[other.assign == k]
+        gap = hypothesis @ fit.coefficients
+        f = gap @ np.linalg.solve(hypothesis @ fit.covariance @ hypothesis.T, gap) / len(gap)
+        rows[term.label] = {
+            "df": len(gap),
+            "df_error": df,
+            "statistic": f,
+            "p_value": special.fdtrc(len(gap), df, f),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
