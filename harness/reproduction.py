@@ -12,7 +12,6 @@ from harness.files import write_atomically
 from harness.parity.cases import bundled_cases
 from harness.parity.comparison import Comparison
 from harness.parity.study import verify_recipe
-from harness.study.recipe import bundled_recipes
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +47,5 @@ def reproduce(paper: str, *, live: bool = False) -> Reproduction:
     check_paper(paper)
     case = bundled_cases().get(f"papers/{paper}")
     comparisons = {"model": case.verify(live)} if case else {}
-    if paper in bundled_recipes():
-        comparisons["study"] = verify_recipe(paper, live=live)
+    comparisons["study"] = verify_recipe(paper, live=live)
     return Reproduction(paper, audit_paper(paper), comparisons)

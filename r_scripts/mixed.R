@@ -33,11 +33,13 @@ mixed_tables <- function(fit, scale, deviance, aic, n_missing = attr(fit@frame, 
   std_error[!is.na(estimate)] <- sqrt(diag(as.matrix(vcov(fit))) * scale / sigma(fit)^2)
   ratios <- setNames(lme4::getME(fit, "theta")^2, names(lme4::getME(fit, "cnms")))
   groups <- sort(names(ratios), method = "radix")
-  list(coefficients = cbind(estimate, std_error, statistic = estimate / std_error),
-       counts = cbind(value = c(n = nobs(fit), n_missing = length(n_missing),
-                                rank = sum(!is.na(estimate)), lme4::ngrps(fit)[groups])),
-       variances = cbind(value = c(ratios[groups], Residual = 1) * scale),
-       statistics = cbind(value = c(deviance = deviance, aic = aic)))
+  tables <- list(
+    coefficients = cbind(estimate, std_error, statistic = estimate / std_error),
+    counts = cbind(value = c(n = nobs(fit), n_missing = length(n_missing),
+                             rank = sum(!is.na(estimate)), lme4::ngrps(fit)[groups])),
+    variances = cbind(value = c(ratios[groups], Residual = 1) * scale),
+    statistics = cbind(value = c(deviance = deviance, aic = aic)))
+  structure(tables, covariance = as.matrix(vcov(fit)) * scale / sigma(fit)^2)
 }
 
 glimmix_tables <- function(formula, data, family, weights, subset, na.action, offset,

@@ -53,3 +53,8 @@ probe_emmeans <- function(call, table, weights, area) {
   means <- emmeans::emmeans(emmeans::regrid(means), "year")
   list(index = I(predict(means)), covariance = I(c(vcov(means))))
 }
+
+probe_lme4_data <- function(name) {
+  data <- get(data(list = name, package = "lme4", envir = environment()))
+  lapply(data, function(column) if (is.factor(column)) as.character(column) else column)
+}

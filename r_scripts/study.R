@@ -9,12 +9,16 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
   run <- function(seed) {
     REORDER <<- seed
     tables <- prepared$tables
+    if (!is.null(recipe$lengths)) {
+      tables$lengths <- length_table(prepared$sets, recipe$lengths, recipe$data$year)
+    }
     if (length(recipe$candidates)) {
-      by <- recipe$analyses$main$model$by
-      for (name in groups_in(prepared$sets, by)) {
-        sets <- prepared$sets[group_of(prepared$sets, by) == name, ]
+      main <- recipe$analyses$main$model
+      chosen <- sets_for(main, prepared$sets)
+      for (name in groups_in(chosen, main$by)) {
+        sets <- chosen[group_of(chosen, main$by) == name, ]
         stage <- paste0("candidates", if (nzchar(name)) "/", name)
-        tables[[stage]] <- candidate_table(recipe, sets, name)
+        tables[[stage]] <- candidate_table(recipe, sets, name, data_for(main, recipe$data))
       }
     }
     for (name in names(recipe$analyses)) {
@@ -26,7 +30,7 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
   result <- with_warnings(run(0))
   others <- lapply(seq_len(reorderings), function(seed) suppressWarnings(run(seed)))
   c(stamp,
-    list(made_by = describe_r(c("MASS", "car", "jsonlite")), reorderings = length(others),
+    list(made_by = describe_r(c("MASS", "car", "lme4", "emmeans", "jsonlite")), reorderings = length(others),
          warnings = I(result$warnings), texts = setNames(list(), character()),
          tables = pack_tables(result$value, others)))
 }
@@ -36,17 +40,30 @@ under <- function(prefix, tables) {
   tables
 }
 
+sets_for <- function(model, sets) {
+  if (is.null(model$subset)) sets else sets[which(on_rows(model$subset, sets)), ]
+}
+
+data_for <- function(model, data) replace(data, "catch", c(model$catch, data$catch)[1])
+
 group_of <- function(sets, by) if (is.null(by)) rep("", nrow(sets)) else as.character(sets[[by]])
 
 groups_in <- function(sets, by) if (is.null(by)) "" else levels_in(sets[[by]])
 
 analyse <- function(sets, analysis, data, files, draws) {
   model <- analysis$model
+  sets <- sets_for(model, sets)
+  data <- data_for(model, data)
   group <- group_of(sets, model$by)
   strata <- if (!is.null(analysis$catch)) list(analysis$catch$strata)
   tables <- list()
   series <- lapply(groups_in(sets, model$by), function(name) {
     parts <- group_parts(model, name, data)
+    if (model$type == "delta-glimmix") {
+      one <- standardize_lo(sets[group == name, ], parts, model, data, analysis$index)
+      tables <<- c(tables, under(name, one$tables))
+      return(c(one, group = name))
+    }
     one <- standardize(sets[group == name, ], parts, model, data, analysis$index, strata)
     for (k in which(!vapply(one$fitted, is.null, NA))) {
       own <- part_tables(one$fitted[[k]], parts[[k]]$family, model$tests)
@@ -84,6 +101,7 @@ analyse <- function(sets, analysis, data, files, draws) {
   errors <- function(value, spread) uncertainty(value, spread, method, analysis$uncertainty$level)
   index <- errors(rates[yearly], spread[yearly, , drop = FALSE])
   tables <- c(tables, index_tables(series, rates[yearly], index, analysis, data))
+  if (analysis$index$trend != "none") tables$trend <- trend_table(series, analysis)
   if (!is.null(analysis$catch)) {
     tables$catch <- catch_table(sets, series, rates, spread, errors, analysis, data, files)
   }

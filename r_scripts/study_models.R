@@ -7,12 +7,15 @@ model_parts <- function(type, formulas, data) {
     own <- formulas[[name]]
     written <- parse_one(if (is.null(own)) formulas[["formula"]] else own)
     formula <- as.formula(call("~", response, written[[length(written)]]), globalenv())
+    random <- if (type == "delta-glimmix") lme4::findbars(formula)
+    if (length(random)) formula <- lme4::nobars(formula)
     if (name == "positive" || (name == "binomial" && is.null(own))) {
       others <- Filter(function(offset) !data$effort %in% all.vars(offset), offsets_of(formula))
       if (length(others) < length(offsets_of(formula))) {
         formula <- with_terms(formula, labels(terms(formula)), others)
       }
     }
+    for (term in random) formula[[3]] <- bquote(.(formula[[3]]) + (.(term)))
     list(name = name, family = family, formula = formula,
          lognormal = name == "positive" && type == "delta-lognormal")
   }
@@ -22,6 +25,7 @@ model_parts <- function(type, formulas, data) {
   switch(type,
          `negative-binomial` = list(part("count", NULL, catch)),
          poisson = list(part("count", poisson(), catch)),
+         `delta-glimmix` = ,
          `delta-lognormal` = delta(gaussian(), call("log", cpue)),
          `delta-normal` = delta(gaussian("log"), call("I", cpue)),
          `delta-gamma` = delta(Gamma("log"), call("I", cpue)))
@@ -131,8 +135,7 @@ part_tables <- function(fitted, family, tests) {
   Filter(Negate(is.null), tables)
 }
 
-candidate_table <- function(recipe, sets, group) {
-  data <- recipe$data
+candidate_table <- function(recipe, sets, group, data) {
   rows <- lapply(recipe$candidates, function(candidate) {
     written <- length(unlist(candidate[c("formula", "binomial", "positive")]))
     model <- if (written) candidate else recipe$analyses[[candidate$name]]$model

@@ -120,3 +120,30 @@ catch_table <- function(sets, series, rates, spread, errors, analysis, data, fil
               dimnames = list(levels(row), c("number", "weight", "cv_number", "cv_weight")))
   }))
 }
+
+trend_table <- function(series, analysis) {
+  rows <- lapply(series, function(one) {
+    used <- which(one$index > 0)
+    index <- one$index[used]
+    ratios <- diff(log(index)) / diff(as.numeric(one$labels[[1]][[1]][used]))
+    n <- length(ratios)
+    divisor <- if (analysis$index$trend == "n-2") n - 2 else n
+    reach <- if (n > 1 && divisor > 0) {
+      qt((1 + analysis$uncertainty$level) / 2, n - 1) * sd(ratios) / sqrt(divisor)
+    } else NA
+    c(percent_decline = if (n) 100 * (1 - index[n + 1] / index[1]) else NA, rate = mean(ratios),
+      lower = mean(ratios) - reach, upper = mean(ratios) + reach)
+  })
+  groups <- vapply(series, `[[`, "", "group")
+  do.call(rbind, setNames(rows, ifelse(nzchar(groups), groups, "all")))
+}
+
+length_table <- function(sets, lengths, year) {
+  value <- on_rows(lengths$value, sets)
+  table <- do.call(rbind, lapply(unique(list(year, unlist(c(year, lengths$by)))), function(columns) {
+    used <- !is.na(value) & has_all(sets, columns)
+    label <- do.call(paste, unname(as.list(sets[used, columns, drop = FALSE])))
+    t(sapply(split(value[used], label), function(x) c(n = length(x), mean = mean(x), sd = sd(x))))
+  }))
+  table[order(rownames(table), method = "radix"), , drop = FALSE]
+}

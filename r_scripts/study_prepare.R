@@ -155,7 +155,8 @@ needed_columns <- function(recipe) {
     unlist(lapply(texts, function(text) all.vars(parse_one(text))))
   }
   in_analysis <- function(a) {
-    c(in_formulas(a$model), lapply(a$model$groups, in_formulas), a$model$by, a$index$area,
+    c(in_formulas(a$model), lapply(a$model$groups, in_formulas), a$model$by, a$model$catch,
+      a$index$area,
       a$index$response_scale, names(a$index$level_weights), a$catch$strata,
       if (is.character(a$index$scale_within)) a$index$scale_within,
       if (a$uncertainty$method == "bootstrap") a$uncertainty[c("strata", "unit")])

@@ -52,8 +52,6 @@ def _lines(result: "Reproduction") -> Iterator[str]:
     yield "Python against R on a simulated logbook (not the paper's data or result)"
     for name, comparison in result.comparisons.items():
         yield from (f"  {line}" for line in comparison.report(name).splitlines())
-    if not result.comparisons:
-        yield "  Skipped: this paper's models are not implemented."
 
 
 def _beside_printed(index: "RebuiltIndex") -> Iterator[str]:

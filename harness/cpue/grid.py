@@ -14,6 +14,7 @@ from harness.errors import InputError, listing
 from harness.formula import syntax, values
 from harness.formula.columns import Table
 from harness.formula.deparse import label
+from harness.formula.frame import ModelFrame
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
 from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.model import Model
@@ -105,7 +106,7 @@ class Reading:
 def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Convention) -> Reading:
     """Numeric columns sit at their means over the `eligible` sets."""
     frame, fitted = model.frame, model.frame.scope.table
-    sources = factor_columns(model, list(grid.axes))
+    sources = factor_columns(frame, list(grid.axes))
     n_cells = grid.averaging.shape[1]
     fixed, weights, known = {}, {}, np.ones(n_cells, dtype=bool)
     for i, (column, factor) in sources.items():
@@ -126,9 +127,9 @@ def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Conventi
     return Reading(mean_rows(frame, Margins(weights, covariates), fixed, n_cells), offset, known)
 
 
-def factor_columns(model: Model, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:
+def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:
     """Each factor with the one column that it is made from."""
-    frame, table, found = model.frame, model.frame.scope.table, {}
+    table, found = frame.scope.table, {}
     nodes = {i: frame.terms.variables[i] for i in (*frame.predictors, *frame.terms.offsets)}
     uses = {i: [n for n in syntax.names_in(node) if n in table.names] for i, node in nodes.items()}
     for i, node in nodes.items():

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from harness.errors import InputError, listing
+from harness.errors import InputError
 from harness.formula import syntax
 from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
+from harness.formula.random_terms import split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Node, Number
-from harness.formula.terms import Terms, expand
+from harness.formula.terms import Term, Terms, expand
 from harness.formula.values import Flags, Floats, Numeric, as_text, vector
 from harness.models.call import check_call
 from harness.models.model import Model, fit_model
@@ -25,6 +26,7 @@ FAMILIES = {
     "negative-binomial": None,
     "poisson": "poisson",
     "delta-lognormal": "gaussian",
+    "delta-glimmix": "gaussian",
     "delta-normal": 'gaussian(link = "log")',
     "delta-gamma": 'Gamma(link = "log")',
 }
@@ -86,7 +88,10 @@ def model_parts(kind: str, formulas: dict[str, str], columns: Columns) -> tuple[
     cpue = syntax.call("*", syntax.call("/", catch, effort), Number(columns.per))
     responses = {
         BINOMIAL: ("binomial", syntax.call(">", catch, Number(0))),
-        POSITIVE: (FAMILIES[kind], syntax.call("log" if kind == "delta-lognormal" else "I", cpue)),
+        POSITIVE: (
+            FAMILIES[kind],
+            syntax.call("log" if FAMILIES[kind] == "gaussian" else "I", cpue),
+        ),
     }
     parts = []
     for name, (family, response) in responses.items():
@@ -114,12 +119,13 @@ def _right_side(text: str, columns: Columns) -> Node:
 
 def _without_effort_offset(formula: Call, effort: str) -> Call:
     """A response that is a catch rate already holds the effort, so its offset would count twice."""
-    terms = expand(formula)
+    fixed, random = split_random(formula)
+    terms = expand(fixed)
     others = tuple(i for i in terms.offsets if effort not in syntax.names_in(terms.variables[i]))
     return (
         formula
         if others == terms.offsets
-        else replace(terms, offsets=others).with_terms(terms.terms)
+        else with_random(replace(terms, offsets=others).with_terms(terms.terms), random)
     )
 
 
@@ -127,21 +133,10 @@ def fit_part(
     part: Part, data: pd.DataFrame, columns: Columns, selection: Selection | None
 ) -> tuple[Model, pd.DataFrame | None, list[str]]:
     """The part's model on `data`, the path of any selection, and the terms left out as constant."""
-    terms, constant = _without_constant_factors(expand(part.formula), Table(data), columns)
+    terms, constant = without_constant_factors(expand(part.formula), Table(data), columns)
     if selection is None:
         return part.fit(data, columns.collation, terms.formula), None, constant
-    wanted = {label(parse(text)) for text in selection.keep}
-    if unknown := wanted - {term.label for term in expand(part.formula).terms}:
-        raise InputError(
-            f"keep names {listing(sorted(unknown))}, which is no term of the {part.name} part."
-        )
-    forced = [
-        term
-        for term in terms.terms
-        if term.label in wanted
-        or [syntax.names_in(terms.variables[i]) for i in term.variables] == [[columns.year]]
-    ]
-    forced += [term for term in terms.terms if any(other.contains(term) for other in forced)]
+    forced = forced_terms(terms, selection.keep, columns.year)
     model, path = step_aic(
         terms,
         lambda formula: part.fit(data, columns.collation, formula),
@@ -152,7 +147,18 @@ def fit_part(
     return model, path, constant
 
 
-def _without_constant_factors(
+def forced_terms(terms: Terms, keep: Sequence[str], year: str) -> list[Term]:
+    """The year term, those named in `keep`, and all that these contain."""
+    asked = [
+        term
+        for term in terms.terms
+        if term.label in keep
+        or [syntax.names_in(terms.variables[i]) for i in term.variables] == [[year]]
+    ]
+    return [term for term in terms.terms if term in asked or any(t.contains(term) for t in asked)]
+
+
+def without_constant_factors(
     terms: Terms, table: Table, columns: Columns
 ) -> tuple[Terms, list[str]]:
     """One period or area may have a single level of a factor, which R would refuse to fit."""

@@ -13,6 +13,7 @@ from harness.cpue.parts import Columns, Part, Selection, fit_part
 from harness.cpue.rates import Fitted, Standard, Years
 from harness.errors import InputError, listing
 from harness.formula.columns import Table
+from harness.formula.frame import ModelFrame
 from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.model import Model
 
@@ -64,7 +65,7 @@ def standardize(
         if len(rows[k]) == 0:
             continue
         model, path, constant = fit_part(part, data.iloc[rows[k]], columns, selection)
-        _refuse_dropped(model)
+        refuse_dropped(model.frame)
         eligible = Table(data[part.eligible(catch)])
         models[k], readings[k] = model, _read(model, eligible, grids, convention)
         if path is not None:
@@ -103,12 +104,12 @@ def _read(model: Model, eligible: Table, grids: list[Grid], convention: Conventi
     return Reading(rows, readings[0].offset, np.concatenate([r.known for r in readings]))
 
 
-def _refuse_dropped(model: Model) -> None:
+def refuse_dropped(frame: ModelFrame) -> None:
     """Nominal rates and resamples count every set, so no fit may lose one on its own."""
-    if model.frame.n_missing:
-        lost = np.setdiff1d(model.frame.chosen, model.frame.rows)
+    if frame.n_missing:
+        lost = np.setdiff1d(frame.chosen, frame.rows)
         raise InputError(
-            f"{model.frame.scope.table.place(lost[0])}: a term of the formula is undefined "
+            f"{frame.scope.table.place(lost[0])}: a term of the formula is undefined "
             f"({len(lost):,} rows in all). Drop such rows with a keep step."
         )
 

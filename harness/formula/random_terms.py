@@ -1,6 +1,8 @@
 """The random intercepts of an lme4 formula, such as `(1 | year:area)`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from harness.errors import FormulaError
 from harness.formula import syntax
@@ -24,13 +26,18 @@ def split_random(formula: Call) -> tuple[Call, tuple[RandomTerm, ...]]:
     *left, right = formula.operands
     found: list[RandomTerm] = []
     fixed = _without_bars(right, found)
-    if not found:
-        raise FormulaError(
-            "The formula has no random term. Add one, as (1 | vessel), or use glm()."
-        )
     if len({frozenset(term.variables) for term in found}) < len(found):
         raise FormulaError("The formula has the same random term twice. Remove one.")
     return syntax.call("~", *left, fixed or Number(1)), tuple(found)
+
+
+def with_random(formula: Call, random: Sequence[RandomTerm]) -> Call:
+    """The inverse of `split_random`."""
+    *left, right = formula.operands
+    for term in random:
+        grouping = reduce(lambda a, b: syntax.call(":", a, b), term.variables)
+        right = syntax.call("+", right, syntax.call("(", syntax.call("|", Number(1), grouping)))
+    return syntax.call("~", *left, right)
 
 
 def _without_bars(node: Node, found: list[RandomTerm]) -> Node | None:

@@ -61,7 +61,7 @@ class ModelCall:
     """`tree` is the call with its arguments named and ordered as R prints them.
 
     For `glm.nb`, `family` holds the link, and `initial_theta` any `init.theta`. For a mixed
-    model, `frame` has only the fixed part of the formula, and `scale` is None where it is estimated.
+    model, `frame` has only the fixed part of the formula, and `scale` is None if estimated.
     """
 
     tree: Call
@@ -100,7 +100,7 @@ def parse_call(text: str) -> ModelCall:
     return check_call(node)
 
 
-def check_call(call: Call) -> ModelCall:
+def check_call(call: Call, needs_random: bool = True) -> ModelCall:
     name = call.function
     if name not in _PARAMETERS or call.package not in (None, _PACKAGES.get(name)):
         advice = _OTHER_MODELS.get(name) or suggestion(name, _PARAMETERS)
@@ -113,6 +113,8 @@ def check_call(call: Call) -> ModelCall:
     _check_passive(name, given, extra)
     formula = _formula(given.get("formula"))
     formula, random = split_random(formula) if name in _MIXED else (formula, ())
+    if name in _MIXED and needs_random and not random:
+        raise FormulaError("The formula has no random term. Add (1 | vessel), or use glm().")
     frame = FrameSpec(
         formula,
         given.get("weights"),
@@ -132,7 +134,9 @@ def check_call(call: Call) -> ModelCall:
         frame=frame,
         source=data_source(given.get("data"), [formula, *parts]),
         family=_family_of(name, given),
-        control=_control(given.get("control"), extra, _GLIMMIX_MAXIT if random else Control.maxit),
+        control=_control(
+            given.get("control"), extra, _GLIMMIX_MAXIT if name in _MIXED else Control.maxit
+        ),
         na_action=_choice(given.get("na.action", Name("na.omit")), "na.action", _NA_ACTIONS),
         start=values.vector(_constant(given["start"])) if "start" in given else None,
         initial_theta=_positive(given["init.theta"], "init.theta")

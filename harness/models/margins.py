@@ -34,7 +34,7 @@ class Margins:
 def at_means(
     frame: ModelFrame, table: Table, rows: Integers | None = None
 ) -> tuple[dict[int, Numeric], float]:
-    """The numeric variables, and the offset, with each column at its mean over `rows` of `table`."""
+    """The numeric variables, and the offset, with each column at its mean over `rows`."""
     numeric = {i: value for i, value in frame.predictors.items() if isinstance(value, Numeric)}
     offsets = offset_nodes(frame.spec, frame.terms)
     nodes = (*offsets, *(frame.terms.variables[i] for i in numeric))

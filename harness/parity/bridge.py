@@ -20,7 +20,7 @@ from harness.files import R_SCRIPTS
 from harness.parity.discovery import ask_r, find_rscript
 
 BACKENDS = ("rpy2", "Rscript")
-R_PACKAGES = ("jsonlite", "MASS", "car", "lme4")
+R_PACKAGES = ("jsonlite", "MASS", "car", "lme4", "emmeans")
 NO_R = "R was not found. Install R, or set HARNESS_RSCRIPT to its Rscript; see harness doctor."
 
 _DONE = b"harness-job-done"

@@ -1,6 +1,6 @@
 """Our numbers beside R's, each with a verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -125,7 +125,9 @@ def name_problems(what: str, ours: list[str], theirs: list[str]) -> list[str]:
 
 
 def compare_tables(
-    ours: Mapping[str, pd.DataFrame], theirs: Mapping[str, RTable], tolerance: Tolerance
+    ours: Mapping[str, pd.DataFrame],
+    theirs: Mapping[str, RTable],
+    tolerance: Callable[[str], Tolerance],
 ) -> tuple[pd.DataFrame, list[str]]:
     """Every number that both sides have, and a problem for whatever only one has."""
     problems, parts = name_problems("tables", sorted(ours), sorted(theirs)), []
@@ -136,7 +138,7 @@ def compare_tables(
         problems += rows + columns
         if rows or columns:
             mine, expected, spread = _shared(mine, expected, spread)
-        allowed = allowed_gaps(name, expected, tolerance).ravel()
+        allowed = allowed_gaps(name, expected, tolerance(name)).ravel()
         python, r = mine.to_numpy(dtype=float).ravel(), expected.to_numpy().ravel()
         gaps = gaps_between(python, r)
         loose = not_identified(spread, allowed.reshape(spread.shape)).ravel()

@@ -10,6 +10,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.files import REFERENCE_OUTPUTS, write_atomically
+from harness.models.mixed.fit import MixedFit
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
 from harness.parity.reference import (
@@ -21,9 +22,9 @@ from harness.parity.reference import (
     staleness,
     text_hash,
 )
-from harness.parity.tolerances import TOLERANCES
+from harness.parity.tolerances import TOLERANCES, Tolerance
 from harness.parity.transfer import for_r
-from harness.study.analysis import resampler_for
+from harness.study.analysis import resampler_for, sets_of
 from harness.study.preparation import prepare
 from harness.study.recipe import PAPERS, Recipe, load_recipe
 from harness.study.result import StudyResult
@@ -38,6 +39,8 @@ _SCRIPTS = (
     "study_models.R",
     "study_rates.R",
     "study_outputs.R",
+    "mixed.R",
+    "study_glimmix.R",
     "study.R",
 )
 
@@ -119,7 +122,9 @@ def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderin
         for key, analysis in recipe.analyses.items():
             if analysis.uncertainty.method == "bootstrap":
                 resampler, n = (
-                    resampler_for(sets, analysis, settings.columns),
+                    resampler_for(
+                        sets_of(sets, analysis, settings.columns), analysis, settings.columns
+                    ),
                     analysis.uncertainty.replicates,
                 )
                 np.array([resampler.counts(k) for k in range(n)], "<i4").tofile(folder / key)
@@ -142,7 +147,22 @@ def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderin
 
 
 def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
-    values, problems = compare_tables(result.stages, reference.tables, TOLERANCES["study"])
+    # A likelihood ratio is the difference of two deviances that are compared themselves.
+    ours = {
+        name: table.drop(columns=["lrt", "lrt_p"], errors="ignore")
+        for name, table in result.stages.items()
+    }
+    mixed = {
+        name
+        for name, one in result.analyses.items()
+        if any(isinstance(f, MixedFit) for f in one.fits.values())
+    }
+
+    def tolerance(stage: str) -> Tolerance:
+        is_mixed = stage.partition("/")[0] in mixed and not stage.endswith("/deviance")
+        return TOLERANCES["mixed" if is_mixed else "study"]
+
+    values, problems = compare_tables(ours, reference.tables, tolerance)
     wrong = values.loc[values["verdict"] == DIFFERENT, "table"]
     notes = tuple(f"The first stage with other numbers is {stage}." for stage in wrong[:1])
     against = f"{how}, R {reference.made_by.r_version}; {len(result.stages)} stages"

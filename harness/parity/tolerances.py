@@ -27,7 +27,7 @@ TOLERANCES = {
 # R refits the same rows in other orders. A few orders understate the range, hence the margin.
 IDENTIFIED_SHARE = 0.1
 
-_COUNT_COLUMNS = ("Df", "Resid. Df", "n", "parameters")
+_COUNT_COLUMNS = ("Df", "Resid. Df", "n", "parameters", "df", "df_error", "kept")
 # Below this, doubles lose digits and libraries part over when to give zero.
 _SMALLEST_P = 1e-300
 

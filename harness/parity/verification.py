@@ -99,7 +99,7 @@ def compare_fit(
     if isinstance(fit, GlmFit) and "vcov" in reference.tables:
         ours |= quantities.method_tables(fit, question.data.frame)
     tolerance = TOLERANCES["mixed" if question.call.random else question.call.tree.function]
-    values, problems = compare_tables(ours, reference.tables, tolerance)
+    values, problems = compare_tables(ours, reference.tables, lambda table: tolerance)
     # A wandering iteration stops at its limit in every order, which says nothing of the count.
     verdict, row = values["verdict"], values["row"]
     if not values.empty and (verdict[row == "deviance"] == NOT_IDENTIFIED).any():

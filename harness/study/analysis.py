@@ -1,29 +1,22 @@
-"""One analysis of the prepared sets: its fits, index, uncertainty and catch."""
+"""What every analysis has: its sets, its separate fits, and the shape of its result."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
 
 from harness.cpue import bootstrap
 from harness.cpue.groups import levels_of
-from harness.cpue.limits import Estimates
-from harness.cpue.parts import Columns, Selection
-from harness.cpue.series import Series, standardize
-from harness.errors import InputError, counted, listing, suggestion
-from harness.formula import syntax
+from harness.cpue.parts import Columns
+from harness.errors import InputError, suggestion
 from harness.formula.columns import Table
-from harness.formula.terms import expand
 from harness.formula.values import Integers
-from harness.models.fit import GlmFit, public_fit
-from harness.study.catch_table import Effort, catch_tables
-from harness.study.index_table import index_table
-from harness.study.recipe import Analysis
-
-# Past this share of sets alone in their strata, the bootstrap visibly understates the variance.
-_TOO_MANY_ALONE = 0.1
+from harness.models.fit import GlmFit
+from harness.models.mixed.fit import MixedFit
+from harness.study.preparation import apply_step
+from harness.study.schema import Analysis
+from harness.study.steps import Keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +31,15 @@ class AnalysisResult:
     covariance: pd.DataFrame
     catch: pd.DataFrame | None
     catch_by_stratum: pd.DataFrame | None
-    fits: Mapping[str, GlmFit]
+    fits: Mapping[str, GlmFit | MixedFit]
     stages: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...]
+
+
+def sets_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> pd.DataFrame:
+    """The prepared sets that this analysis uses."""
+    where = analysis.model.subset
+    return data if where is None else apply_step(Keep(step="keep", where=where), data, columns)
 
 
 def groups_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> dict[str, Integers]:
@@ -61,148 +60,3 @@ def resampler_for(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> b
     return bootstrap.Resampler.of(
         Table(data), analysis.strata(columns.year), options.unit, options.seed
     )
-
-
-def analyse(
-    data: pd.DataFrame,
-    analysis: Analysis,
-    columns: Columns,
-    effort: Effort | None,
-    jobs: int,
-    progress: Callable[[int], None],
-) -> AnalysisResult:
-    model, groups = analysis.model, groups_of(data, analysis, columns)
-    selection = (
-        None
-        if model.select == "none"
-        else Selection(model.select, model.criterion == "BIC", model.keep)
-    )
-    strata = analysis.catch.strata if analysis.catch else None
-    series = {
-        name: standardize(
-            data.iloc[rows],
-            columns,
-            model.parts(name, columns),
-            analysis.convention,
-            selection,
-            strata,
-        )
-        for name, rows in groups.items()
-    }
-    fits, stages = _describe_fits(series, analysis)
-    warnings = [f"{name} {text}".strip() for name, one in series.items() for text in one.warnings]
-    rates = Estimates(
-        np.concatenate([one.rates for one in series.values()]),
-        linalg.block_diag(*(one.deviations for one in series.values())),
-        "delta",
-        analysis.uncertainty.level,
-    )
-    yearly = np.concatenate([np.arange(len(one.rates)) < len(one.index) for one in series.values()])
-    pick_years = sparse.eye_array(len(yearly), format="csr")[np.flatnonzero(yearly)]
-    # Built before any bootstrap, so that a fault in the recipe shows at once.
-    index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
-    if analysis.catch and effort:
-        catch_tables(effort, series, rates, analysis, analysis.catch, columns)
-    if analysis.uncertainty.method == "bootstrap":
-        resampler = resampler_for(data, analysis, columns)
-        entries = [(groups[name], one) for name, one in series.items()]
-        draws, failed = bootstrap.replicate(
-            entries, resampler, analysis.uncertainty.replicates, jobs, progress
-        )
-        lost = (np.isnan(draws) & yearly & ~np.isnan(rates.values)).any(axis=1) & ~failed
-        counts = {
-            "replicates": len(failed),
-            "failed": int(failed.sum()),
-            "lost a level": int(lost.sum()),
-        }
-        stages["bootstrap/counts"] = pd.DataFrame({"value": counts}, dtype=float)
-        warnings += _bootstrap_warnings(counts, resampler)
-        rates = replace(rates, spread=draws.T, method=analysis.uncertainty.limits)
-        index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
-    stages |= {"index": index.loc[:, "n":"upper"].astype(float), "covariance": covariance}
-    if analysis.index.stepwise:
-        stages |= dict(_stepwise(series, analysis, columns))
-    catch = detail = None
-    if analysis.catch and effort:
-        catch, detail = catch_tables(effort, series, rates, analysis, analysis.catch, columns)
-        stages["catch"] = catch.loc[:, "number":"cv_weight"]
-        if len(gaps := catch.loc[catch["number"].isna(), "year"].unique()):
-            warnings.append(
-                f"Some effort in {listing(gaps)} has no catch rate, so those years have no catch. "
-                "Set fallback or back_estimate under [catch]."
-            )
-    flagged = index[index["flag"] != ""]
-    warnings += [
-        f"Flagged as {flag}: {listing(rows.index, 12)}." for flag, rows in flagged.groupby("flag")
-    ]
-    return AnalysisResult(
-        index.reset_index(drop=True), covariance, catch, detail, fits, stages, tuple(warnings)
-    )
-
-
-def _describe_fits(
-    series: Mapping[str, Series], analysis: Analysis
-) -> tuple[dict[str, GlmFit], dict[str, pd.DataFrame]]:
-    fits, stages = {}, {}
-    for group, one in series.items():
-        for part, model in zip(one.standard.parts, one.models, strict=True):
-            if model is None:
-                continue
-            name = f"{group}/{part.name}".removeprefix("/")
-            fits[name] = fit = public_fit(model)
-            if part.name in one.paths:
-                stages[f"{name}/selection"] = one.paths[part.name]
-            statistics = {"deviance": fit.deviance, "aic": fit.aic, "dispersion": fit.dispersion}
-            statistics |= {"theta": fit.theta} if fit.theta else {}
-            stages[f"{name}/counts"] = pd.DataFrame(
-                {"value": {"n": fit.n, "rank": fit.rank}}, dtype=float
-            )
-            stages[f"{name}/coefficients"] = fit.coefficients
-            stages[f"{name}/statistics"] = pd.DataFrame({"value": statistics})
-            for test in analysis.model.tests if model.frame.terms.terms else ():
-                sequential = "Chisq" if model.fixed_dispersion else "F"
-                tests = fit.Anova() if test == "type2" else fit.anova(sequential)
-                stages[f"{name}/{test}"] = tests.table
-    return fits, stages
-
-
-def _bootstrap_warnings(counts: Mapping[str, int], resampler: bootstrap.Resampler) -> Iterator[str]:
-    total = counted(counts["replicates"], "replicate")
-    if counts["failed"]:
-        yield f"{counts['failed']:,} of {total} failed to fit, and were left out."
-    if counts["lost a level"]:
-        yield (
-            f"{counts['lost a level']:,} of {total} lost a level or a cell, and were left out of "
-            "the years that need it. Merge rare levels, or add their factor to strata."
-        )
-    if resampler.share_alone > _TOO_MANY_ALONE:
-        yield (
-            f"{resampler.share_alone:.0%} of the sets are in a stratum of one unit and never vary, "
-            "so the limits are too narrow. Use fewer strata."
-        )
-
-
-def _stepwise(
-    series: Mapping[str, Series], analysis: Analysis, columns: Columns
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The index as the final model's terms are added in order, year first, to every part."""
-    for group, one in series.items():
-        final = [
-            expand(part.formula) if model is None else model.frame.terms
-            for part, model in zip(one.standard.parts, one.models, strict=True)
-        ]
-        terms = {t.label: [f.variables[i] for i in t.variables] for f in final for t in f.terms}
-        order = sorted(
-            terms,
-            key=lambda name: (len(terms[name]), syntax.names_in(terms[name][0]) != [columns.year]),
-        )
-        steps = {}
-        for k, name in enumerate(order, start=1):
-            parts = [
-                replace(part, formula=f.with_terms(t for t in f.terms if t.label in order[:k]))
-                for part, f in zip(one.standard.parts, final, strict=True)
-            ]
-            steps[f"+ {name}"] = standardize(
-                one.table.data, columns, parts, analysis.convention
-            ).index
-        yield f"{group}/stepwise".removeprefix("/"), pd.DataFrame(steps, list(one.years.levels))

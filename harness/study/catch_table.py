@@ -20,7 +20,8 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name
 from harness.formula.values import Floats
-from harness.study.recipe import Analysis, Catch, Recipe
+from harness.study.recipe import Recipe
+from harness.study.schema import Analysis, Catch
 from harness.study.steps import numbers, refuse
 from harness.tables.dataset import is_simulated
 from harness.tables.typed import read_table

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, counted, listing
-from harness.study.recipe import MAIN
 from harness.study.result import SIMULATED, StoredResult, load_result
+from harness.study.schema import MAIN
 
 _COLUMNS = ["stage", "row", "column", "old", "new"]
 _SHOWN = 10

@@ -7,8 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from harness.formula.deparse import deparse
 from harness.formula.functions import check_allowed
 from harness.formula.parser import parse
+from harness.formula.random_terms import split_random
 from harness.formula.screening import refuse_random_terms
-from harness.formula.syntax import call, is_call
+from harness.formula.syntax import Call, call, is_call
 from harness.formula.terms import expand
 
 
@@ -21,9 +22,11 @@ def _expression(text: str) -> str:
 def _formula(text: str) -> str:
     node = parse(text)
     node = node if is_call(node, "~") else call("~", node)
-    terms = expand(node)
+    assert isinstance(node, Call)
+    fixed, random = split_random(node)
+    terms = expand(fixed)
     refuse_random_terms(terms)
-    for variable in terms.variables:
+    for variable in (*terms.variables, *(node for term in random for node in term.variables)):
         check_allowed(variable)
     return deparse(node)
 

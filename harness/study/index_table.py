@@ -5,14 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from harness.cpue.glimmix.series import LoSeries
 from harness.cpue.groups import levels_of
 from harness.cpue.limits import Estimates
-from harness.cpue.parts import BINOMIAL, Columns
+from harness.cpue.parts import Columns
 from harness.cpue.scaling import area_weighted, nominal_rates, scaled
 from harness.cpue.series import Series
-from harness.errors import InputError
+from harness.cpue.trends import trend
+from harness.errors import InputError, listing
 from harness.formula.values import Flags, Floats, Integers
-from harness.study.recipe import Analysis
+from harness.study.schema import Analysis
 
 INDEX_COLUMNS = [
     "year",
@@ -30,7 +32,10 @@ _LONGEST_SPAN = 300
 
 
 def index_table(
-    series: Mapping[str, Series], estimates: Estimates, analysis: Analysis, columns: Columns
+    series: Mapping[str, Series | LoSeries],
+    estimates: Estimates,
+    analysis: Analysis,
+    columns: Columns,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table and the covariance between its rows. `estimates` holds the years that have sets."""
     table = pd.concat(
@@ -53,11 +58,13 @@ def _row_name(group: str, year: str) -> str:
     return f"{group} {year}".strip()
 
 
-def _years(group: str, series: Series, analysis: Analysis, columns: Columns) -> pd.DataFrame:
+def _years(
+    group: str, series: Series | LoSeries, analysis: Analysis, columns: Columns
+) -> pd.DataFrame:
     years = series.years
     sets = np.bincount(years.codes)
     share = np.bincount(years.codes, series.positive) / sets
-    is_delta = series.standard.parts[0].name == BINOMIAL
+    is_delta = analysis.model.type.startswith("delta")
     flags = np.select(
         [share == 0, (share == 1) & is_delta], ["no positive sets", "only positive sets"], ""
     )
@@ -74,7 +81,7 @@ def _years(group: str, series: Series, analysis: Analysis, columns: Columns) -> 
     )
 
 
-def _nominal(series: Series, analysis: Analysis, columns: Columns) -> Floats:
+def _nominal(series: Series | LoSeries, analysis: Analysis, columns: Columns) -> Floats:
     table, years, index = series.table, series.years, analysis.index
     catch, effort, n = (
         columns.per * columns.catches(table),
@@ -92,7 +99,7 @@ def _nominal(series: Series, analysis: Analysis, columns: Columns) -> Floats:
     )
 
 
-def _periods(group: str, series: Series, analysis: Analysis) -> list[str]:
+def _periods(group: str, series: Series | LoSeries, analysis: Analysis) -> list[str]:
     """For each year, the period that it is scaled within: by default, its own series."""
     column, years = analysis.index.scale_within, series.years
     if not isinstance(column, str):
@@ -127,3 +134,26 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.set_axis([_row_name(group, str(y)) for y in numbers])
     rows = rows.reindex([_row_name(group, year) for year in years]).assign(year=years, group=group)
     return rows.fillna({"n": 0, "flag": "no data"}).astype({"n": int})
+
+
+def index_stages(
+    index: pd.DataFrame, covariance: pd.DataFrame, analysis: Analysis
+) -> dict[str, pd.DataFrame]:
+    stages = {"index": index.loc[:, "n":"upper"].astype(float), "covariance": covariance}
+    if analysis.index.trend != "none":
+        years = pd.to_numeric(index["year"], errors="coerce")
+        if years.isna().any():
+            raise InputError("A trend needs years that are numbers. Derive such a column.")
+        lost, level = 2 * (analysis.index.trend == "n-2"), analysis.uncertainty.level
+        groups = index.assign(year=years).groupby(index.get("group", lambda row: "all"), sort=False)
+        trends = {
+            name: trend(rows["year"].to_numpy(), rows["index"].to_numpy(), level, lost)
+            for name, rows in groups
+        }
+        stages["trend"] = pd.DataFrame(trends).T
+    return stages
+
+
+def flag_warnings(index: pd.DataFrame) -> list[str]:
+    flagged = index[index["flag"] != ""].groupby("flag")
+    return [f"Flagged as {flag}: {listing(rows.index, 12)}." for flag, rows in flagged]

@@ -15,7 +15,8 @@ from harness.formula.columns import SOURCE, Table
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Name
 from harness.formula.values import Numeric
-from harness.study.recipe import Analysis, Recipe
+from harness.study.recipe import Recipe
+from harness.study.schema import Analysis
 from harness.study.steps import Step, numbers, refuse
 
 _CONSTANTS = ("T", "F", "pi")
@@ -59,7 +60,8 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
             f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."
         )
     stages |= _record("prepare/complete sets", received, data, ())
-    _check_sets(Scope(Table(data)), columns)
+    for own in {analysis.columns(columns) for analysis in recipe.analyses.values()}:
+        _check_sets(Scope(Table(data)), own)
     dropped = f"Dropped {counted(received - len(data), 'set')} with a missing {listing(gaps)}."
     return Prepared(data, stages, [dropped] if gaps else [])
 
@@ -80,7 +82,8 @@ def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
         prefix = "" if analysis is recipe.settings else f"variants {name} "
         with at(f"{recipe.path}, {prefix}model"):
             wanted += [
-                (prefix + key, column) for key, column in _analysis_columns(analysis, data.columns)
+                (prefix + key, column)
+                for key, column in _analysis_columns(analysis, analysis.columns(data.columns))
             ]
     with at(f"{recipe.path}, candidates"):
         parts = [part for parts in recipe.candidate_parts().values() for part in parts]
@@ -108,7 +111,7 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
                 raise InputError(f"the formula ignores effort. Add offset(log({columns.effort})).")
             yield from (("model", name) for name in names)
     named: dict[str, Sequence[str | bool | None]] = {
-        "model": [model.by],
+        "model": [model.by, model.catch],
         "index": [*convention.response_scale, *convention.given, analysis.index.scale_within],
         "uncertainty": [*(uncertainty.strata or ()), uncertainty.unit]
         * (uncertainty.method == "bootstrap"),

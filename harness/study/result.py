@@ -15,7 +15,7 @@ from harness.errors import InputError
 from harness.files import read_text, write_together
 from harness.report.page import study_page
 from harness.study.analysis import AnalysisResult
-from harness.study.recipe import MAIN
+from harness.study.schema import MAIN
 
 FORMAT = "cpue-harness-result"
 VERSION = 1
@@ -95,7 +95,18 @@ class StudyResult:
                 "catch": analysis.catch,
                 "catch_by_stratum": analysis.catch_by_stratum,
             }
-            for kind in ("selection", "type2", "sequential", "stepwise", "coefficients"):
+            for kind in (
+                "selection",
+                "type2",
+                "sequential",
+                "stepwise",
+                "deviance",
+                "random",
+                "type3",
+                "variances",
+                "trend",
+                "coefficients",
+            ):
                 found = {
                     key.rpartition("/")[0]: t
                     for key, t in analysis.stages.items()
@@ -107,6 +118,8 @@ class StudyResult:
                 f"{prefix}{key}.csv": table for key, table in own.items() if table is not None
             }
         tables["steps.csv"] = self.steps.reset_index()
+        if "lengths" in self.stages:
+            tables["lengths.csv"] = self.stages["lengths"].reset_index(names="group")
         if self.candidates is not None:
             tables["candidates.csv"] = self.candidates.reset_index(names="candidate")
         return tables

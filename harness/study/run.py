@@ -14,15 +14,22 @@ import pandas as pd
 
 from harness.cpue.candidates import candidate_table
 from harness.cpue.groups import levels_of
+from harness.cpue.trends import length_summary
 from harness.errors import HarnessWarning, InputError
 from harness.files import read_bytes
 from harness.formula.columns import Table, to_value
+from harness.formula.evaluate import Scope
+from harness.formula.parser import parse
 from harness.formula.values import Text, as_text
-from harness.study.analysis import analyse, groups_of
+from harness.study.analysis import groups_of, sets_of
 from harness.study.catch_table import read_effort
+from harness.study.glimmix_analysis import analyse_glimmix
+from harness.study.glm_analysis import analyse_glm
 from harness.study.preparation import at, prepare
-from harness.study.recipe import MAIN, Recipe, load_recipe
+from harness.study.recipe import Recipe, load_recipe
 from harness.study.result import StudyResult
+from harness.study.schema import GLIMMIX, MAIN
+from harness.study.steps import numbers
 from harness.tables.dataset import Data, Dataset, is_simulated
 
 Progress = Callable[[str, int, int], None]
@@ -67,26 +74,42 @@ def run_recipe(
     places = {
         name: f"{recipe.path}" + f", variants {name}" * (name != MAIN) for name in recipe.analyses
     }
-    efforts = {}
+    efforts, chosen = {}, {}
     for name, analysis in recipe.analyses.items():
         with at(places[name]):
-            groups_of(sets, analysis, columns)
+            chosen[name] = own = sets_of(sets, analysis, columns)
+            groups_of(own, analysis, columns)
             for column in analysis.convention.given:
-                analysis.convention.level_weights(column, levels_of(Table(sets), column).levels)
+                analysis.convention.level_weights(column, levels_of(Table(own), column).levels)
             if analysis.catch:
-                efforts[name] = read_effort(recipe, analysis, analysis.catch, sets)
+                efforts[name] = read_effort(recipe, analysis, analysis.catch, own)
+    if lengths := recipe.settings.lengths:
+        with at(f"{recipe.path}, lengths"):
+            table = Table(sets)
+            labels = {
+                name: as_text(table.column(name)).strings() for name in (columns.year, *lengths.by)
+            }
+            stages["lengths"] = length_summary(
+                numbers(Scope(table), parse(lengths.value)), pd.DataFrame(labels)
+            )
     if recipe.settings.candidates:
         with at(f"{recipe.path}, candidates"):
-            for group, rows in groups_of(sets, recipe.settings, columns).items():
-                table = candidate_table(recipe.candidate_parts(group), sets.iloc[rows], columns)
-                stages[f"candidates/{group}".removesuffix("/")] = table
+            own, main = chosen[MAIN], recipe.settings
+            for group, rows in groups_of(own, main, columns).items():
+                ranking = candidate_table(
+                    recipe.candidate_parts(group), own.iloc[rows], main.columns(columns)
+                )
+                stages[f"candidates/{group}".removesuffix("/")] = ranking
     analyses = {}
     for name, analysis in recipe.analyses.items():
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
+        own, its = chosen[name], analysis.columns(columns)
         with at(places[name]):
-            analyses[name] = result = analyse(
-                sets, analysis, columns, efforts.get(name), jobs, report
-            )
+            if analysis.model.type == GLIMMIX:
+                result = analyse_glimmix(own, analysis, its)
+            else:
+                result = analyse_glm(own, analysis, its, efforts.get(name), jobs, report)
+        analyses[name] = result
         stages |= {f"{name}/{key}": table for key, table in result.stages.items()}
         messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]
     simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)

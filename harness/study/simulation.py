@@ -9,8 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from harness.audit.run import PUBLISHED, audit_paper
+from harness.cpue.groups import grouped
 from harness.errors import InputError, suggestion
 from harness.files import read_text
 from harness.formula.columns import Table
@@ -41,17 +43,22 @@ class Truth(Section):
     """The catch rate of the sets that meet `where`.
 
     It is a printed negative binomial `summary`, or a `column` of a printed index `table`, with the
-    share of empty sets from `zeros`.
+    percentage of empty sets in `zeros`, or in the table and column that it names. It fills the
+    column `catch`, by default the recipe's, with fish of `kg` each.
     """
 
     where: Expression = "TRUE"
     summary: str | None = None
     table: str = ""
     column: str = ""
-    zeros: tuple[str, str] = ("", "")
+    zeros: tuple[str, str] | float = 0.0
+    catch: str | None = None
+    kg: float = 1
 
 
 class Fleet(Section):
+    """`effects` gives, for `area` or `year:area`, the spread of made-up effects on log catch."""
+
     sets: int
     years: tuple[int, int]
     vessels: int
@@ -60,6 +67,8 @@ class Fleet(Section):
     deep_share: float
     under_reporting_share: float = 0
     vessel_columns: dict[str, dict[str, float]]
+    trip_columns: dict[str, dict[str, float]] = Field(default_factory=dict)
+    effects: dict[str, float] = Field(default_factory=dict)
     grounds: tuple[Ground, ...]
     truth: tuple[Truth, ...]
 
@@ -79,16 +88,21 @@ def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFr
     # Vessels are drawn in no order, so the first ones can be those that under-report.
     careless = log["vessel"].to_numpy() <= fleet.under_reporting_share * fleet.vessels
     modelled = _modelled_sets(recipe, log.assign(**{columns.catch: 1.0 - careless}))
-    catch = np.full(n, np.nan)
-    for truth in fleet.truth:
-        part = modelled[numbers(Scope(Table(modelled)), parse(truth.where)) == 1]
-        draw = _from_coefficients if truth.summary else _from_index
-        catch[part.index] = draw(paper, truth, part, part[columns.effort].to_numpy(float), rng)
-    # The sets that the recipe drops get another set's catch, and careless vessels often omit it.
-    outside = np.isnan(catch)
-    catch[outside] = rng.choice(catch[~outside], outside.sum())
-    catch[careless & (rng.random(n) < 0.4)] = 0
-    log[columns.catch] = catch.astype(int)
+    modelled = modelled.assign(effect=_effects(fleet, Table(modelled), rng))
+    for name in dict.fromkeys(truth.catch or columns.catch for truth in fleet.truth):
+        drawn = np.full(n, np.nan)
+        for truth in [truth for truth in fleet.truth if (truth.catch or columns.catch) == name]:
+            part = modelled[numbers(Scope(Table(modelled)), parse(truth.where)) == 1]
+            draw = _from_coefficients if truth.summary else _from_index
+            drawn[part.index] = truth.kg * draw(
+                paper, truth, part, part[columns.effort].to_numpy(float), rng
+            )
+        # Sets that the recipe drops get another set's catch, and careless vessels often omit it.
+        outside = np.isnan(drawn)
+        drawn[outside] = rng.choice(drawn[~outside], outside.sum())
+        drawn[careless & (rng.random(n) < 0.4)] = 0
+        log[name] = drawn.astype(int)
+    catch = log[columns.catch].to_numpy()
     log["fork_length"] = pd.array(
         np.where(catch > 0, rng.normal(212, 30, n).clip(60).round(), np.nan), "Int64"
     )
@@ -118,6 +132,8 @@ def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
         low, high = np.array(edges)[ground][trip].T
         place = (rng.random(n_trips)[trip] + rng.normal(0, 0.05, n)).clip(0, 0.999)
         log[name] = (np.floor(low + place * (high - low)) + 0.5 + 180) % 360 - 180
+    for name, levels in fleet.trip_columns.items():
+        log[name] = rng.choice(list(levels), n_trips, p=list(levels.values()))[trip]
     deep = (rng.random(n_trips) < fleet.deep_share)[trip]
     log["hbf"] = np.where(deep, rng.integers(16, 20, n), rng.integers(3, 7, n))
     log["hooks"] = (rng.normal(1, 0.1, n) * fleet.hooks).round(-1).astype(int)
@@ -125,6 +141,15 @@ def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
     log["swordfish"] = rng.poisson(rng.gamma(2, 4 * aim) * log["hooks"] / 1000)
     log["bigeye"] = rng.poisson(rng.gamma(1, 3 * (1 - aim) + 6 * deep) * log["hooks"] / 1000)
     return pd.DataFrame(log)
+
+
+def _effects(fleet: Fleet, sets: Table, rng: np.random.Generator) -> Floats:
+    """A factor on each set's catch, which averages 1."""
+    total = np.zeros(len(sets))
+    for term, spread in fleet.effects.items():
+        levels, firsts = grouped(sets, term.split(":"))
+        total += rng.normal(0, spread, len(firsts))[levels]
+    return np.exp(total) / np.exp(total).mean()
 
 
 def _modelled_sets(recipe: Recipe, log: pd.DataFrame) -> pd.DataFrame:
@@ -174,7 +199,9 @@ def _from_index(
         values = pd.to_numeric(printed.str.rstrip("%"), errors="coerce")
         return values.reindex(sets["year"].astype(str)).fillna(values.mean()).to_numpy()
 
-    mean = by_year(truth.table, truth.column) * hooks / 1000
-    positive = np.minimum(1 - by_year(*truth.zeros) / 100, mean)
+    mean = by_year(truth.table, truth.column) * hooks / 1000 * sets["effect"].to_numpy()
+    zeros = truth.zeros if isinstance(truth.zeros, float) else by_year(*truth.zeros)
+    odds = (100 / zeros - 1) * sets["effect"].to_numpy()
+    positive = np.minimum(odds / (1 + odds), mean)
     more = rng.poisson(rng.gamma(2, (mean / positive - 1) / 2))
     return (rng.random(len(sets)) < positive) * (1.0 + more)

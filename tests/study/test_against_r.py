@@ -93,6 +93,25 @@ OPTIONS = {
     + model("delta-lognormal")
     + BOOTSTRAP
     + CATCH,
+    "glimmix by vessel": model(
+        "delta-glimmix", f"{TERMS} + lat + (1 | vessel)", 'tests = ["type3"]\nscale = 1'
+    )
+    + '[index]\nvariance = "correlated"\nweights = "observed"\nbinomial_weights = "equal"\n',
+    "glimmix by cell": model(
+        "delta-glimmix",
+        "factor(year) * (area + factor(qt)) + fleet",
+        'trials = "cell"\nrandom_years = "AIC"',
+    )
+    + '[index]\nvariance = "goodman"\ntrend = "textbook"\n',
+    "glimmix odd years": step("derive", name="blshark", value="blshark * (year != 2008)")
+    + model(
+        "delta-glimmix",
+        "factor(year) * area + fleet",
+        'select = "deviance-share"\nrandom_years = "BIC"\nsubset = "year != 2012 | blshark > 0"',
+    ),
+    "other species": model(more='catch = "bigeye"\nsubset = "hbf < 9"').replace("blshark", "")
+    + '[index]\ntrend = "n-2"\n[lengths]\nvalue = "fork_length"\nby = "fleet"\n'
+    + BOOTSTRAP,
     "candidates": model()
     + "".join(
         f'[[candidates]]\nname = "{kind}"\ntype = "{kind}"\n'

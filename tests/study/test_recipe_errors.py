@@ -71,6 +71,15 @@ FAULTS = {
         model() + '[index]\narea = "area"\narea_weights = { east = 1 }',
         "No weight is given for area = dateline, west",
     ),
+    "random term": (
+        model(terms="factor(year) + (1 | vessel)").replace("negative-binomial", "poisson"),
+        'needs type = "delta-glimmix"',
+    ),
+    "glimmix bootstrap": (
+        model("delta-glimmix") + '[uncertainty]\nmethod = "bootstrap"',
+        "the bootstrap is not supported",
+    ),
+    "unknown kept term": (model(more='select = "both"\nkeep = ["aera"]'), "keep names aera"),
     "later version": (model(), "version"),
 }
 

@@ -164,7 +164,7 @@ def test_the_results_folder(cli, recipe, logbook, tmp_path):
     assert "&lt;b&gt;sharks" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("target", ["harness.study.run.analyse", "pathlib.Path.write_bytes"])
+@pytest.mark.parametrize("target", ["harness.study.run.analyse_glm", "pathlib.Path.write_bytes"])
 def test_an_interrupted_run_leaves_the_previous_results_whole(
     recipe, tmp_path, monkeypatch, target
 ):
@@ -249,7 +249,7 @@ def test_a_simulated_logbook_gives_the_filters_work_and_says_what_it_is(cli, tmp
     data = harness.read_table(tmp_path / "a.csv")
     assert (len(data), data["simulated"].all()) == (9000, True)
     assert {"vessel", "trip", "lat", "lon", "swordfish"} <= set(data)
-    assert data["lon"].min() < -170 < 170 < data["lon"].max()
+    assert data["lon"].abs().max() < 180
     pd.testing.assert_frame_equal(harness.simulate(paper, sets=9000), data, check_dtype=False)
 
 

@@ -1,6 +1,7 @@
 """Degrees of freedom, least-squares means and type III tests, as SAS's PROC MIXED defines them."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def containment_df(model: MixedModel) -> Floats:
     with threads_for(len(scaled)):
         ends = np.cumsum(np.bincount(reduced.term))
         ranks = [(linalg.eigvalsh(scaled[:end, :end]) > 1e-9).sum() for end in ends]
-    residual = len(model.frame.rows) - len(model.fit.fixed.kept) - ranks[-1]
+    residual = len(model.frame.rows) - len(model.fit.fixed.kept) - max(ranks, default=0)
     random = [
         {n for node in term.variables for n in syntax.names_in(node)} for term in model.call.random
     ]
@@ -65,21 +66,28 @@ def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
         )
 
 
-def least_squares_means(
-    model: MixedModel, column: str, weights: str, df: str, level: float
-) -> pd.DataFrame:
-    frame, fit = model.frame, model.fit
+@dataclass(frozen=True, eq=False)
+class Means:
+    """A factor's least-squares means, whose covariance is root root', and its containment df."""
+
+    levels: tuple[str, ...]
+    rows: Floats
+    estimates: Floats
+    root: Floats
+    df: float
+
+
+def _check_choice(given: str, what: str, choices: Collection[str]) -> None:
+    if given not in choices:
+        raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
+
+
+def marginal_means(model: MixedModel, column: str, weights: str) -> Means:
+    frame, fit, matrix = model.frame, model.fit, model.design.matrix
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
     named = {", ".join(syntax.names_in(frame.terms.variables[i])): i for i in factors}
-    for what, given, choices in (
-        ("a fixed factor", column, named),
-        ("a weighting", weights, ("equal", "observed")),
-        ("a method for df", df, _DF_METHODS),
-    ):
-        if given not in choices:
-            raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
-    if not 0 < level < 1:
-        raise InputError(f"level is {level}, but must lie between 0 and 1.")
+    _check_choice(column, "a fixed factor", named)
+    _check_choice(weights, "a weighting", ("equal", "observed"))
     chosen, levels = named[column], factors[named[column]].levels
     equal = {i: np.ones(len(factor.levels)) for i, factor in factors.items() if weights == "equal"}
     covariates, _ = at_means(frame, frame.scope.table, frame.rows)
@@ -87,18 +95,26 @@ def least_squares_means(
         frame, Margins(equal, covariates), {chosen: np.arange(len(levels))}, len(levels)
     )
     rows = means[:, fit.fixed.kept].toarray()
-    known = estimable_in(model.design.matrix, np.ones(model.design.matrix.shape[0]), means)
-    estimates = np.where(known, means @ fit.coefficients, np.nan)
-    errors = np.where(known, np.sqrt(np.einsum("ij,jk,ik->i", rows, fit.covariance, rows)), np.nan)
-    if df == "containment":
-        term = next(k for k, t in enumerate(frame.terms.terms, start=1) if chosen in t.variables)
-        dfs = np.full(len(levels), containment_df(model)[term])
-    else:
-        dfs = (
-            satterthwaite_df(model, rows)
-            if df == "satterthwaite"
-            else np.full(len(levels), len(frame.rows) - rows.shape[1])
-        )
+    known = np.where(estimable_in(matrix, np.ones(matrix.shape[0]), means), 1, np.nan)
+    root = rows @ np.linalg.cholesky(fit.covariance) * known[:, None]
+    term = next(k for k, t in enumerate(frame.terms.terms, start=1) if chosen in t.variables)
+    return Means(levels, rows, means @ fit.coefficients * known, root, containment_df(model)[term])
+
+
+def least_squares_means(
+    model: MixedModel, column: str, weights: str, df: str, level: float
+) -> pd.DataFrame:
+    _check_choice(df, "a method for df", _DF_METHODS)
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}, but must lie between 0 and 1.")
+    means = marginal_means(model, column, weights)
+    levels, estimates, errors = means.levels, means.estimates, np.linalg.norm(means.root, axis=1)
+    dfs = np.full(
+        len(levels),
+        means.df if df == "containment" else len(model.frame.rows) - means.rows.shape[1],
+    )
+    if df == "satterthwaite":
+        dfs = satterthwaite_df(model, means.rows)
     reach = special.stdtrit(dfs, (1 + level) / 2) * errors
     table = {
         "estimate": estimates,

@@ -46,7 +46,13 @@ class MixedDesign:
         ]
         solver = LeastSquares(design.matrix[design.cells[firsts]])
         term = np.repeat(np.arange(len(sizes)), sizes)
-        return cls(solver, sparse.hstack(blocks, format="csr"), cells, term, tuple(groups))
+        return cls(
+            solver,
+            sparse.hstack([sparse.csr_array((len(firsts), 0)), *blocks], format="csr"),
+            cells,
+            term,
+            tuple(groups),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +117,11 @@ def fit_linear(
             projected, None if reml else unprojected, right_side, total, design.term, df, scale
         )
         shares = reduced.by_term(np.diag(projected)) / reduced.by_term(np.diag(unprojected))
-        if shares.min() < _CONFOUNDED:
+        if shares.min(initial=1) < _CONFOUNDED:
             raise FitError(
                 f"The fixed effects already have a coefficient for each level of "
-                f"{design.names[shares.argmin()]}, so its variance cannot be estimated. Remove one of the two."
+                f"{design.names[shares.argmin()]}, so its variance cannot be estimated. "
+                "Remove one of the two."
             )
         try:
             profile, converged = minimize(

@@ -38,8 +38,10 @@ class MixedModel:
     warnings: tuple[str, ...]
 
 
-def fit_mixed(call: ModelCall, data: pd.DataFrame, collation: str = "en") -> MixedModel:
-    frame = frame_for(call, data, collation)
+def fit_mixed(
+    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
+) -> MixedModel:
+    frame = frame_for(call, data, collation, respell)
     observed, warnings = observations(frame, call.family)
     if not observed.weights.all():
         raise InputError(

@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """`term` numbers each random effect's term. `scale` is the residual variance, if it is known."""
+    """`term` numbers each random effect's term. `scale` is the residual variance, if known."""
 
     projected: Floats
     unprojected: Floats | None
@@ -98,6 +98,8 @@ def minimize(reduced: Reduced, start: Floats) -> tuple[Profile, bool]:
     """
     shift = np.bincount(reduced.term) / reduced.by_term(np.diag(reduced.projected))
     here = Profile(reduced, start)
+    if len(start) == 0:
+        return here, True
     for _ in range(_MAX_STEPS):
         gradient, hessian = here.derivatives()
         size = here.ratios + shift

@@ -1,0 +1,182 @@
+"""One series by the GLIMMIX method: select by deviance, fit mixed models, and take Lo's index."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.cpue.glimmix import forward, lo
+from harness.cpue.glimmix.random_years import add_random
+from harness.cpue.grid import factor_columns
+from harness.cpue.groups import grouped, levels_of
+from harness.cpue.parts import BINOMIAL, Columns, Part, forced_terms, without_constant_factors
+from harness.cpue.rates import Years
+from harness.cpue.series import refuse_dropped
+from harness.errors import InputError, listing
+from harness.formula import syntax
+from harness.formula.columns import Table
+from harness.formula.parser import parse
+from harness.formula.random_terms import RandomTerm, split_random, with_random
+from harness.formula.syntax import Argument, Call, Name, Number
+from harness.formula.terms import Term, Terms, expand
+from harness.formula.values import Factor, Flags, Floats
+from harness.models.call import check_call
+from harness.models.mixed.inference import marginal_means
+from harness.models.mixed.model import MixedModel, fit_mixed
+
+_RULES = {
+    "deviance-per-df": forward.by_deviance_per_df,
+    "deviance-share": forward.by_share_of_deviance,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """The recipe's keys of the same names. `weights` are the margins of each part."""
+
+    select: str
+    percent: float
+    keep: Sequence[str]
+    random_years: str
+    trials: str
+    scale: float | None
+    weights: Mapping[str, str]
+    variance: str
+
+
+@dataclass(frozen=True, eq=False)
+class LoSeries:
+    """`deviations` times its transpose has Lo's variances on its diagonal, and between years the
+    correlations of the delta method.
+    """
+
+    table: Table
+    years: Factor
+    positive: Flags
+    models: Mapping[str, MixedModel]
+    tables: Mapping[str, pd.DataFrame]
+    index: Floats
+    deviations: Floats
+    warnings: tuple[str, ...]
+
+
+def standardize_lo(
+    data: pd.DataFrame, columns: Columns, parts: Sequence[Part], method: Method
+) -> LoSeries:
+    table = Table(data)
+    years, catch = levels_of(table, columns.year, columns.collation), columns.catches(table)
+    tally, n = Years.count(years.codes, catch > 0, np.ones(len(catch))), len(years.levels)
+    models, warnings = {}, []
+    tables: dict[str, pd.DataFrame] = {}
+    # A year that a part is not fitted to has a probability of 1, or a positive rate of 0.
+    p, c, plain, c_variance = np.ones(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    slopes = {part.name: np.zeros((n, 0)) for part in parts}
+    for part in parts:
+        fitted = tally.informative(part)
+        sets = data[part.eligible(catch) & fitted[years.codes]]
+        if sets.empty:
+            continue
+        if fitted.sum() == 1:
+            raise InputError(f"Only one year informs the {part.name} part. Keep more years.")
+        model, own, constant = _choose(part, sets, columns, method)
+        models[part.name] = model
+        tables |= {f"{part.name}/{name}": found for name, found in own.items()}
+        notes = [f"Left out, as a factor has one level: {listing(constant)}."] * bool(constant)
+        warnings += [f"{part.name} part: {text}" for text in (*notes, *model.warnings)]
+        means = marginal_means(model, columns.year, method.weights[part.name])
+        rows = [years.levels.index(level) for level in means.levels]
+        slopes[part.name] = np.zeros((n, means.root.shape[1]))
+        slopes[part.name][rows] = means.root
+        if part.name == BINOMIAL:
+            p[rows] = model.call.family.link.inverse(means.estimates)
+        else:
+            variances = (means.root**2).sum(axis=1)
+            c[rows], c_variance[rows] = lo.positive_rate(
+                means.estimates, variances, model.fit.profile.scale, means.df
+            )
+            plain[rows] = np.exp(means.estimates + variances / 2)
+    # On the log scale of the index, the binomial part's slope is 1 - p.
+    slopes[BINOMIAL] = slopes[BINOMIAL] * (1 - p)[:, None]
+    p_variance, usable = p**2 * (slopes[BINOMIAL] ** 2).sum(axis=1), c * p > 0
+    with np.errstate(all="ignore"):
+        correlation = (
+            np.nan_to_num(pd.Series(p[usable]).corr(pd.Series(plain[usable]), min_periods=2))
+            if usable.sum() > 1
+            else 0
+        )
+        variance = lo.index_variance(c, c_variance, p, p_variance, method.variance, correlation)
+        directions = np.hstack(list(slopes.values()))
+        deviations = directions * np.sqrt(variance / (directions**2).sum(axis=1))[:, None]
+    return LoSeries(table, years, catch > 0, models, tables, c * p, deviations, tuple(warnings))
+
+
+def _choose(
+    part: Part, sets: pd.DataFrame, columns: Columns, method: Method
+) -> tuple[MixedModel, dict[str, pd.DataFrame], list[str]]:
+    formula, given = split_random(part.formula)
+    terms, constant = without_constant_factors(expand(formula), Table(sets), columns)
+    if terms.offsets:
+        raise InputError("Least-squares means have no offset. Remove it from the formula.")
+    chosen, tables = list(terms.terms), {}
+    if method.select != "none":
+
+        def deviance(some: Sequence[Term]) -> forward.Deviance:
+            model = part.fit(sets, columns.collation, terms.with_terms(some))
+            refuse_dropped(model.frame)
+            return forward.Deviance.of(model)
+
+        forced = forced_terms(terms, method.keep, columns.year)
+        chosen, tables["deviance"] = _RULES[method.select](
+            terms.terms, forced, deviance, method.percent
+        )
+    by_year = {
+        t: names
+        for t in terms.terms
+        if len(names := _columns_of(t, terms)) > 1 and columns.year in names
+    }
+    by_year = by_year if method.random_years != "none" else {}
+    fixed = [term for term in terms.terms if term in chosen and term not in by_year]
+    offered = [
+        RandomTerm(tuple(map(Name, names)))
+        for term, names in by_year.items()
+        if (
+            term in chosen
+            if method.random_years == "all"
+            else all(t in chosen for t in terms.terms if term.contains(t))
+        )
+    ]
+    response, right = terms.with_terms(fixed).operands
+    if part.name == BINOMIAL and method.trials == "cell":
+        nodes = [right, *(node for term in (*given, *offered) for node in term.variables)]
+        sets, response = _by_cell(sets, nodes, columns), parse("cbind(`(positive)`, `(empty)`)")
+
+    def fit(random: Sequence[RandomTerm]) -> MixedModel:
+        arguments = [Argument(with_random(syntax.call("~", response, right), random))]
+        if part.name == BINOMIAL and method.scale:
+            arguments.append(Argument(Number(method.scale), "scale"))
+        call = Call("glimmix" if part.name == BINOMIAL else "lmer", tuple(arguments))
+        return fit_mixed(
+            check_call(call, needs_random=False), sets, columns.collation, respell=False
+        )
+
+    model, tables["random"] = add_random(given, offered, fit, method.random_years)
+    refuse_dropped(model.frame)
+    factor_columns(model.frame, [columns.year])
+    return model, tables, constant
+
+
+def _columns_of(term: Term, terms: Terms) -> list[str]:
+    return [name for i in term.variables for name in syntax.names_in(terms.variables[i])]
+
+
+def _by_cell(sets: pd.DataFrame, nodes: Sequence[syntax.Node], columns: Columns) -> pd.DataFrame:
+    """Positive and empty sets for each combination of the model's columns."""
+    table = Table(sets)
+    cells, firsts = grouped(
+        table, [n for node in nodes for n in syntax.names_in(node) if n in table.names]
+    )
+    positive = np.bincount(cells, columns.catches(table) > 0)
+    return sets.iloc[firsts].assign(
+        **{"(positive)": positive, "(empty)": np.bincount(cells) - positive}
+    )

@@ -1,0 +1,66 @@
+"""An analysis by the GLIMMIX method: its mixed fits and Lo's index."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from harness.cpue.glimmix.series import Method, standardize_lo
+from harness.cpue.limits import Estimates
+from harness.cpue.parts import BINOMIAL, POSITIVE, Columns
+from harness.models.mixed.fit import public_mixed_fit
+from harness.study.analysis import AnalysisResult, groups_of
+from harness.study.index_table import flag_warnings, index_stages, index_table
+from harness.study.schema import Analysis
+
+
+def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> AnalysisResult:
+    groups = groups_of(data, analysis, columns)
+    model, options = analysis.model, analysis.index
+    weights = {BINOMIAL: options.binomial_weights or options.weights, POSITIVE: options.weights}
+    method = Method(
+        model.select,
+        model.percent,
+        model.keep,
+        model.random_years,
+        model.trials,
+        model.scale,
+        weights,
+        options.variance,
+    )
+    series = {
+        name: standardize_lo(data.iloc[rows], columns, model.parts(name, columns), method)
+        for name, rows in groups.items()
+    }
+    fits = {}
+    stages: dict[str, pd.DataFrame] = {}
+    for group, one in series.items():
+        for part, fitted in one.models.items():
+            name = f"{group}/{part}".removeprefix("/")
+            fits[name] = fit = public_mixed_fit(fitted)
+            own = {
+                key.partition("/")[2]: t for key, t in one.tables.items() if key.startswith(part)
+            }
+            own["coefficients"] = fit.coefficients.drop(columns="p_value")
+            own["variances"] = pd.DataFrame({"value": fit.variances}).loc[
+                [*sorted(fit.levels), "Residual"]
+            ]
+            own |= {"type3": fit.type3()} if model.tests else {}
+            stages |= {f"{name}/{key}": table for key, table in own.items()}
+    rates = Estimates(
+        np.concatenate([one.index for one in series.values()]),
+        linalg.block_diag(*(one.deviations for one in series.values())),
+        "delta",
+        analysis.uncertainty.level,
+    )
+    index, covariance = index_table(series, rates, analysis, columns)
+    stages |= index_stages(index, covariance, analysis)
+    warnings = [f"{name} {text}".strip() for name, one in series.items() for text in one.warnings]
+    return AnalysisResult(
+        index.reset_index(drop=True),
+        covariance,
+        None,
+        None,
+        fits,
+        stages,
+        (*warnings, *flag_warnings(index)),
+    )
