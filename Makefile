@@ -18,6 +18,7 @@ lint: .venv/installed-lint
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/glm_nb_speed.py
+	$(BIN)/python benchmarks/lmer_speed.py
 	$(BIN)/python benchmarks/index_recovery.py
 
 # The rpy2 release depends on the R that is here. Without rpy2, comparisons go through Rscript.

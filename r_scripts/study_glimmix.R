@@ -12,7 +12,8 @@ deviance_row <- function(fit, smaller) {
 }
 
 deviance_rows <- function(null, rows) {
-  table <- do.call(rbind, c(list(null = replace(NA * deviance_row(null, null), 2, deviance(null))), rows))
+  first <- replace(NA * deviance_row(null, null), "residual_deviance", deviance(null))
+  table <- do.call(rbind, c(list(null = first), rows))
   table[, "percent_of_total"] <- 100 * table[, "change"] / (deviance(null) - min(table[, 2]))
   table
 }
@@ -58,15 +59,18 @@ by_share_of_deviance <- function(members, forced, fit, percent) {
   chosen <- intersect(names(members), c(wanted, needed))
   full <- fit(chosen)
   chosen <- Filter(function(term) {
-    term %in% c(forced, needed) || isTRUE(deviance_row(full, fit(setdiff(chosen, term)))["p_value"] < 0.05)
+    term %in% c(forced, needed) ||
+      isTRUE(deviance_row(full, fit(setdiff(chosen, term)))["p_value"] < 0.05)
   }, chosen)
   list(chosen = chosen, table = cbind(table, kept = rownames(table) %in% c("null", chosen)))
 }
 
 # One mixed fit, in the terms that the index needs. Without a random term, it is a glm or an lm.
 sas_fit <- function(fixed, random, sets, binomial, scale) {
-  groups <- lapply(random, function(term) by_appearance(key_of(model.frame(
-    as.formula(call("~", term)), sets), vapply(variables_of(as.formula(call("~", term))), deparse1, ""))))
+  groups <- lapply(random, function(term) {
+    frame <- model.frame(as.formula(call("~", term)), sets)
+    by_appearance(key_of(frame, names(frame)))
+  })
   if (length(random)) {
     formula <- fixed
     for (term in random) formula[[3]] <- bquote(.(formula[[3]]) + (1 | .(term)))
@@ -75,7 +79,6 @@ sas_fit <- function(fixed, random, sets, binomial, scale) {
   } else {
     tables <- fixed_only_tables(fixed, sets, binomial, scale)
   }
-  variances <- tables$variances[, 1]
   residual <- tables$variances["Residual", 1]
   ratios <- tables$variances[vapply(random, deparse1, ""), 1] / residual
   count <- sum(ratios > 1e-8) + (!binomial || is.null(scale))
@@ -83,11 +86,13 @@ sas_fit <- function(fixed, random, sets, binomial, scale) {
   deviance <- tables$statistics["deviance", 1]
   list(tables = tables, random = random, groups = groups, residual = residual,
        varies = isTRUE(tail(ratios, 1) > 1e-8),
-       criteria = c(deviance = deviance, aic = deviance + 2 * count, bic = deviance + count * log(size)))
+       criteria = c(deviance = deviance, aic = deviance + 2 * count,
+                    bic = deviance + count * log(size)))
 }
 
 fixed_only_tables <- function(formula, sets, binomial, scale) {
-  first <- glm(formula, if (binomial) quasibinomial() else gaussian(), sets, epsilon = 1e-10, maxit = 50)
+  first <- glm(formula, if (binomial) quasibinomial() else gaussian(), sets,
+               epsilon = 1e-10, maxit = 50)
   x <- model.matrix(first)
   slope <- first$family$mu.eta(first$linear.predictors)
   w <- first$prior.weights * slope^2 / first$family$variance(fitted(first))
@@ -96,13 +101,15 @@ fixed_only_tables <- function(formula, sets, binomial, scale) {
   df <- df.residual(fit)
   estimated <- !binomial || is.null(scale)
   phi <- if (estimated) sigma(fit)^2 else scale
-  deviance <- -2 * c(logLik(fit, REML = TRUE)) + df * (log(phi / sigma(fit)^2) + sigma(fit)^2 / phi - 1)
+  deviance <- -2 * c(logLik(fit, REML = TRUE)) +
+    df * (log(phi / sigma(fit)^2) + sigma(fit)^2 / phi - 1)
   estimate <- setNames(coef(fit), colnames(x))
   std_error <- sqrt(diag(vcov(fit)) * phi) / sigma(fit)
   structure(list(coefficients = cbind(estimate, std_error, statistic = estimate / std_error),
                  counts = cbind(value = c(n = nrow(x), n_missing = 0, rank = fit$rank)),
                  variances = cbind(value = c(Residual = phi)),
-                 statistics = cbind(value = c(deviance = deviance, aic = deviance + 2 * (fit$rank + estimated)))),
+                 statistics = cbind(value = c(deviance = deviance,
+                                              aic = deviance + 2 * (fit$rank + estimated)))),
             covariance = vcov(fit, complete = FALSE) * phi / sigma(fit)^2)
 }
 
@@ -121,12 +128,14 @@ containment <- function(columns, fixed, fit, sets) {
 
 type3_table <- function(fixed, fit, sets, df_error) {
   x <- model.matrix(fixed, sets)
-  summed <- model.matrix(fixed, sets, contrasts.arg = lapply(attr(x, "contrasts"), function(old) "contr.sum"))
+  contrasts <- lapply(attr(x, "contrasts"), function(old) "contr.sum")
+  summed <- model.matrix(fixed, sets, contrasts.arg = contrasts)
   change <- qr.solve(summed, x)
   table <- t(sapply(seq_along(df_error), function(k) {
     hypothesis <- change[attr(summed, "assign") == k, , drop = FALSE]
     gap <- hypothesis %*% fit$tables$coefficients[, "estimate"]
-    f <- c(crossprod(gap, solve(hypothesis %*% attr(fit$tables, "covariance") %*% t(hypothesis), gap))) / nrow(gap)
+    covariance <- hypothesis %*% attr(fit$tables, "covariance") %*% t(hypothesis)
+    f <- c(crossprod(gap, solve(covariance, gap))) / nrow(gap)
     c(df = nrow(gap), df_error = df_error[[k]], statistic = f,
       p_value = pf(f, nrow(gap), df_error[[k]], lower.tail = FALSE))
   }))
@@ -140,23 +149,32 @@ glimmix_part <- function(part, sets, model, data, weights) {
   formula <- without_constant_factors(lme4::nobars(part$formula), sets)
   members <- members_of(formula)
   columns <- lapply(members, function(m) unlist(lapply(variables_of(formula)[m], all.vars)))
+  is_year <- vapply(columns, identical, NA, data$year)
   chosen <- names(members)
   tables <- list()
   if (model$select != "none") {
-    asked <- names(members)[names(members) %in% model$keep | vapply(columns, identical, NA, data$year)]
+    asked <- names(members)[names(members) %in% model$keep | is_year]
     rule <- if (model$select == "deviance-per-df") by_deviance_per_df else by_share_of_deviance
-    selection <- rule(members, c(asked, unlist(lapply(asked, inside, members = members))),
-                      function(terms) fit_formula(with_terms(formula, terms), part$family, sets), model$percent)
+    forced <- c(asked, unlist(lapply(asked, inside, members = members)))
+    fit <- function(terms) fit_formula(with_terms(formula, terms), part$family, sets)
+    selection <- rule(members, forced, fit, model$percent)
     chosen <- selection$chosen
     tables$deviance <- selection$table
   }
-  by_year <- names(Filter(function(x) length(x) > 1 && data$year %in% x && model$random_years != "none", columns))
-  offered <- Filter(function(term) all((if (model$random_years == "all") term else inside(members, term)) %in% chosen), by_year)
-  offered <- lapply(unname(columns[offered]), function(x) Reduce(function(a, b) call(":", a, b), lapply(x, as.name)))
+  by_year <- if (model$random_years != "none") {
+    names(Filter(function(x) length(x) > 1 && data$year %in% x, columns))
+  }
+  offered <- Filter(function(term) {
+    all((if (model$random_years == "all") term else inside(members, term)) %in% chosen)
+  }, by_year)
+  offered <- lapply(unname(columns[offered]), function(x) {
+    Reduce(function(a, b) call(":", a, b), lapply(x, as.name))
+  })
   kept <- setdiff(intersect(names(members), chosen), by_year)
   fixed <- with_terms(formula, kept)
   if (binomial && model$trials == "cell") {
-    cell <- by_appearance(key_of(sets, intersect(unlist(lapply(c(fixed[[3]], random, offered), all.vars)), names(sets))))
+    used <- unlist(lapply(c(fixed[[3]], random, offered), all.vars))
+    cell <- by_appearance(key_of(sets, intersect(used, names(sets))))
     counts <- table(cell, factor(sets[[data$catch]] > 0, c(TRUE, FALSE)))
     sets <- cbind(sets[!duplicated(cell), ], .positive = c(counts[, 1]), .empty = c(counts[, 2]))
     fixed[[2]] <- quote(cbind(.positive, .empty))
@@ -167,18 +185,21 @@ glimmix_part <- function(part, sets, model, data, weights) {
     trial <- sas_fit(fixed, c(fit$random, term), sets, binomial, model[["scale"]])
     gain <- fit$criteria - trial$criteria
     keep <- model$random_years == "all" ||
-      (trial$varies && switch(model$random_years, LRT = gain[[1]] > qchisq(0.95, 1), AIC = gain[[2]] > 0, BIC = gain[[3]] > 0))
+      (trial$varies && switch(model$random_years, LRT = gain[[1]] > qchisq(0.95, 1),
+                              AIC = gain[[2]] > 0, BIC = gain[[3]] > 0))
     rows[[paste("+", deparse1(term))]] <- c(trial$criteria, kept = keep)
     if (keep) fit <- trial
   }
   df <- containment(columns[kept], fixed, fit, sets)
-  tables <- c(tables, list(random = do.call(rbind, rows)), fit$tables[c("coefficients", "variances")],
+  tables <- c(tables, list(random = do.call(rbind, rows)),
+              fit$tables[c("coefficients", "variances")],
               if ("type3" %in% model$tests) list(type3 = type3_table(fixed, fit, sets, df)))
   estimate <- fit$tables$coefficients[, "estimate"]
   grid <- emmeans::qdrg(fixed[-2], sets, estimate, attr(fit$tables, "covariance"), df = Inf)
-  means <- suppressMessages(emmeans::emmeans(grid, data$year, weights = if (weights == "observed") "proportional" else "equal"))
+  weights <- if (weights == "observed") "proportional" else "equal"
+  means <- suppressMessages(emmeans::emmeans(grid, data$year, weights = weights))
   list(tables = tables, years = as.character(means@grid[[data$year]]), mean = predict(means),
-       covariance = vcov(means), residual = fit$residual, df = df[[which(vapply(columns[kept], identical, NA, data$year))]])
+       covariance = vcov(means), residual = fit$residual, df = df[[which(is_year[kept])]])
 }
 
 standardize_lo <- function(sets, parts, model, data, index) {
@@ -204,7 +225,8 @@ standardize_lo <- function(sets, parts, model, data, index) {
       m <- own$df
       g1 <- finney_g((m + 1) / (2 * m) * (own$residual - v), m)
       rate[at] <- exp(own$mean) * g1
-      rate_variance[at] <- exp(2 * own$mean) * (g1^2 - finney_g((m + 1) / m * (own$residual - 2 * v), m))
+      g2 <- finney_g((m + 1) / m * (own$residual - 2 * v), m)
+      rate_variance[at] <- exp(2 * own$mean) * (g1^2 - g2)
       plain[at] <- exp(own$mean + v / 2)
       on_log_scale[at, at] <- on_log_scale[at, at] + own$covariance
     }

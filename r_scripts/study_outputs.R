@@ -140,7 +140,8 @@ trend_table <- function(series, analysis) {
 
 length_table <- function(sets, lengths, year) {
   value <- on_rows(lengths$value, sets)
-  table <- do.call(rbind, lapply(unique(list(year, unlist(c(year, lengths$by)))), function(columns) {
+  breakdowns <- unique(list(year, unlist(c(year, lengths$by))))
+  table <- do.call(rbind, lapply(breakdowns, function(columns) {
     used <- !is.na(value) & has_all(sets, columns)
     label <- do.call(paste, unname(as.list(sets[used, columns, drop = FALSE])))
     t(sapply(split(value[used], label), function(x) c(n = length(x), mean = mean(x), sd = sd(x))))

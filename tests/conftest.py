@@ -34,7 +34,10 @@ def pytest_configure(config):
 def r():
     """The running R session."""
     try:
-        return shared_session()
+        session = shared_session()
+        if missing := [name for name, found in session.about["packages"].items() if not found]:
+            raise RError(f"R lacks {', '.join(missing)}; see harness doctor.")
+        return session
     except RError as error:
         if os.environ.get("HARNESS_REQUIRE_R") == "1":
             raise

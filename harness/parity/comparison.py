@@ -54,8 +54,10 @@ class Comparison:
             lines += [f"  {line}" for line in self._worst()]
         if self.count(NOT_IDENTIFIED):
             loose = self.values[self.values["verdict"] == NOT_IDENTIFIED]
+            stages = [table for table in loose["table"].unique() if "/" in table]
             lines.append(
-                f"  Not identified, and so not compared: {listing(loose['row'].unique())}."
+                f"  Not identified, and so not compared: {'rows of ' * bool(stages)}"
+                f"{listing(stages or loose['row'].unique())}."
             )
         return "\n".join(lines)
 

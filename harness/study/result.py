@@ -112,7 +112,7 @@ class StudyResult:
                     for key, t in analysis.stages.items()
                     if key.endswith(kind)
                 }
-                own[kind] = pd.concat(found, names=["fit", "row"]).reset_index() if found else None
+                own[kind] = _stacked(found) if found else None
             prefix = "" if name == MAIN else f"variants/{name}/"
             tables |= {
                 f"{prefix}{key}.csv": table for key, table in own.items() if table is not None
@@ -144,6 +144,12 @@ class StudyResult:
                 for name, table in self.stages.items()
             },
         }
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with the part or group of each row under `fit` where there is one."""
+    stacked = pd.concat(tables, names=["fit", "row"]).reset_index()
+    return stacked if any(tables) else stacked.drop(columns="fit")
 
 
 def check_folder(folder: Path) -> list[str]:
