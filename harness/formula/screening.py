@@ -73,10 +73,15 @@ def numbers_read_as_text(node: Node, table: Table) -> list[str]:
     if not isinstance(node, Name) or not isinstance(column, Text):
         return []
     words = non_numbers(column)
-    if not 0 < words.sum() < len(column) / 2:
+    if words.sum() >= len(column) / 2:
         return []
     numbers = len(np.unique(column.codes[~words & ~column.missing()]))
     where = table.first_non_number(node.name)
+    if where is None:
+        # A filter may have dropped the very rows that made the column text.
+        return [f"{node.name} holds numbers as text, so it is a factor, as in R."] * (
+            numbers >= _MANY_NUMBERS
+        )
     if numbers >= _MANY_NUMBERS and words.sum() <= max(1, _STRAY_SHARE * len(column)):
         raise InputError(
             f"{where}. R would make each of its {numbers:,} numbers a level.\nCorrect the value, "

@@ -46,6 +46,10 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     columns = recipe.settings.data.columns
     stages: dict[str, pd.DataFrame] = {}
     data = Table(data).data.reset_index(drop=True)
+    written = {name for step in recipe.settings.prepare for name in step.written(columns)}
+    for name in sorted({columns.catch, columns.effort} & set(Table(data).names) - written):
+        # Asked now, since a step may drop the row that made the whole column text.
+        numbers(Scope(Table(data)), Name(name))
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
             received, data = len(data), apply_step(step, data, columns)
@@ -78,6 +82,7 @@ def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
     """Every column that any model needs, so that all of them see the same sets."""
     data = recipe.settings.data
     wanted = [("data", name) for name in (data.year, data.catch, data.effort)]
+    _check_present(recipe, table, wanted)
     for name, analysis in recipe.analyses.items():
         prefix = "" if analysis is recipe.settings else f"variants {name} "
         with at(f"{recipe.path}, {prefix}model"):
@@ -89,13 +94,17 @@ def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
         parts = [part for parts in recipe.candidate_parts().values() for part in parts]
     wanted += [("candidates", name) for part in parts for name in syntax.names_in(part.formula)]
     wanted = [(key, name) for key, name in wanted if name in table.names or name not in _CONSTANTS]
+    _check_present(recipe, table, wanted)
+    return list(dict.fromkeys(name for _, name in wanted))
+
+
+def _check_present(recipe: Recipe, table: Table, wanted: Sequence[tuple[str, str]]) -> None:
     for key, name in wanted:
         if name not in table.names:
             raise InputError(
                 f"{recipe.path}, {key}: {table.source} has no column {name}, and no step makes it. "
                 + suggestion(name, table.names)
             )
-    return list(dict.fromkeys(name for _, name in wanted))
 
 
 def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[str, str]]:

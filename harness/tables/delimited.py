@@ -82,7 +82,7 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: the text is not {chosen}. Save it as UTF-8, or name its "
-            "encoding: --encoding cp1252 (Western Windows), cp932 (Shift-JIS) or big5."
+            "encoding with --encoding or in the recipe: cp1252 (Western), cp932 (Shift-JIS), big5."
         ) from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save the table as CSV.")
@@ -183,4 +183,7 @@ def _without_padding(rows: pd.DataFrame, header: list[str]) -> pd.DataFrame:
     names = [" ".join(name.split()) if "\n" in name else name.strip() for name in header]
     kept = [k for k, name in enumerate(names) if name or not blank[:, k].all()]
     cells = rows.iloc[~blank.all(axis=1), kept].reset_index(drop=True)
+    if len(header) > 1 and all(name.startswith(" ") for name in header[1:]):
+        # The separator is followed by a space throughout, which is then no part of a value.
+        cells = cells.apply(lambda column: column.str.lstrip(" "))
     return cells.set_axis([names[k] for k in kept], axis=1)

@@ -133,6 +133,12 @@ def test_warning(formula, family, expected):
     assert expected in " ".join(harness.glm(formula, SETS, family).warnings)
 
 
+def test_numbers_left_as_text_by_a_filter_are_warned_of():
+    data = SETS.assign(hooks=["n/a", *SETS["hooks"].astype(str)[1:]])
+    fit = harness.fit_call('glm(kg ~ hooks, data = subset(d, hooks != "n/a"))', data)
+    assert "hooks holds numbers as text" in fit.warnings[0]
+
+
 def test_json_has_null_for_what_is_not_a_number():
     result = harness.glm("catch ~ factor(year) * port", SETS, "quasipoisson").to_dict()
     assert json.loads(json.dumps(result, allow_nan=False)) == result

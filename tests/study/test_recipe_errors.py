@@ -112,3 +112,14 @@ def test_a_recipe_saved_on_windows(cli, recipe, tmp_path):
     path = recipe(model())
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
     assert cli("run", path, "--out", tmp_path / "out").exit_code == 0
+
+
+def test_a_row_of_units_is_named_even_if_a_step_drops_it(cli, recipe, logbook, tmp_path):
+    data = logbook.assign(hooks=["count", *logbook["hooks"][1:]], hbf=[None, *logbook["hbf"][1:]])
+    path = recipe(step("keep", where="hbf > 0") + model(), data)
+    assert 'row 1: hooks is "count"' in cli("run", path, "--out", tmp_path / "out").stderr
+
+
+def test_a_misspelt_year_column_is_blamed_on_the_data_table(cli, recipe, tmp_path):
+    path = recipe(model(), base=BASE.replace('year = "year"', 'year = "Year"'))
+    assert "no column Year" in cli("run", path, "--out", tmp_path / "out").stderr

@@ -24,6 +24,7 @@ SAVED = {
     "declared separator": ("sep=|\n" + CLEAN.replace(",", "|")).encode(),
     "empty column": CLEAN.replace("\n", ",\n").encode(),
     "spaced header": CLEAN.replace("year,port", " year , port").encode(),
+    "spaced separator": CLEAN.replace(",,", ",NA,").replace(",", ", ").encode(),
     "no last line end": CLEAN.strip().encode(),
 }
 
