@@ -9,6 +9,11 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
   run <- function(seed) {
     REORDER <<- seed
     tables <- prepared$tables
+    for (name in names(Filter(function(a) !is.null(a$model$subset), recipe$analyses))) {
+      own <- sets_for(recipe$analyses[[name]]$model, prepared$sets)
+      stage <- paste("prepare/subset for", name)
+      tables <- c(tables, step_tables(stage, nrow(prepared$sets), own, NULL))
+    }
     if (!is.null(recipe$lengths)) {
       tables$lengths <- length_table(prepared$sets, recipe$lengths, recipe$data$year)
     }

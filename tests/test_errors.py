@@ -35,7 +35,6 @@ DATA = pd.DataFrame(
         ("lmer(catch ~ area + (1 | area))", "its variance cannot be estimated"),
         ("lmer(catch ~ area)", "has no random term"),
         ("lmer(catch ~ (1 | area), weights = hooks)", "row 3: the weight"),
-        ("lmer(catch ~ (1 | area), control = lmerControl())", "has its own optimizer"),
         ("lmer(I(area == 'n') ~ (1 | area))", "no residual variation"),
         ("glimmix(catch ~ (1 | area), family = Gamma)", "binomial and poisson"),
         ("glmer(catch ~ (1 | area))", "glimmix() takes the same formula"),

@@ -108,6 +108,9 @@ def check_call(call: Call, needs_random: bool = True) -> ModelCall:
             f"{label(replace(call, arguments=()))} is not a supported model. {advice}"
         )
     named, extra = match_arguments(call, _PARAMETERS[name])
+    if name == "lmer":
+        # These steer lme4's search and leave its optimum as it is. Neither side is given them.
+        named = {k: node for k, node in named.items() if k not in ("control", "start", "verbose")}
     tree = replace(call, arguments=_printed_arguments(name, named, extra))
     given = {key: node for key, node in named.items() if node != Constant("NULL")}
     _check_passive(name, given, extra)
@@ -174,10 +177,6 @@ def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> 
         raise FormulaError(
             f"{name}() has no argument {argument.name or 'in that position'}. "
             + suggestion(argument.name or "", choices)
-        )
-    for key in given.keys() & {"control", "start", "verbose"} if name == "lmer" else ():
-        raise FormulaError(
-            f"lmer() here has its own optimizer, so {key} has no meaning. Remove it."
         )
     for key in given.keys() & {"etastart", "mustart"}:
         raise FormulaError(f"{key} is not supported. Give starting coefficients with start.")

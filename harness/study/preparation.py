@@ -53,7 +53,7 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
             received, data = len(data), apply_step(step, data, columns)
-            stages |= _record(
+            stages |= row_record(
                 f"prepare/{number} {step.step}", received, data, step.written(columns)
             )
     table, needed = Table(data), _needed_columns(recipe, Table(data))
@@ -63,7 +63,7 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
         raise InputError(
             f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."
         )
-    stages |= _record("prepare/complete sets", received, data, ())
+    stages |= row_record("prepare/complete sets", received, data, ())
     for own in {analysis.columns(columns) for analysis in recipe.analyses.values()}:
         _check_sets(Scope(Table(data)), own)
     dropped = f"Dropped {counted(received - len(data), 'set')} with a missing {listing(gaps)}."
@@ -144,7 +144,7 @@ def _check_sets(scope: Scope, columns: Columns) -> None:
         )
 
 
-def _record(
+def row_record(
     name: str, received: int, data: pd.DataFrame, written: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
     """Counts, with checksums that change if a row is swapped for another or changes level."""

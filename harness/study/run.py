@@ -25,7 +25,7 @@ from harness.study.analysis import groups_of, sets_of
 from harness.study.catch_table import read_effort
 from harness.study.glimmix_analysis import analyse_glimmix
 from harness.study.glm_analysis import analyse_glm
-from harness.study.preparation import at, prepare
+from harness.study.preparation import at, prepare, row_record
 from harness.study.recipe import Recipe, load_recipe
 from harness.study.result import StudyResult
 from harness.study.schema import GLIMMIX, MAIN
@@ -78,28 +78,17 @@ def run_recipe(
     for name, analysis in recipe.analyses.items():
         with at(places[name]):
             chosen[name] = own = sets_of(sets, analysis, columns)
+            if analysis.model.subset:
+                stages |= row_record(f"prepare/subset for {name}", len(sets), own, ())
             groups_of(own, analysis, columns)
             for column in analysis.convention.given:
                 analysis.convention.level_weights(column, levels_of(Table(own), column).levels)
             if analysis.catch:
                 efforts[name] = read_effort(recipe, analysis, analysis.catch, own)
-    if lengths := recipe.settings.lengths:
-        with at(f"{recipe.path}, lengths"):
-            table = Table(sets)
-            labels = {
-                name: as_text(table.column(name)).strings() for name in (columns.year, *lengths.by)
-            }
-            stages["lengths"] = length_summary(
-                numbers(Scope(table), parse(lengths.value)), pd.DataFrame(labels)
-            )
-    if recipe.settings.candidates:
-        with at(f"{recipe.path}, candidates"):
-            own, main = chosen[MAIN], recipe.settings
-            for group, rows in groups_of(own, main, columns).items():
-                ranking = candidate_table(
-                    recipe.candidate_parts(group), own.iloc[rows], main.columns(columns)
-                )
-                stages[f"candidates/{group}".removesuffix("/")] = ranking
+    with at(f"{recipe.path}, lengths"):
+        stages |= _length_stage(recipe, Table(sets))
+    with at(f"{recipe.path}, candidates"):
+        stages |= _candidate_stages(recipe, chosen[MAIN])
     analyses = {}
     for name, analysis in recipe.analyses.items():
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
@@ -124,6 +113,25 @@ def run_recipe(
         provenance=_provenance(recipe, dataset),
         inputs=(recipe.path, *recipe.side_files, *filter(None, [dataset.path])),
     )
+
+
+def _length_stage(recipe: Recipe, sets: Table) -> dict[str, pd.DataFrame]:
+    lengths = recipe.settings.lengths
+    if lengths is None:
+        return {}
+    names = (recipe.settings.data.year, *lengths.by)
+    labels = pd.DataFrame({name: as_text(sets.column(name)).strings() for name in names})
+    return {"lengths": length_summary(numbers(Scope(sets), parse(lengths.value)), labels)}
+
+
+def _candidate_stages(recipe: Recipe, sets: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    main = recipe.settings
+    columns = main.columns(main.data.columns)
+    return {
+        f"candidates/{group}".removesuffix("/"): candidate_table(parts, sets.iloc[rows], columns)
+        for group, rows in groups_of(sets, main, columns).items()
+        if (parts := recipe.candidate_parts(group))
+    }
 
 
 def _report(progress: Progress | None, name: str, total: int, done: int) -> None:

@@ -125,3 +125,8 @@ def test_the_longest_formula_allowed_fits():
     formula = "y ~ " + " + ".join(["x"] * 240)
     assert list(harness.glm(formula, DATA).coefficients.index) == ["(Intercept)", "x"]
     assert "x + x" in harness.glm(formula, DATA).summary()
+
+
+def test_lme4s_search_settings_are_dropped_and_never_reach_r():
+    call = parse_call("lmer(y ~ (1 | s), d, control = lmerControl(optimizer = print(1)))")
+    assert call.text == "lmer(formula = y ~ (1 | s), data = d)"

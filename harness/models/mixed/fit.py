@@ -38,6 +38,7 @@ class MixedFit:
     n_missing: int
     n_outside_subset: int
     rank: int
+    df_residual: int
     deviance: float
     aic: float
     dispersion: float
@@ -109,7 +110,7 @@ class MixedFit:
 
     def to_dict(self) -> dict[str, Any]:
         """What `harness fit --json` prints."""
-        return as_json(vars(self))
+        return as_json(vars(self)) | {"null_deviance": None, "df_null": None}
 
 
 def public_mixed_fit(model: MixedModel) -> MixedFit:
@@ -134,6 +135,7 @@ def public_mixed_fit(model: MixedModel) -> MixedFit:
         n_missing=frame.n_missing,
         n_outside_subset=frame.n_outside_subset,
         rank=len(estimates),
+        df_residual=len(frame.rows) - len(estimates),
         deviance=fit.criterion,
         aic=fit.criterion + 2 * (len(estimates) + len(model.groups) + (call.scale is None)),
         dispersion=float(fit.profile.scale),
