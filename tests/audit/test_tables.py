@@ -214,3 +214,14 @@ def test_limits_that_only_approximate_a_formula_raise_no_alarm(audit):
     for row in (table[0], table[8]):
         row[5] = f"{float(row[5]) + 0.006:.3f}"
     assert {finding.verdict for finding in others(audit(csv(table)))} == {"not-checkable"}
+
+
+def test_a_variance_that_is_not_the_squared_error_is_found(audit):
+    errors = [x * cv for x, cv in zip(INDEX, CV, strict=True)]
+    table = [
+        [str(2001 + k), f"{INDEX[k]:.3f}", f"{e:.3f}", f"{e**2:.4f}"] for k, e in enumerate(errors)
+    ]
+    assert others(audit(csv(table, "year,index,se,variance"))) == []
+    table[3][3] = f"{errors[3] ** 2 + 0.02:.4f}"
+    (failure,) = others(audit(csv(table, "year,index,se,variance")))
+    assert (failure.check, failure.verdict, failure.line) == ("standard-error", "inconsistent", 5)
