@@ -250,6 +250,8 @@ def test_a_simulated_logbook_gives_the_filters_work_and_says_what_it_is(cli, tmp
     assert (len(data), data["simulated"].all()) == (9000, True)
     assert {"vessel", "trip", "lat", "lon", "swordfish"} <= set(data)
     assert data["lon"].abs().max() < 180
+    if paper not in ("brooks2005", "cortes2015"):  # The Atlantic fleets do not cross 180°.
+        assert data["lon"].min() < -170 < 170 < data["lon"].max()
     pd.testing.assert_frame_equal(harness.simulate(paper, sets=9000), data, check_dtype=False)
 
 
