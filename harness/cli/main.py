@@ -7,11 +7,13 @@ import warnings
 import typer
 
 from harness.cli.audit import audit
+from harness.cli.diff import diff
 from harness.cli.doctor import doctor
 from harness.cli.fit import fit
 from harness.cli.options import warn
 from harness.cli.reproduce import reproduce
-from harness.cli.study import diff, run, simulate
+from harness.cli.run import run
+from harness.cli.simulate import simulate
 from harness.cli.verify import verify
 from harness.errors import HarnessError, HarnessWarning
 

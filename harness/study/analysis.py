@@ -1,7 +1,7 @@
 """What every analysis has: its sets, its separate fits, and the shape of its result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from harness.cpue import bootstrap
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
+from harness.cpue.series import Series
 from harness.errors import InputError, suggestion
 from harness.formula.columns import Table
 from harness.formula.values import Integers
@@ -34,6 +35,7 @@ class AnalysisResult:
     fits: Mapping[str, GlmFit | MixedFit]
     stages: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...]
+    _series: Mapping[str, Series] = field(default_factory=dict, repr=False)
 
 
 def sets_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> pd.DataFrame:

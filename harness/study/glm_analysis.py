@@ -11,14 +11,14 @@ from harness.cpue import bootstrap
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns, Selection
 from harness.cpue.series import Series, standardize
+from harness.cpue.workers import Workers
 from harness.errors import counted, listing
-from harness.formula import syntax
-from harness.formula.terms import expand
 from harness.models.fit import GlmFit, public_fit
 from harness.study.analysis import AnalysisResult, groups_of, resampler_for
 from harness.study.catch_table import Effort, catch_tables
 from harness.study.index_table import flag_warnings, index_stages, index_table
 from harness.study.schema import Analysis
+from harness.study.stepwise import stepwise_indices
 
 # Past this share of sets alone in their strata, the bootstrap visibly understates the variance.
 _TOO_MANY_ALONE = 0.1
@@ -29,7 +29,7 @@ def analyse_glm(
     analysis: Analysis,
     columns: Columns,
     effort: Effort | None,
-    jobs: int,
+    workers: Workers,
     progress: Callable[[int], None],
 ) -> AnalysisResult:
     model, groups = analysis.model, groups_of(data, analysis, columns)
@@ -68,7 +68,7 @@ def analyse_glm(
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
         draws, failed = bootstrap.replicate(
-            entries, resampler, analysis.uncertainty.replicates, jobs, progress
+            entries, resampler, analysis.uncertainty.replicates, workers.jobs, progress
         )
         lost = (np.isnan(draws) & yearly & ~np.isnan(rates.values)).any(axis=1) & ~failed
         counts = {
@@ -82,7 +82,7 @@ def analyse_glm(
         index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
     stages |= index_stages(index, covariance, analysis)
     if analysis.index.stepwise:
-        stages |= dict(_stepwise(series, analysis, columns))
+        stages |= dict(stepwise_indices(series, analysis, columns))
     catch = detail = None
     if analysis.catch and effort:
         catch, detail = catch_tables(effort, series, rates, analysis, analysis.catch, columns)
@@ -94,7 +94,14 @@ def analyse_glm(
             )
     warnings += flag_warnings(index)
     return AnalysisResult(
-        index.reset_index(drop=True), covariance, catch, detail, fits, stages, tuple(warnings)
+        index.reset_index(drop=True),
+        covariance,
+        catch,
+        detail,
+        fits,
+        stages,
+        tuple(warnings),
+        series,
     )
 
 
@@ -138,29 +145,3 @@ def _bootstrap_warnings(counts: Mapping[str, int], resampler: bootstrap.Resample
             f"{resampler.share_alone:.0%} of the sets are in a stratum of one unit and never vary, "
             "so the limits are too narrow. Use fewer strata."
         )
-
-
-def _stepwise(
-    series: Mapping[str, Series], analysis: Analysis, columns: Columns
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The index as the final model's terms are added in order, year first, to every part."""
-    for group, one in series.items():
-        final = [
-            expand(part.formula) if model is None else model.frame.terms
-            for part, model in zip(one.standard.parts, one.models, strict=True)
-        ]
-        terms = {t.label: [f.variables[i] for i in t.variables] for f in final for t in f.terms}
-        order = sorted(
-            terms,
-            key=lambda name: (len(terms[name]), syntax.names_in(terms[name][0]) != [columns.year]),
-        )
-        steps = {}
-        for k, name in enumerate(order, start=1):
-            parts = [
-                replace(part, formula=f.with_terms(t for t in f.terms if t.label in order[:k]))
-                for part, f in zip(one.standard.parts, final, strict=True)
-            ]
-            steps[f"+ {name}"] = standardize(
-                one.table.data, columns, parts, analysis.convention
-            ).index
-        yield f"{group}/stepwise".removeprefix("/"), pd.DataFrame(steps, list(one.years.levels))

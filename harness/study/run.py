@@ -15,6 +15,7 @@ import pandas as pd
 from harness.cpue.candidates import candidate_table
 from harness.cpue.groups import levels_of
 from harness.cpue.trends import length_summary
+from harness.cpue.workers import Workers
 from harness.errors import HarnessWarning, InputError
 from harness.files import read_bytes
 from harness.formula.columns import Table, to_value
@@ -50,7 +51,7 @@ def run(
     if jobs < 1:
         raise InputError(f"jobs is {jobs}, but must be 1 or more.")
     loaded = load_recipe(recipe)
-    result = run_recipe(loaded, dataset_for(loaded, data), jobs, progress)
+    result = run_recipe(loaded, dataset_for(loaded, data), Workers(jobs), progress)
     for message in result.warnings:
         warnings.warn(message, HarnessWarning, stacklevel=2)
     return result
@@ -66,7 +67,10 @@ def dataset_for(recipe: Recipe, data: Data | None) -> Dataset:
 
 
 def run_recipe(
-    recipe: Recipe, dataset: Dataset, jobs: int = 1, progress: Progress | None = None
+    recipe: Recipe,
+    dataset: Dataset,
+    workers: Workers | None = None,
+    progress: Progress | None = None,
 ) -> StudyResult:
     columns = recipe.settings.data.columns
     prepared = prepare(recipe, dataset.frame)
@@ -97,7 +101,9 @@ def run_recipe(
             if analysis.model.type == GLIMMIX:
                 result = analyse_glimmix(own, analysis, its)
             else:
-                result = analyse_glm(own, analysis, its, efforts.get(name), jobs, report)
+                result = analyse_glm(
+                    own, analysis, its, efforts.get(name), workers or Workers(), report
+                )
         analyses[name] = result
         stages |= {f"{name}/{key}": table for key, table in result.stages.items()}
         messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]

@@ -1,6 +1,5 @@
-"""`harness run`, `harness diff` and `harness simulate`."""
+"""`harness run`."""
 
-import gzip
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,9 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import harness
-from harness.cli.options import DISAGREEMENT
-from harness.errors import InputError
-from harness.files import write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,33 +66,3 @@ def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     finally:
         if tasks:
             bar.stop()
-
-
-def diff(
-    old: Annotated[Path, typer.Argument(help="A results folder.")],
-    new: Annotated[Path, typer.Argument(help="Another.")],
-    relative: Annotated[float, typer.Option(help="The share by which a number may move.")] = 1e-6,
-    absolute: Annotated[float, typer.Option(help="A further amount by which it may move.")] = 1e-9,
-) -> None:
-    """Say what changed between two runs, and what moved. Exits 1 if any number did."""
-    difference = harness.diff(old, new, relative=relative, absolute=absolute)
-    print(difference.report())
-    if not difference.passed:
-        raise typer.Exit(DISAGREEMENT)
-
-
-def simulate(
-    paper: Annotated[str, typer.Argument(help="A bundled paper.")],
-    out: Annotated[Path, typer.Option(help="A new .csv or .csv.gz file.")],
-    sets: Annotated[int | None, typer.Option(help="By default, as many as are bundled.")] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same logbook.")] = 1,
-) -> None:
-    """Write a simulated raw logbook for a paper's recipe."""
-    if out.exists() or not out.name.lower().endswith((".csv", ".csv.gz")):
-        raise InputError(
-            f"{out} must be a new file that ends in .csv or .csv.gz. Choose another name."
-        )
-    logbook = harness.simulate(paper, sets=sets, seed=seed)
-    text = logbook.assign(simulated="TRUE").to_csv(index=False, lineterminator="\n").encode()
-    write_atomically(out, gzip.compress(text, mtime=0) if out.suffix.lower() == ".gz" else text)
-    print(f"Wrote {len(logbook):,} simulated sets for {paper} to {out}")

@@ -1,0 +1,22 @@
+"""`harness diff`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import harness
+from harness.cli.options import DISAGREEMENT
+
+
+def diff(
+    old: Annotated[Path, typer.Argument(help="A results folder.")],
+    new: Annotated[Path, typer.Argument(help="Another.")],
+    relative: Annotated[float, typer.Option(help="The share by which a number may move.")] = 1e-6,
+    absolute: Annotated[float, typer.Option(help="A further amount by which it may move.")] = 1e-9,
+) -> None:
+    """Say what changed between two runs, and what moved. Exits 1 if any number did."""
+    difference = harness.diff(old, new, relative=relative, absolute=absolute)
+    print(difference.report())
+    if not difference.passed:
+        raise typer.Exit(DISAGREEMENT)
