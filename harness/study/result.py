@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
 from harness.files import read_text, write_together
-from harness.report.page import study_page
+from harness.report.plain import study_page
 from harness.study.analysis import AnalysisResult
 from harness.study.schema import MAIN
 

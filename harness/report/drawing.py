@@ -1,0 +1,51 @@
+"""A figure as SVG text."""
+
+import io
+import re
+import warnings
+
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from harness.report import style
+from harness.report.page import Figure
+
+_STAMP_HEIGHT = 0.2
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def svg(figure: Figure, simulated: bool = False) -> str:
+    """The same text on every run, whatever the user's own Matplotlib settings."""
+    stamped = simulated or figure.simulated
+    height = figure.height + _STAMP_HEIGHT * stamped
+    with matplotlib.style.context(["default", style.SETTINGS]), warnings.catch_warnings():
+        # The glyphs are only measured here. The reader's own fonts draw them.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        layout = ConstrainedLayoutEngine()
+        canvas = Canvas(figsize=(style.WIDTH, height), layout=layout)
+        figure.draw(canvas)
+        _plain_log_ticks(canvas)
+        if stamped:
+            layout.set(rect=(0, 0, 1, figure.height / height))
+            canvas.text(
+                0.995, 1 - 0.04 / height, "Simulated data", ha="right", va="top", color=style.RED
+            )
+        text = io.StringIO()
+        canvas.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return _NOT_XML.sub("\ufffd", text.getvalue())
+
+
+def _plain_log_ticks(canvas: Canvas) -> None:
+    """Matplotlib writes these as mathtext, which is switched off."""
+    for axis in [axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)]:
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+            low, high = sorted(axis.get_view_interval())
+            if low > 0 and high < 30 * low:
+                few = high < 4 * low
+                axis.set_major_locator(
+                    ticker.MaxNLocator(5) if few else ticker.LogLocator(subs=(1, 2, 5))
+                )
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+            axis.set_minor_locator(ticker.NullLocator())

@@ -1,0 +1,65 @@
+"""The look of every figure. Importing this does not import Matplotlib."""
+
+import unicodedata
+from typing import Any
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+SKY, PURPLE, BLACK, GREY = "#56b4e9", "#cc79a7", "#222222", "#8a8a8a"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
+SEQUENTIAL = "viridis"
+WIDTH = 8.0
+
+_MARKERS = "os^Dv"
+_LINES = ("-", "--", "-.", ":")
+
+SETTINGS: dict[str, Any] = {
+    # Text stays text, so the reader's browser supplies Japanese or Chinese glyphs. The fallbacks
+    # are no wider than the font that the layout is measured in.
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "svg.hashsalt": "cpue-harness",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    # A fixed height spares Matplotlib from measuring every tick to place each title.
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#555555",
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 7),
+    "grid.color": "#e6e6e6",
+    "figure.labelsize": 9,
+    "figure.titlesize": 9.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 3.5,
+}
+
+
+def series_style(number: int) -> dict[str, Any]:
+    """Keywords for `plot`. Marker and dashes change with the colour, for print in grey."""
+    return {
+        "color": PALETTE[number % len(PALETTE)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _LINES[number % len(_LINES)],
+    }
+
+
+def label(text: object, most: int = 40) -> str:
+    """A user's text as one line of a plot, cut in the middle to the width of `most` letters."""
+    words = " ".join(str(text).split())
+    wide = any(unicodedata.east_asian_width(letter) in "WF" for letter in words)
+    room = max(most // 2 if wide else most, 3)
+    if len(words) > room:
+        words = f"{words[: room // 2]}…{words[-((room - 1) // 2) :]}"
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    return f" {words}" if words.startswith("_") else words
