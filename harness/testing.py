@@ -1,22 +1,26 @@
 """Assertions for users' own test suites."""
 
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
-from harness.errors import InputError
+from harness.errors import HarnessWarning, InputError
 from harness.models.call import parse_call
 from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import Comparison
+from harness.parity.ports.judgement import MISLEADING, judge
+from harness.parity.ports.reading import is_statsmodels
 from harness.parity.reference import Question
-from harness.parity.verification import verify_fit
-from harness.tables.dataset import Data, Dataset
+from harness.parity.verification import fit_question, verify_fit
+from harness.tables.dataset import Data, Dataset, is_simulated
 
 __all__ = ["assert_matches_r"]
 
 
 def assert_matches_r(
-    fit: GlmFit | MixedFit,
+    fit: object,
     call: str,
     data: Data,
     *,
@@ -27,12 +31,22 @@ def assert_matches_r(
     """Raise AssertionError unless `fit` equals what R gets from `call` on `data`.
 
     R's side is live R, or the stored `reference`, which R first writes if `record` is true.
+
+    `fit` is ours or statsmodels'. One of statsmodels' also passes if each number that is not equal
+    is explained by a known difference. Those that change what a coefficient means give a warning.
     """
     __tracebackhide__ = True
-    if not isinstance(fit, GlmFit | MixedFit):
-        raise InputError(f"fit must come from harness, not {type(fit).__name__}.")
+    if not (isinstance(fit, GlmFit | MixedFit) or is_statsmodels(fit)):
+        raise InputError(f"fit must come from harness or statsmodels, not {type(fit).__name__}.")
     question = Question(parse_call(call), Dataset.of(data), collation)
-    comparison = verify_fit(fit, question, None if reference is None else Path(reference), record)
+    ours = fit if isinstance(fit, GlmFit | MixedFit) else fit_question(question)
+    comparison = verify_fit(ours, question, None if reference is None else Path(reference), record)
+    comparison = replace(comparison, simulated=is_simulated(question.data.frame))
+    if ours is not fit:
+        comparison = judge(fit, ours, comparison)
     if not comparison.passed:
         raise AssertionError(comparison.report())
+    for cause in MISLEADING:
+        if cause in comparison.explanations:
+            warnings.warn(comparison.explanations[cause], HarnessWarning, stacklevel=2)
     return comparison

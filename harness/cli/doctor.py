@@ -11,7 +11,8 @@ from harness.parity.discovery import find_rscript, r_version, suitable_rpy2
 def doctor() -> None:
     """Show what R, R packages and rpy2 were found, and what to do."""
     versions = [
-        f"{name} {_installed(name)}" for name in ("cpue-harness", "numpy", "scipy", "pandas")
+        f"{name} {_installed(name)}"
+        for name in ("cpue-harness", "numpy", "scipy", "pandas", "statsmodels")
     ]
     print(f"Python {platform.python_version()}, {', '.join(versions)}")
     rscript = find_rscript()

@@ -29,6 +29,9 @@ def verify(
     ] = False,
     collation: Collation = "en",
     encoding: Encoding = None,
+    engine: Annotated[
+        str, typer.Option(help="Who fits on Python's side: harness, or statsmodels.")
+    ] = "harness",
 ) -> None:
     """Compare every coefficient and fit statistic with R's.
 
@@ -40,7 +43,7 @@ def verify(
     if call is None and (cases or data is None):
         if against or methods or encoding or collation != "en":
             raise InputError("That option is for one call. Give --data and --call.")
-        passed = _verify_named(cases or [], data, reference, live, record)
+        passed = _verify_named(cases or [], data, reference, live, record, engine)
     elif data is None or call is None or cases:
         raise InputError("Give both --data and --call, or else only the names of cases.")
     else:
@@ -55,6 +58,7 @@ def verify(
             methods=methods,
             collation=collation,
             encoding=encoding,
+            engine=engine,
         )
         warn(comparison.warnings)
         print(comparison.report(data.name))
@@ -76,9 +80,15 @@ def _default_reference(data: Path, call: str, record: bool) -> Path | None:
 
 
 def _verify_named(
-    names: list[str], data: Path | None, reference: Path | None, live: bool, record: bool
+    names: list[str],
+    data: Path | None,
+    reference: Path | None,
+    live: bool,
+    record: bool,
+    engine: str,
 ) -> bool:
     from harness.parity.cases import find_cases
+    from harness.parity.ports.reading import Unsupported
     from harness.study.recipe import bundled_recipes
 
     recipes = [
@@ -94,11 +104,23 @@ def _verify_named(
         (case.name, partial(case.verify))
         for case in (find_cases(others) if others or not names else ())
     ]
-    failed = 0
+    verdicts = []
     for name, check in checks:
-        comparison = check(live=live, record=record)
+        try:
+            comparison = check(live=live, record=record, engine=engine)
+        except Unsupported as reason:
+            print(f"SKIP {name}: {reason}", flush=True)
+            continue
         print(comparison.report(name), flush=True)
-        failed += not comparison.passed
+        verdicts.append(comparison.passed)
+    if not verdicts:
+        raise InputError("Nothing was compared, so this is not a pass. Leave out --engine.")
     if len(checks) > 1:
-        print(f"{len(checks) - failed} of {counted(len(checks), 'case')} agree with R.")
-    return not failed
+        skipped = len(checks) - len(verdicts)
+        print(
+            f"{sum(verdicts)} of {counted(len(verdicts), 'case')} agree with R"
+            f"{', or differ only as explained' * (engine != 'harness')}."
+            + f" {skipped} more skipped."
+            * bool(skipped)
+        )
+    return all(verdicts)

@@ -2,7 +2,7 @@
 
 import fnmatch
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import InputError, suggestion
@@ -23,15 +23,23 @@ class Case:
     methods: bool = False
     collation: str = "en"
 
-    def verify(self, live: bool = False, record: bool = False) -> Comparison:
-        return verify_call(
+    def verify(
+        self, live: bool = False, record: bool = False, engine: str = "harness"
+    ) -> Comparison:
+        if record and self.methods and engine != "harness":
+            raise InputError(
+                f"{self.name} holds more than statsmodels needs. Record it without --engine."
+            )
+        comparison = verify_call(
             self.call,
             self.data,
             reference=None if live else self.reference,
             record=record,
-            methods=self.methods,
+            methods=self.methods and engine == "harness",
             collation=self.collation,
+            engine=engine,
         )
+        return replace(comparison, simulated=True) if _DATA in self.data.parents else comparison
 
 
 def bundled_cases() -> dict[str, Case]:

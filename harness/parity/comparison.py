@@ -1,7 +1,8 @@
 """Our numbers beside R's, each with a verdict."""
 
+import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from harness.parity.reference import RTable
 from harness.parity.tolerances import Tolerance, allowed_gaps, not_identified
 
 EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
+EXPLAINED = "explained"
 COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
 _WORST = 10
+_WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,9 @@ class Comparison:
     and `verdict`, which is `equal`, `different` or `not identified`. `problems` are disagreements
     that are not numbers, such as a missing row. `against` says where R's side came from.
     `notes` say what was left uncompared, and `warnings` are those of our fit.
+
+    For a statsmodels fit the verdict may also be `explained`, with its causes under `reason`.
+    `explanations` describe each cause, and `names` maps the fit's names for columns to R's.
     """
 
     against: str
@@ -31,6 +37,9 @@ class Comparison:
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    explanations: Mapping[str, str] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
+    simulated: bool = False
 
     @property
     def passed(self) -> bool:
@@ -52,6 +61,10 @@ class Comparison:
         lines += [f"  {text}" for text in (*self.problems, *self.notes)]
         if self.count(DIFFERENT):
             lines += [f"  {line}" for line in self._worst()]
+        for cause, text in self.explanations.items():
+            lines += textwrap.wrap(
+                f"[{cause}] {text}", _WIDTH, initial_indent="  ", subsequent_indent="    "
+            )
         if self.count(NOT_IDENTIFIED):
             loose = self.values[self.values["verdict"] == NOT_IDENTIFIED]
             stages = [table for table in loose["table"].unique() if "/" in table]
@@ -70,6 +83,8 @@ class Comparison:
         equal, total = self.coefficients_equal
         text = f"{equal} of {total} coefficients and " if total else ""
         text += f"{self.count():,} of {len(self.values):,} numbers equal to R's ({self.against})"
+        if self.count(EXPLAINED):
+            text += f"; {self.count(EXPLAINED):,} not equal, but explained"
         if self.count(NOT_IDENTIFIED):
             text += f"; {self.count(NOT_IDENTIFIED):,} not identified"
         return text

@@ -13,6 +13,7 @@ from harness.files import REFERENCE_OUTPUTS, write_atomically
 from harness.models.mixed.fit import MixedFit
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
+from harness.parity.ports.opinion import is_second_opinion, second_opinions
 from harness.parity.reference import (
     REORDERINGS,
     Reference,
@@ -52,12 +53,15 @@ def verify_recipe(
     reference: str | os.PathLike[str] | None = None,
     live: bool = False,
     record: bool = False,
+    engine: str = "harness",
 ) -> Comparison:
     """Run a recipe here and in R, and compare every stage.
 
     R's side is the stored `reference` or, by default, the recipe's own if it has one. Otherwise,
-    or with `live`, R runs now. With `record`, R first writes the reference.
+    or with `live`, R runs now. With `record`, R first writes the reference. With the `engine`
+    statsmodels, that refits each of the study's final models, and only those are compared.
     """
+    second = is_second_opinion(engine)
     if live and (record or reference is not None):
         raise InputError("live compares with R itself. Leave out record and reference.")
     loaded = _with_few_replicates(load_recipe(recipe))
@@ -65,7 +69,22 @@ def verify_recipe(
     if stored and record:
         check_replaceable(stored)
     dataset = dataset_for(loaded, data)
-    result, stamp = run_recipe(loaded, dataset), _stamp(loaded, dataset)
+    result = run_recipe(loaded, dataset)
+    comparison = _against_r(result, loaded, dataset, stored, record)
+    if not second or comparison.values.empty:
+        return comparison
+    fits = {
+        f"{name}/{part}": fit
+        for name, analysis in result.analyses.items()
+        for part, fit in analysis.fits.items()
+    }
+    return second_opinions(fits, comparison)
+
+
+def _against_r(
+    result: StudyResult, loaded: Recipe, dataset: Dataset, stored: Path | None, record: bool
+) -> Comparison:
+    stamp = _stamp(loaded, dataset)
     if stored and not record:
         theirs = load_reference(stored)
         if stale := staleness(theirs, stamp):
@@ -167,4 +186,6 @@ def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
     notes = tuple(f"The first stage with other numbers is {stage}." for stage in wrong[:1])
     against = f"{how}, R {reference.made_by.r_version}; {len(result.stages)} stages"
     against += ", on simulated data" * result.simulated
-    return Comparison(against, values, tuple(problems), notes, result.warnings)
+    return Comparison(
+        against, values, tuple(problems), notes, result.warnings, simulated=result.simulated
+    )

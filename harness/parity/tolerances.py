@@ -46,20 +46,19 @@ def not_identified(spread: pd.DataFrame, allowed: Floats) -> Flags:
 
 def allowed_gaps(name: str, expected: pd.DataFrame, tolerance: Tolerance) -> Floats:
     """How far each of our values may lie from R's table `name`."""
-    sizes = expected.abs().replace(np.inf, 0).fillna(0)
+    sizes = np.abs(np.nan_to_num(expected.to_numpy(dtype=float), posinf=0, neginf=0))
     gaps = np.maximum(tolerance.relative * sizes, tolerance.floor)
-    for column in expected.columns:
+    columns: dict[str, Floats] = dict(zip(expected.columns, sizes.T, strict=True))
+    for k, (column, size) in enumerate(columns.items()):
         if name.endswith("counts") or column in _COUNT_COLUMNS:
-            gaps[column] = float(TOLERANCES["counts"].floor)
+            gaps[:, k] = TOLERANCES["counts"].floor
         elif column == "p_value" or column.startswith("Pr("):
             # On the log scale, because the floor would pass any two small p-values.
-            p = sizes[column].clip(lower=_SMALLEST_P)
-            gaps[column] = np.maximum(tolerance.relative * p * (1 - np.log(p)), _SMALLEST_P)
+            p = np.maximum(size, _SMALLEST_P)
+            gaps[:, k] = np.maximum(tolerance.relative * p * (1 - np.log(p)), _SMALLEST_P)
         elif name.endswith("coefficients") and column in ("estimate", "std_error"):
             # The floor shrinks with a small coefficient, such as one per squared hook.
-            scale = sizes.reindex(columns=["estimate", "std_error"]).max(axis=1)
-            floor = tolerance.floor * scale.where(sizes.get("std_error", scale) > 0, 1).clip(
-                upper=1
-            )
-            gaps[column] = np.maximum(tolerance.relative * sizes[column], floor)
-    return gaps.to_numpy()
+            scale = np.maximum(columns.get("estimate", size), columns.get("std_error", size))
+            scale = np.where(columns.get("std_error", scale) > 0, np.minimum(scale, 1), 1)
+            gaps[:, k] = np.maximum(tolerance.relative * size, tolerance.floor * scale)
+    return gaps

@@ -13,6 +13,7 @@ from harness.models.mixed.fit import MixedFit
 from harness.parity import quantities
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import NOT_IDENTIFIED, Comparison, compare_tables, no_values
+from harness.parity.ports.opinion import is_second_opinion, second_opinion
 from harness.parity.printed import compare_printout
 from harness.parity.reference import (
     REORDERINGS,
@@ -24,7 +25,7 @@ from harness.parity.reference import (
     staleness,
 )
 from harness.parity.tolerances import TOLERANCES
-from harness.tables.dataset import Data, Dataset
+from harness.tables.dataset import Data, Dataset, is_simulated
 
 
 def verify_call(
@@ -37,13 +38,18 @@ def verify_call(
     methods: bool = False,
     collation: str = "en",
     encoding: str | None = None,
+    engine: str = "harness",
 ) -> Comparison:
     """Fit `call` to `data`, a DataFrame or a file, and compare every number with R's.
 
     R's side is live R; or the stored `reference`, which R first writes if `record` is true; or the
     printout in the file `against`. `methods` also compares covariances, predictions, residuals,
-    influence and deviance tables.
+    influence and deviance tables. With the `engine` statsmodels, that makes the fit instead.
     """
+    if (second := is_second_opinion(engine)) and (against is not None or methods):
+        raise InputError(
+            "statsmodels is compared with live or stored R, without --against or --methods."
+        )
     if against is not None and (reference is not None or record or methods):
         raise InputError("A printout is compared on its own. Leave out the other options.")
     question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
@@ -58,7 +64,9 @@ def verify_call(
         comparison = verify_fit(
             fit, question, None if reference is None else Path(reference), record
         )
-    return replace(comparison, warnings=fit.warnings)
+    simulated = is_simulated(question.data.frame)
+    comparison = replace(comparison, warnings=fit.warnings, simulated=simulated)
+    return second_opinion(fit, comparison) if second else comparison
 
 
 def fit_question(question: Question) -> GlmFit | MixedFit:

@@ -1,0 +1,1 @@
+"""Ports: fits that statsmodels made of an R call, and why their numbers differ from R's."""

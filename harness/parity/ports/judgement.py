@@ -1,0 +1,210 @@
+"""A port's numbers beside R's, each equal, explained, different or not identified.
+
+Our own fit of the call is the witness. Once it is shown to equal R's, it stands for R's model at
+points that R never visited, such as the one where statsmodels stopped.
+"""
+
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.formula.values import Flags, Floats
+from harness.models.fit import GlmFit
+from harness.models.links import EPSILON
+from harness.models.mixed.fit import MixedFit
+from harness.parity.comparison import (
+    DIFFERENT,
+    EQUAL,
+    EXPLAINED,
+    NOT_IDENTIFIED,
+    Comparison,
+    gaps_between,
+)
+from harness.parity.ports.alignment import Alignment, align
+from harness.parity.ports.forecast import Forecast, Key, coefficient_table, keyed
+from harness.parity.ports.glm_forecast import R_UNCONVERGED, forecast_glm
+from harness.parity.ports.mixed_forecast import forecast_mixed
+from harness.parity.ports.reading import Port, read_port
+from harness.parity.ports.recoding import ALIASING, BASE_LEVEL, CODING
+from harness.parity.tolerances import IDENTIFIED_SHARE, TOLERANCES, Tolerance, allowed_gaps
+
+FLIPPED, ALPHA = "flipped response", "alpha for theta"
+# With these, the coefficients that statsmodels prints do not mean what R's mean.
+MISLEADING = (FLIPPED, BASE_LEVEL, CODING, ALIASING, R_UNCONVERGED)
+_TEXTS = {
+    FLIPPED: "The signs are flipped: statsmodels models the first level of a boolean or text "
+    "response, which is False, and R models TRUE. The estimates were negated. Give the response "
+    "as 0 and 1.",
+    ALPHA: "statsmodels reports alpha, which is 1 / theta. It was converted.",
+}
+_KEYS = ["table", "row", "column"]
+
+
+def judge(result: Any, witness: GlmFit | MixedFit, with_r: Comparison) -> Comparison:
+    """Compare the statsmodels `result` with R, given how `witness` compared with R."""
+    port = read_port(result)
+    against = f"statsmodels {metadata.version('statsmodels')} against {with_r.against}"
+    if with_r.values.empty:
+        return with_r
+    alignment = align(port, witness._model)
+    table = _in_r_coding(port, alignment, witness)
+    forecast = _forecast(port, witness, with_r, alignment, table)
+    ours = keyed(table, witness._model.design.names)
+    ours |= {(*key, "value"): value for key, value in port.numbers.items()}
+    for name, k in alignment.groups.items():
+        ours["variances", name, "value"] = port.variances[k]
+
+    shared = pd.MultiIndex.from_frame(with_r.values[_KEYS]).isin(list(ours))
+    values = with_r.values[shared].reset_index(drop=True)
+    values["python"] = [ours[key] for key in _keys(values)]
+    values["gap"] = gaps_between(values["python"].to_numpy(), values["r"].to_numpy())
+    converted = _converted(values, port, alignment, witness)
+    function = "mixed" if isinstance(witness, MixedFit) else witness._model.call.tree.function
+    values = _with_verdicts(values, converted, forecast, TOLERANCES[function])
+
+    texts = _TEXTS | alignment.recoding.explanations | forecast.explanations
+    proved = {cause for reason in values["reason"] for cause in reason.split(", ")}
+    twins = zip(alignment.recoding.twins, witness.coefficients.index, strict=True)
+    return Comparison(
+        against,
+        values,
+        (*alignment.problems, *forecast.problems),
+        (*forecast.notes, *_hints(values, witness, alignment, forecast)),
+        with_r.warnings,
+        {c: texts[c] for c in [*converted, *forecast.steps] if c in proved or c in converted},
+        {port.names[j]: name for j, name in twins if j >= 0},
+        with_r.simulated,
+    )
+
+
+def _keys(values: pd.DataFrame) -> list[Key]:
+    return list(values[_KEYS].itertuples(index=False, name=None))
+
+
+@np.errstate(invalid="ignore")
+def _in_r_coding(port: Port, alignment: Alignment, witness: GlmFit | MixedFit) -> pd.DataFrame:
+    """The port's coefficient table in R's rows. Rows that need no recoding stay as printed."""
+    recoding = alignment.recoding
+    table = port.coefficients.reindex(recoding.twins).reset_index(drop=True)
+    if recoding.matrix is not None and recoding.causes:
+        rows = np.any(list(recoding.causes.values()), axis=0)
+        rows &= witness.coefficients["estimate"].notna().to_numpy()
+        matrix = recoding.matrix[rows]
+        table.loc[rows] = coefficient_table(
+            matrix @ port.coefficients["estimate"].to_numpy(),
+            np.sqrt(((matrix @ port.covariance) * matrix).sum(axis=1)),
+            port.numbers.get(("counts", "df_residual")) if port.use_t else None,
+        ).to_numpy()
+    table[["estimate", "statistic"]] *= alignment.sign
+    return table
+
+
+def _forecast(
+    port: Port,
+    witness: GlmFit | MixedFit,
+    with_r: Comparison,
+    alignment: Alignment,
+    table: pd.DataFrame,
+) -> Forecast:
+    if not with_r.passed:
+        text = "The harness's own fit differs from R's here, so it can explain nothing. Verify it."
+        return Forecast(problems=[text])
+    if alignment.problems:
+        return Forecast()
+    ours = table[["estimate", "std_error"]].to_numpy(copy=True)
+    ours[witness.coefficients["estimate"].isna()] = np.nan
+    if isinstance(witness, MixedFit):
+        return forecast_mixed(port, witness, alignment, ours)
+    forecast = forecast_glm(port, witness._model, alignment, ours)
+    if forecast.loose and alignment.recoding.matrix is not None:
+        # Re-expressed from separated estimates, a variance is a small difference of huge ones.
+        sizes = np.abs(alignment.recoding.matrix)
+        rounding = EPSILON * ((sizes @ np.abs(port.covariance)) * sizes).sum(axis=1)
+        lost = rounding > IDENTIFIED_SHARE * TOLERANCES["glm"].relative * ours[:, 1] ** 2
+        forecast.loose += list(witness.coefficients.index[lost])
+    return forecast
+
+
+def _converted(
+    values: pd.DataFrame, port: Port, alignment: Alignment, witness: GlmFit | MixedFit
+) -> dict[str, Flags]:
+    """The numbers that were re-expressed before they were set beside R's, by cause."""
+    is_coefficient, rows = values["table"] == "coefficients", values["row"]
+    causes = {
+        cause: is_coefficient & rows.isin(witness.coefficients.index[flags])
+        for cause, flags in alignment.recoding.causes.items()
+    }
+    if alignment.sign < 0:
+        causes[FLIPPED] = values["column"].isin(["estimate", "statistic"]) & values["r"].notna()
+    if port.theta:
+        causes[ALPHA] = ~is_coefficient & rows.isin(["theta", "theta_std_error"])
+    return {cause: flags.to_numpy() for cause, flags in causes.items() if flags.any()}
+
+
+def _with_verdicts(
+    values: pd.DataFrame, converted: dict[str, Flags], forecast: Forecast, tolerance: Tolerance
+) -> pd.DataFrame:
+    """A number is explained only if it meets its forecast within the usual tolerance."""
+    ours, expected = values["python"].to_numpy(), values["r"].to_numpy()
+    direct = (values["gap"] <= values["tolerance"]).to_numpy()
+    keys, causes = _keys(values), dict(converted)
+    for cause, numbers in forecast.steps.items():
+        after = np.array([numbers.get(key, x) for key, x in zip(keys, expected, strict=True)])
+        # A tenth, so that no gap is left without a cause because several small ones add up to it.
+        moved = gaps_between(after, expected) > _allowed(values, after, tolerance) / 10
+        causes[cause], expected = moved & ~direct, after
+    met = gaps_between(ours, expected) <= _allowed(values, expected, tolerance)
+    aliased = converted.get(ALIASING, False) & (
+        values["r"].isna() & (values["table"] == "coefficients")
+    )
+    reasons = pd.Series(
+        [", ".join(c for c, flags in causes.items() if flags[k]) for k in range(len(values))]
+    )
+    loose = (values["verdict"] == NOT_IDENTIFIED) | values["row"].isin(forecast.loose)
+    verdicts = np.select(
+        [loose, direct & (reasons == ""), (direct | met | aliased) & (reasons != "")],
+        [NOT_IDENTIFIED, EQUAL, EXPLAINED],
+        DIFFERENT,
+    )
+    return values.assign(verdict=verdicts, reason=reasons.where(verdicts == EXPLAINED, ""))
+
+
+def _allowed(values: pd.DataFrame, expected: Floats, tolerance: Tolerance) -> Floats:
+    """`values` lists each table row by row."""
+    allowed, (tables, columns) = np.empty(len(values)), values[["table", "column"]].to_numpy().T
+    for name in pd.unique(tables):
+        own = tables == name
+        header = pd.unique(columns[own])
+        table = pd.DataFrame(expected[own].reshape(-1, len(header)), columns=header)
+        allowed[own] = allowed_gaps(name, table, tolerance).ravel()
+    return allowed
+
+
+def _hints(
+    values: pd.DataFrame, witness: GlmFit | MixedFit, alignment: Alignment, forecast: Forecast
+) -> list[str]:
+    """Where to look, when the fit was given R's problem and still differs. These prove nothing."""
+    wrong = values.loc[values["verdict"] == DIFFERENT, "row"]
+    if alignment.problems or wrong.empty:
+        return []
+    hints = []
+    if isinstance(witness, GlmFit) and (wrong == "dispersion").any() and not forecast.problems:
+        hints.append(
+            "R holds this family's dispersion at 1. Leave scale out of fit()."
+            if witness._model.fixed_dispersion
+            else 'R estimates the dispersion as fit(scale="X2") does, with any weights or binomial '
+            "trials given as var_weights."
+        )
+    if ALIASING in alignment.recoding.causes:
+        hints.append(
+            "Aliased columns can lead statsmodels' solvers astray. Drop them or, in a GLM, "
+            'use fit(wls_method="pinv").'
+        )
+    if not (hints or forecast.problems):
+        hints.append(
+            "The fit was given R's model, and no known difference accounts for these numbers. "
+            "If some columns are far larger than others, centre and scale them."
+        )
+    return hints
