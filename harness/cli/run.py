@@ -25,6 +25,18 @@ def run(
         Path | None, typer.Option(help="The results folder; by default results/NAME.")
     ] = None,
     jobs: Annotated[int, typer.Option(help="Processes for the bootstrap.")] = 1,
+    no_figures: Annotated[
+        bool, typer.Option("--no-figures", help="Skip the figures and their diagnostics.")
+    ] = False,
+    vessel: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The vessels, for the map.")
+    ] = None,
+    latitude: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Degrees north, for the map.")
+    ] = None,
+    longitude: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Degrees east, for the map.")
+    ] = None,
 ) -> None:
     """Run a study from logbook to index and catch, and write its results."""
     from harness.study.result import SIMULATED, check_folder
@@ -32,8 +44,16 @@ def run(
     folder = out or Path("results", Path(recipe).stem)
     check_folder(folder)
     with _progress_bar() as progress:
-        result = harness.run(recipe, data, jobs=jobs, progress=progress)
-    result.save(folder)
+        result = harness.run(
+            recipe,
+            data,
+            jobs=jobs,
+            progress=progress,
+            vessel=vessel,
+            latitude=latitude,
+            longitude=longitude,
+        )
+    result.save(folder, figures=not no_figures)
     print(*filter(None, [result.title, SIMULATED * result.simulated]), sep="\n")
     _show("Rows", result.steps.reset_index())
     if result.candidates is not None:

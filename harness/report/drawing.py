@@ -42,10 +42,10 @@ def _plain_log_ticks(canvas: Canvas) -> None:
     for axis in [axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)]:
         if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
             low, high = sorted(axis.get_view_interval())
-            if low > 0 and high < 30 * low:
-                few = high < 4 * low
-                axis.set_major_locator(
-                    ticker.MaxNLocator(5) if few else ticker.LogLocator(subs=(1, 2, 5))
-                )
+            if high < 3 * low:
+                axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+            elif high < 300 * low:
+                subs = (1, 2, 5) if high < 40 * low else (1, 3)
+                axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=99))
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
             axis.set_minor_locator(ticker.NullLocator())

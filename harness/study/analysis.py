@@ -21,6 +21,19 @@ from harness.study.steps import Keep
 
 
 @dataclass(frozen=True, eq=False)
+class Source:
+    """What an analysis was made from, kept so that its report can be drawn later."""
+
+    name: str
+    analysis: Analysis
+    columns: Columns
+    sets: pd.DataFrame
+    private: frozenset[str]
+    simulated: bool
+    simulated_effort: bool
+
+
+@dataclass(frozen=True, eq=False)
 class AnalysisResult:
     """The tables of one model.
 
@@ -36,6 +49,12 @@ class AnalysisResult:
     stages: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...]
     _series: Mapping[str, Series] = field(default_factory=dict, repr=False)
+    _source: Source | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        from harness.report.study.notebook import analysis_html
+
+        return analysis_html(self)
 
 
 def sets_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> pd.DataFrame:

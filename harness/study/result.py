@@ -1,9 +1,10 @@
 """A study's result, and its folder of files."""
 
+import contextlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,14 +14,15 @@ from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
 from harness.files import read_text, write_together
-from harness.report.plain import study_page
+from harness.report.page import SIMULATED as SIMULATED
 from harness.study.analysis import AnalysisResult
+from harness.study.diagnostics.roles import Roles, find_roles
+from harness.study.recipe import Recipe
 from harness.study.schema import MAIN
 
 FORMAT = "cpue-harness-result"
 VERSION = 1
 RESULT = "result.json"
-SIMULATED = "Simulated data: this shows the method, and is no estimate for any real stock."
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,9 @@ class StudyResult:
     warnings: tuple[str, ...]
     provenance: Mapping[str, Any]
     inputs: tuple[Path, ...]
+    _recipe: Recipe = field(repr=False)
+    _sets: pd.DataFrame = field(repr=False)
+    _roles: Roles = field(repr=False)
 
     @property
     def index(self) -> pd.DataFrame:
@@ -57,26 +62,31 @@ class StudyResult:
         ]
         return pd.concat(tables) if tables else None
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write every file, or leave the folder as it was. Only an earlier result is replaced."""
-        folder, tables = Path(folder), self._tables()
-        heading = self.title or "CPUE study"
-        files = {
-            name: table.assign(**{"simulated": True} if self.simulated else {}).to_csv(
-                index=False, lineterminator="\n"
-            )
-            for name, table in tables.items()
-        }
-        shown = {
-            name: table
-            for name, table in tables.items()
-            if not name.endswith(("covariance.csv", "stratum.csv"))
-        }
-        files["report.html"] = study_page(
-            heading, [SIMULATED] * self.simulated, self.warnings, shown
-        )
-        files[RESULT] = json.dumps(self._record([*files, RESULT]), indent=1, ensure_ascii=False)
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        figures: bool = True,
+        vessel: str | None = None,
+        latitude: str | None = None,
+        longitude: str | None = None,
+    ) -> None:
+        """Write every file, or leave the folder as it was. Only an earlier result is replaced.
+
+        Without `figures`, the diagnostics behind them are not computed either. `vessel`,
+        `latitude` and `longitude` name the map's columns, as in `run`.
+        """
+        from harness.report.render import page_files
+        from harness.report.study.study import study_page
+
+        folder, known = Path(folder), self._roles
         earlier = check_folder(folder)
+        named = Roles(
+            vessel or known.vessel, latitude or known.latitude, longitude or known.longitude
+        )
+        roles = find_roles(self._recipe, self._sets, named)
+        files = page_files(study_page(self, self._tables(), roles, figures), figures)
+        files[RESULT] = json.dumps(self._record([*files, RESULT]), indent=1, ensure_ascii=False)
         inputs = {path.resolve() for path in self.inputs}
         for name in {*files, *earlier}:
             path = folder / name
@@ -85,6 +95,14 @@ class StudyResult:
         write_together({folder / name: text for name, text in files.items()})
         for name in set(earlier) - files.keys():
             (folder / name).unlink(missing_ok=True)
+            for emptied in Path(name).parents[:-1]:
+                with contextlib.suppress(OSError):
+                    (folder / emptied).rmdir()
+
+    def _repr_html_(self) -> str:
+        from harness.report.study.notebook import study_html
+
+        return study_html(self)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables: dict[str, pd.DataFrame] = {}

@@ -5,6 +5,7 @@ import os
 import platform
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -22,8 +23,9 @@ from harness.formula.columns import Table, to_value
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.values import Text, as_text
-from harness.study.analysis import groups_of, sets_of
+from harness.study.analysis import Source, groups_of, sets_of
 from harness.study.catch_table import read_effort
+from harness.study.diagnostics.roles import Roles, find_roles
 from harness.study.glimmix_analysis import analyse_glimmix
 from harness.study.glm_analysis import analyse_glm
 from harness.study.preparation import at, prepare, row_record
@@ -42,16 +44,21 @@ def run(
     *,
     jobs: int = 1,
     progress: Progress | None = None,
+    vessel: str | None = None,
+    latitude: str | None = None,
+    longitude: str | None = None,
 ) -> StudyResult:
     """Run a recipe file, or a bundled paper's recipe, on its own data or on `data`.
 
     `jobs` processes share the bootstrap, with the same result at any number. `progress` is called
-    with an analysis's name, the replicates done, and the replicates wanted.
+    with an analysis's name, the replicates done, and the replicates wanted. `vessel`, `latitude`
+    and `longitude` name the columns for the report's map, where it does not find them itself.
     """
     if jobs < 1:
         raise InputError(f"jobs is {jobs}, but must be 1 or more.")
     loaded = load_recipe(recipe)
-    result = run_recipe(loaded, dataset_for(loaded, data), Workers(jobs), progress)
+    named = Roles(vessel, latitude, longitude)
+    result = run_recipe(loaded, dataset_for(loaded, data), Workers(jobs), progress, named)
     for message in result.warnings:
         warnings.warn(message, HarnessWarning, stacklevel=2)
     return result
@@ -71,10 +78,13 @@ def run_recipe(
     dataset: Dataset,
     workers: Workers | None = None,
     progress: Progress | None = None,
+    named: Roles | None = None,
 ) -> StudyResult:
     columns = recipe.settings.data.columns
     prepared = prepare(recipe, dataset.frame)
     sets, stages, messages = prepared.data, dict(prepared.stages), list(prepared.warnings)
+    roles = find_roles(recipe, sets, named or Roles())
+    simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
     places = {
         name: f"{recipe.path}" + f", variants {name}" * (name != MAIN) for name in recipe.analyses
     }
@@ -104,10 +114,11 @@ def run_recipe(
                 result = analyse_glm(
                     own, analysis, its, efforts.get(name), workers or Workers(), report
                 )
-        analyses[name] = result
+        made_up = name in efforts and efforts[name].simulated
+        source = Source(name, analysis, its, own, roles.private, simulated, made_up)
+        analyses[name] = replace(result, _source=source)
         stages |= {f"{name}/{key}": table for key, table in result.stages.items()}
         messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]
-    simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
     if not simulated and any(effort.simulated for effort in efforts.values()):
         messages.append("The effort table is simulated, so the catch is no real estimate.")
     return StudyResult(
@@ -118,6 +129,9 @@ def run_recipe(
         warnings=tuple(messages),
         provenance=_provenance(recipe, dataset),
         inputs=(recipe.path, *recipe.side_files, *filter(None, [dataset.path])),
+        _recipe=recipe,
+        _sets=sets,
+        _roles=roles,
     )
 
 

@@ -149,7 +149,13 @@ def test_a_replicate_that_fails_is_counted(recipe, monkeypatch):
 
 def test_the_results_folder(cli, recipe, logbook, tmp_path):
     text = step("keep", where="hbf > 3") + model() + BOOTSTRAP
-    result = cli("run", recipe(text, base='title = "<b>sharks"' + BASE), "--out", tmp_path / "out")
+    result = cli(
+        "run",
+        recipe(text, base='title = "<b>sharks"' + BASE),
+        "--out",
+        tmp_path / "out",
+        "--no-figures",
+    )
     assert (result.exit_code, "Bootstrap (main)" in result.stderr) == (0, True)
     index, steps = (pd.read_csv(tmp_path / "out" / name) for name in ("index.csv", "steps.csv"))
     assert (
@@ -168,7 +174,7 @@ def test_the_results_folder(cli, recipe, logbook, tmp_path):
 def test_an_interrupted_run_leaves_the_previous_results_whole(
     recipe, tmp_path, monkeypatch, target
 ):
-    harness.run(recipe(model())).save(tmp_path / "out")
+    harness.run(recipe(model())).save(tmp_path / "out", figures=False)
     before, path = contents(tmp_path / "out"), recipe(model("poisson"))
 
     def interrupt(first, *more):
@@ -178,27 +184,27 @@ def test_an_interrupted_run_leaves_the_previous_results_whole(
 
     monkeypatch.setattr(target, interrupt)
     with pytest.raises(KeyboardInterrupt):
-        harness.run(path).save(tmp_path / "out")
+        harness.run(path).save(tmp_path / "out", figures=False)
     assert contents(tmp_path / "out") == before
 
 
 def test_a_rerun_removes_stale_tables_and_nothing_else(recipe, tmp_path):
-    harness.run(recipe(model() + "[catch]\n")).save(tmp_path)
-    harness.run(recipe(model())).save(tmp_path)
+    harness.run(recipe(model() + "[catch]\n")).save(tmp_path, figures=False)
+    harness.run(recipe(model())).save(tmp_path, figures=False)
     assert (not (tmp_path / "catch.csv").exists(), (tmp_path / "logbook.csv").exists()) == (
         True,
         True,
     )
     (tmp_path / "catch.csv").write_text("mine")
     with pytest.raises(harness.InputError, match="would be overwritten"):
-        harness.run(recipe(model() + "[catch]\n")).save(tmp_path)
+        harness.run(recipe(model() + "[catch]\n")).save(tmp_path, figures=False)
 
 
 @pytest.fixture
 def compare(cli, recipe, logbook, tmp_path):
     def both(old, new, *options, data=logbook):
-        harness.run(recipe(old)).save(tmp_path / "old")
-        harness.run(recipe(new, data)).save(tmp_path / "new")
+        harness.run(recipe(old)).save(tmp_path / "old", figures=False)
+        harness.run(recipe(new, data)).save(tmp_path / "new", figures=False)
         return cli("diff", tmp_path / "old", tmp_path / "new", *options)
 
     return both

@@ -1,0 +1,54 @@
+"""How far each term of a model moves the index from the nominal series.
+
+Bentley, Kendrick, Starr and Breen (2012), ICES Journal of Marine Science 69: 84-88.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from harness.formula.values import Floats, Integers, group_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """One term's part of the linear predictor is `(matrix @ coefficients)[cells]`.
+
+    Each row stands for a number of `sets`. A random term has no `covariance`.
+    """
+
+    matrix: sparse.csr_array
+    cells: Integers
+    sets: Floats
+    coefficients: Floats
+    covariance: Floats | None
+
+    def means(self, classes: Integers) -> Floats:
+        """The mean over each class's sets, less that over all sets. By year, it is Bentley's δ."""
+        by_cell = self.matrix @ self.coefficients - self._centre @ self.coefficients
+        return group_sums(classes, self.sets * by_cell[self.cells]) / group_sums(classes, self.sets)
+
+    def standard_errors(self, classes: Integers) -> Floats:
+        """Of `means`. Centred, they depend on no base level."""
+        sizes = group_sums(classes, self.sets)
+        if self.covariance is None:
+            return np.full(len(sizes), np.nan)
+        shape = (len(sizes), self.matrix.shape[0])
+        shares = sparse.csr_array((self.sets / sizes[classes], (classes, self.cells)), shape=shape)
+        rows = (shares @ self.matrix).toarray() - self._centre
+        return np.sqrt(np.maximum((rows @ self.covariance * rows).sum(axis=1), 0))
+
+    @cached_property
+    def _centre(self) -> Floats:
+        sets = group_sums(self.cells, self.sets, self.matrix.shape[0])
+        return sets @ self.matrix / sets.sum()
+
+
+@np.errstate(over="ignore")
+def metrics(deviations: Floats, years: Floats) -> dict[str, float]:
+    """Overall influence is exp(mean |δ|) - 1, and its trend exp(the slope of δ on year) - 1."""
+    centred = years - years.mean()
+    slope = centred @ deviations / (centred @ centred)
+    return {"overall": np.expm1(np.abs(deviations).mean()), "trend": np.expm1(slope)}

@@ -1,0 +1,38 @@
+"""Results as a notebook shows them: the verdict, the index and its table."""
+
+from collections.abc import Sequence
+
+from harness.report.page import Block, Page, Section, Table
+from harness.report.render import notebook_html
+from harness.report.study.indices import comparison, index_figure
+from harness.report.study.subject import Subject
+from harness.report.study.verdict import discreet, verdict
+from harness.study.analysis import AnalysisResult
+from harness.study.result import StudyResult
+
+
+def study_html(result: StudyResult) -> str:
+    subjects = [Subject.of(analysis) for analysis in result.analyses.values()]
+    steps = Table("Rows through each step.", result.steps.reset_index(), folded=True)
+    more: list[Block] = [steps, *comparison(subjects)]
+    return _html(result.title or "CPUE study", subjects[0], result.warnings, more)
+
+
+def analysis_html(result: AnalysisResult) -> str:
+    subject = Subject.of(result)
+    title = f"{subject.source.name}: {subject.source.analysis.model.type} model"
+    return _html(title, subject, result.warnings, [])
+
+
+def _html(title: str, subject: Subject, warnings: Sequence[str], more: Sequence[Block]) -> str:
+    index = Table(f"In {subject.unit()}.", subject.result.index)
+    page = Page(
+        title,
+        verdict(subject, warnings),
+        "warning" if warnings else "neutral",
+        discreet(warnings, subject.source.private),
+        index_figure(subject),
+        [Section("Index", [index, *more])],
+        subject.source.simulated,
+    )
+    return notebook_html(page)

@@ -1,0 +1,1 @@
+"""The tables behind a study's figures. They summarize sets, and name no vessel."""
