@@ -18,11 +18,15 @@ if TYPE_CHECKING:
 _MOST_LINES = 10
 
 
+def _fleet_columns(subject: Subject) -> list[str]:
+    asked = subject.source.analysis.catch
+    return [name for name in asked.by if name != "year"] if asked else []
+
+
 def _split(subject: Subject) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The rows of the totals, and those of each fleet unless the fleets are vessels."""
-    catch, asked = subject.result.catch, subject.source.analysis.catch
-    assert catch is not None and asked is not None
-    by = [name for name in asked.by if name != "year"]
+    catch, by = subject.result.catch, _fleet_columns(subject)
+    assert catch is not None
     whole = ~catch["year"].duplicated().to_numpy()
     fleets = catch[~whole].groupby(by, sort=False) if by else ()
     secret = subject.source.private.intersection(by)
@@ -57,7 +61,7 @@ def catch_figure(subject: Subject) -> Figure:
             from_zero(axes)
             name_axes(axes, y=unit)
         if drawn:
-            legend(all_axes[0])
+            legend(all_axes[0], ", ".join(_fleet_columns(subject)))
 
     bars = ", ± 1 standard error of the total" * bool(total["cv_number"].notna().any())
     grid = Grid(len(units), tall=1.9, right=LEGEND if drawn else 0.25)

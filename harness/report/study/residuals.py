@@ -169,12 +169,12 @@ def _draw_means(axes: "Axes", table: pd.DataFrame) -> None:
         axes.set(xscale="log", yscale="log")
 
 
-def _draw_in_order(axes: "Axes", table: pd.DataFrame) -> None:
+def _draw_in_order(axes: "Axes", table: pd.DataFrame, digits: int = 2) -> None:
     """Evenly spaced, since the classes of a skewed number would run together."""
     _draw_bars(axes, np.arange(len(table)), table)
     named = np.unique(np.rint(np.array([0.1, 0.5, 0.9]) * (len(table) - 1))).astype(int)
     centres = table["centre"].to_numpy()[named] if len(table) else []
-    axes.set_xticks(named[: len(centres)], [cell_text(float(centre), 2) for centre in centres])
+    axes.set_xticks(named[: len(centres)], [cell_text(float(centre), digits) for centre in centres])
 
 
 def _draw_bars(axes: "Axes", x: np.ndarray, table: pd.DataFrame, guides: bool = True) -> None:
@@ -204,7 +204,7 @@ def _classes_figure(subject: Subject, name: str, tables: list[pd.DataFrame]) -> 
                 _draw_bars(axes, subject.years.at(table["class"]), table)
                 subject.years.mark(axes, table["class"])
             elif table["centre"].notna().all():
-                _draw_bars(axes, table["centre"], table)
+                _draw_in_order(axes, table, digits=4)
             else:
                 _draw_bars(axes, np.arange(len(table)), table)
                 panels.name_ticks(axes, list(table["class"]))

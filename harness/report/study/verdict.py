@@ -32,7 +32,8 @@ def _zeros(subject: Subject, group: str) -> str:
     if years.empty:
         return ""
     latest = subject.years.at(years).max() == subject.years.at(rows["year"]).max()
-    return f" It is 0 in {counted(len(years), 'year')} without a catch{', the latest among them' * bool(latest)}."
+    among = ", the latest among them" * bool(latest)
+    return f" It is 0 in {counted(len(years), 'year')} without a catch{among}."
 
 
 def _course(subject: Subject, group: str) -> str:
