@@ -1,6 +1,7 @@
 """Reproducing a bundled paper: its printed numbers audited, and its models checked against R."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +9,8 @@ from pathlib import Path
 from harness.audit.result import Audit
 from harness.audit.run import audit_paper, bundled_papers
 from harness.errors import InputError, suggestion
-from harness.files import write_atomically
 from harness.parity.cases import bundled_cases
-from harness.parity.comparison import Comparison
+from harness.parity.comparison import COLUMNS, Comparison
 from harness.parity.study import verify_recipe
 
 
@@ -28,13 +28,22 @@ class Reproduction:
         agrees = all(comparison.passed for comparison in self.comparisons.values())
         return agrees and bool(self.audit.as_recorded)
 
-    def save(self, folder: Path) -> None:
-        """Write the audit as JSON, and each comparison as CSV, under `folder`/paper."""
-        text = json.dumps(self.audit.to_dict(), indent=1, ensure_ascii=False)
-        write_atomically(folder / self.paper / "audit.json", text)
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report under `folder`/paper, with the audit as JSON and each comparison as CSV.
+
+        Returns the page's path.
+        """
+        from harness.report import comparison_folder, render, reproduction_page, spreadsheet
+
+        files = {"audit.json": json.dumps(self.audit.to_dict(), indent=1, ensure_ascii=False)}
         for name, comparison in self.comparisons.items():
-            path = folder / self.paper / f"simulated_{name}_against_r.csv"
-            write_atomically(path, comparison.values.to_csv(index=False, lineterminator="\n"))
+            files[f"simulated_{name}_against_r.csv"] = spreadsheet.csv_text(comparison.values)
+        # Earlier releases wrote these files without a list, so they are known by how they begin.
+        openings = dict.fromkeys(files, ",".join(COLUMNS))
+        openings["audit.json"] = files["audit.json"].partition('"counts"')[0]
+        files |= render.page_files(reproduction_page.paper_page(self))
+        place = Path(folder) / self.paper
+        return comparison_folder.save_report(place, "reproduce", files, openings=openings)
 
 
 def check_paper(paper: str) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import HarnessWarning, InputError
@@ -13,8 +12,8 @@ from harness.parity.comparison import Comparison
 from harness.parity.ports.judgement import MISLEADING, judge
 from harness.parity.ports.reading import is_statsmodels
 from harness.parity.reference import Question
-from harness.parity.verification import fit_question, verify_fit
-from harness.tables.dataset import Data, Dataset, is_simulated
+from harness.parity.verification import described, fit_question, verify_fit
+from harness.tables.dataset import Data, Dataset
 
 __all__ = ["assert_matches_r"]
 
@@ -41,7 +40,7 @@ def assert_matches_r(
     question = Question(parse_call(call), Dataset.of(data), collation)
     ours = fit if isinstance(fit, GlmFit | MixedFit) else fit_question(question)
     comparison = verify_fit(ours, question, None if reference is None else Path(reference), record)
-    comparison = replace(comparison, simulated=is_simulated(question.data.frame))
+    comparison = described(comparison, question)
     if ours is not fit:
         comparison = judge(fit, ours, comparison)
     if not comparison.passed:

@@ -1,10 +1,14 @@
 """The result of an audit, and its form as JSON."""
 
 import bisect
+import os
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from harness.audit.documents import Examined
 from harness.audit.findings import Finding, Verdict
@@ -31,6 +35,21 @@ class AuditedSummary:
         return len(self.labels)
 
 
+@dataclass(frozen=True, eq=False)
+class PublishedSeries:
+    """An index that a table prints, kept for drawing.
+
+    `table` has `year`, `index`, `lower`, `upper` and `nominal`. `limits` says where those came
+    from, if there are any. `subjects` name each row's cells as findings name them.
+    """
+
+    source: str
+    name: str
+    table: pd.DataFrame
+    limits: str
+    subjects: tuple[frozenset[str], ...]
+
+
 @dataclass(frozen=True)
 class Audit:
     """A printed number is checked if it is part of an equality that was found to hold or to fail.
@@ -46,6 +65,11 @@ class Audit:
     indices: tuple[RebuiltIndex, ...] = ()
     title: str = ""
     as_recorded: bool | None = None
+    published: tuple[PublishedSeries, ...] = field(default=(), repr=False, compare=False)
+    _lines: Mapping[tuple[str, int | None], str] = field(
+        default_factory=dict, repr=False, compare=False
+    )
+    _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def counts(self) -> dict[Verdict, int]:
@@ -64,9 +88,25 @@ class Audit:
             f.verdict in decided and f.check not in ("label", "stars") for f in self.findings
         )
 
+    def source_line(self, finding: Finding) -> str:
+        """The text of the line that a finding is about."""
+        return self._lines.get((finding.source, finding.line), "")
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report's page, figures and tables, and return the page's path."""
+        from harness.report import audit_page, comparison_folder, render
+
+        files = render.page_files(audit_page.audit_page(self))
+        return comparison_folder.save_report(Path(folder), "audit", files, self._inputs)
+
+    def _repr_html_(self) -> str:
+        from harness.report import audit_page, render
+
+        return render.notebook_html(audit_page.audit_page(self, brief=True))
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `harness audit --json` prints them."""
-        shown = [field.name for field in fields(Finding) if field.name != "tested"]
+        shown = [one.name for one in fields(Finding) if one.name != "tested"]
         return {
             "version": FORMAT_VERSION,
             "name": self.name,

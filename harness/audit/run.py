@@ -1,25 +1,31 @@
 """Auditing a text, a file of any supported kind, or a bundled paper."""
 
 import os
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from harness.audit import record
 from harness.audit.claims.file import examine_claims
+from harness.audit.claims.schema import read_claims
+from harness.audit.claims.tables import load_sheet
 from harness.audit.documents import Document, Examined, examine, read_document
 from harness.audit.findings import not_checkable
-from harness.audit.result import Audit, conclude
+from harness.audit.result import Audit, PublishedSeries, conclude
 from harness.audit.sheets import tables
-from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, read_grids
+from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, Grid, read_grids
 from harness.audit.sheets.sheet import build_sheet
 from harness.errors import InputError, listing, suggestion
 from harness.files import REFERENCE_OUTPUTS
+from harness.report.audit_series import published_series
 
 PUBLISHED = REFERENCE_OUTPUTS / "published"
 CLAIMS = "claims.toml"
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", *WORKBOOK_SUFFIXES)
+_LONGEST_QUOTE = 300
 
 
 def bundled_papers() -> list[str]:
@@ -28,7 +34,7 @@ def bundled_papers() -> list[str]:
 
 def audit_text(text: str, name: str = "text") -> Audit:
     """Check every R printout in `text`."""
-    return conclude(name, examine(Document(name, text)))
+    return _quoting(conclude(name, examine(Document(name, text))), {name: text})
 
 
 def audit_file(path: str | os.PathLike[str]) -> Audit:
@@ -36,18 +42,18 @@ def audit_file(path: str | os.PathLike[str]) -> Audit:
     path = Path(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".toml":
-        found = examine_claims(path)
-        return replace(conclude(str(path), found), title=found.title, indices=tuple(found.indices))
+        return _audit_claims(path)
     if suffix in _TABLE_SUFFIXES:
-        return conclude(str(path), _examine_table(path))
+        return _audit_table(path)
     document = read_document(path, path.name)
     examined = examine(document)
     if not examined.checks and not document.page_starts:
         # A spreadsheet saves a table as .txt too. Prose fails here, and has nothing to check.
         with suppress(InputError):
-            table = _examine_table(path)
-            examined = table if table.figures else examined
-    return conclude(str(path), examined, document.page_starts)
+            if (table := _audit_table(path)).numbers_printed:
+                return table
+    audit = replace(conclude(str(path), examined, document.page_starts), _inputs=(path,))
+    return _quoting(audit, {document.source: document.text})
 
 
 def audit_paper(name: str) -> Audit:
@@ -58,9 +64,44 @@ def audit_paper(name: str) -> Audit:
     return replace(audit, as_recorded=record.matches(audit, PUBLISHED / name / record.FINDINGS))
 
 
-def _examine_table(path: Path) -> Examined:
-    found = Examined([], [], [])
-    for grid in read_grids(path, path.name):
+def _audit_claims(path: Path) -> Audit:
+    found, (spec, text), folder = examine_claims(path), read_claims(path), path.parent
+    texts = {p.file: read_document(folder / p.file, p.file).text for p in spec.printouts}
+    grids: list[Grid] = []
+    published: list[PublishedSeries] = []
+    for name, table in spec.tables.items():
+        grids += read_grids(folder / table.file, table.file)
+        sheet = load_sheet(name, table, folder)
+        given = {
+            role: sheet.headers.index(h) for role, h in table.columns.items() if h in sheet.headers
+        }
+        if table.kind != "models" and tables.kind_of(sheet.headers) != "models":
+            published += published_series(sheet, given)
+    audit = replace(
+        conclude(str(path), found),
+        title=found.title,
+        indices=tuple(found.indices),
+        published=tuple(published),
+        _inputs=(path, *(folder / n for n in [*texts, *(t.file for t in spec.tables.values())])),
+    )
+    return _quoting(audit, texts | {path.name: text}, grids)
+
+
+def _quoting(audit: Audit, texts: Mapping[str, str], grids: Sequence[Grid] = ()) -> Audit:
+    """With the text of each line that a finding is about."""
+    lines: dict[tuple[str, int | None], str] = {}
+    for source, text in texts.items():
+        lines |= {(source, k): line for k, line in enumerate(re.split(r"\r\n?|\n", text), start=1)}
+    for grid in grids:
+        lines |= {(grid.source, k): " | ".join(cells) for k, cells in grid.rows.items()}
+    wanted = {(finding.source, finding.line) for finding in audit.findings} & lines.keys()
+    return replace(audit, _lines={key: lines[key].strip()[:_LONGEST_QUOTE] for key in wanted})
+
+
+def _audit_table(path: Path) -> Audit:
+    found, grids = Examined([], [], []), read_grids(path, path.name)
+    published: list[PublishedSeries] = []
+    for grid in grids:
         kind = tables.kind_of(grid.headers)
         key, counts = tables.key_column(grid.headers, kind), tables.count_columns(grid.headers, {})
         sheet = build_sheet(grid, "", key, counts)
@@ -74,4 +115,6 @@ def _examine_table(path: Path) -> Examined:
         found.checks.extend(
             [*sheet.damage, *checks] if checks else [not_checkable("table", place, reason)]
         )
-    return found
+        published += published_series(sheet, {}) if kind != "models" else []
+    audit = replace(conclude(str(path), found), published=tuple(published), _inputs=(path,))
+    return _quoting(audit, {}, grids)

@@ -1,6 +1,7 @@
 """`harness audit`: do a paper's printed numbers follow from each other?"""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,11 +29,14 @@ def audit(
         bool,
         typer.Option("--record", help="Store a bundled paper's findings as the expected ones."),
     ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the report: a page, figures and tables.")
+    ] = None,
 ) -> None:
     """Check whether published numbers follow from each other, within their rounding."""
     from harness.audit import record, run
     from harness.audit.findings import Verdict
-    from harness.cli.audit_text import report_lines
+    from harness.report.audit_text import report_lines
 
     papers, path = run.bundled_papers(), Path(source)
     is_paper = source in papers and not path.is_file()
@@ -54,5 +58,7 @@ def audit(
             "glm.nb, anova or Anova, and no table of related numbers, was found. Save the paper's "
             "tables as CSV and audit those, or relate them in a claims file."
         )
+    if out is not None:
+        print(f"Wrote {result.save(out)}", file=sys.stderr)
     if result.counts[Verdict.INCONSISTENT]:
         raise typer.Exit(DISAGREEMENT)

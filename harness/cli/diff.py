@@ -1,5 +1,6 @@
 """`harness diff`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,9 +15,14 @@ def diff(
     new: Annotated[Path, typer.Argument(help="Another.")],
     relative: Annotated[float, typer.Option(help="The share by which a number may move.")] = 1e-6,
     absolute: Annotated[float, typer.Option(help="A further amount by which it may move.")] = 1e-9,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the report: a page, figures and tables.")
+    ] = None,
 ) -> None:
     """Say what changed between two runs, and what moved. Exits 1 if any number did."""
     difference = harness.diff(old, new, relative=relative, absolute=absolute)
     print(difference.report())
+    if out is not None:
+        print(f"Wrote {difference.save(out)}", file=sys.stderr)
     if not difference.passed:
         raise typer.Exit(DISAGREEMENT)

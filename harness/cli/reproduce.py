@@ -1,12 +1,14 @@
 """`harness reproduce`."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness.cli.options import DISAGREEMENT, Live
+from harness.cli.options import DISAGREEMENT, Live, warn
+from harness.errors import InputError
 
 if TYPE_CHECKING:
     from harness.audit.rebuild import RebuiltIndex
@@ -18,30 +20,48 @@ def reproduce(
         list[str] | None, typer.Argument(help="Bundled papers, such as kai2016; by default all.")
     ] = None,
     live: Live = False,
-    out: Annotated[Path | None, typer.Option(help="A folder for every number compared.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the reports, and every number compared.")
+    ] = None,
 ) -> None:
     """Audit the bundled papers, and check their models against R."""
     from harness import reproduction
     from harness.audit.run import bundled_papers
+    from harness.report.comparison_folder import check_folder
 
-    names, failed = papers or bundled_papers(), []
+    names, results = list(dict.fromkeys(papers or bundled_papers())), []
     for name in names:
         reproduction.check_paper(name)
+        if out is not None:
+            check_folder(out / name, "reproduce")
     for name in names:
-        result = reproduction.reproduce(name, live=live)
+        results.append(result := reproduction.reproduce(name, live=live))
         print("\n".join(_lines(result)), end="\n\n", flush=True)
         if out is not None:
-            result.save(out)
-        if not result.passed:
-            failed.append(name)
-    if failed:
+            print(f"Wrote {result.save(out)}", file=sys.stderr)
+    if out is not None:
+        _save_overview(results, out)
+    if failed := [result.paper for result in results if not result.passed]:
         print(f"FAIL: {', '.join(failed)}")
         raise typer.Exit(DISAGREEMENT)
     print("PASS: every comparison made agrees with R, and each audit finds what is recorded.")
 
 
+def _save_overview(results: list["Reproduction"], out: Path) -> None:
+    """The papers have folders of their own, so `out` itself may well hold somebody's report."""
+    from harness.report.comparison_folder import save_report
+    from harness.report.render import page_files
+    from harness.report.reproduction_page import overview_page
+
+    try:
+        page = save_report(out, "reproduce", page_files(overview_page(results)))
+        print(f"Wrote {page}", file=sys.stderr)
+    except InputError as error:
+        warn([f"The overview was not written. {error}"])
+
+
 def _lines(result: "Reproduction") -> Iterator[str]:
-    from harness.cli.audit_text import summary_lines
+    from harness.report.audit_text import summary_lines
 
     yield f"== {result.paper}: {result.audit.title}"
     yield "Published numbers recomputed from other published numbers"

@@ -1,14 +1,18 @@
 """`harness verify`."""
 
+import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import harness
 from harness.cli.options import DISAGREEMENT, Collation, Encoding, Live, warn
-from harness.errors import InputError, counted
+from harness.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.parity.comparison import Comparison
 
 
 def verify(
@@ -32,6 +36,9 @@ def verify(
     engine: Annotated[
         str, typer.Option(help="Who fits on Python's side: harness, or statsmodels.")
     ] = "harness",
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the report: a page, figures and tables.")
+    ] = None,
 ) -> None:
     """Compare every coefficient and fit statistic with R's.
 
@@ -40,10 +47,15 @@ def verify(
     """
     if live + record + (against is not None) > 1 or (live and reference):
         raise InputError("Choose one of --live, --record and --against, or a --reference.")
+    if out is not None:
+        from harness.report.comparison_folder import check_folder
+
+        check_folder(out, "verify")
+    skipped: dict[str, str] = {}
     if call is None and (cases or data is None):
         if against or methods or encoding or collation != "en":
             raise InputError("That option is for one call. Give --data and --call.")
-        passed = _verify_named(cases or [], data, reference, live, record, engine)
+        comparisons, skipped = _verify_named(cases or [], data, reference, live, record, engine)
     elif data is None or call is None or cases:
         raise InputError("Give both --data and --call, or else only the names of cases.")
     else:
@@ -64,9 +76,24 @@ def verify(
         print(comparison.report(data.name))
         if record:
             print(f"R wrote {reference}")
-        passed = comparison.passed
-    if not passed:
+        comparisons = {data.name: comparison}
+    if out is not None:
+        inputs = [path for path in (data, against, reference) if path]
+        print(f"Wrote {_save(comparisons, skipped, out, inputs)}", file=sys.stderr)
+    if not all(comparison.passed for comparison in comparisons.values()):
         raise typer.Exit(DISAGREEMENT)
+
+
+def _save(
+    comparisons: dict[str, "Comparison"], skipped: dict[str, str], out: Path, inputs: list[Path]
+) -> Path:
+    from harness.report.comparison_folder import save_report
+    from harness.report.comparison_page import cases_page, comparison_page
+    from harness.report.render import page_files
+
+    (name, first), *others = comparisons.items()
+    page = cases_page(comparisons, skipped) if others or skipped else comparison_page(first, name)
+    return save_report(out, "verify", page_files(page), inputs)
 
 
 def _default_reference(data: Path, call: str, record: bool) -> Path | None:
@@ -86,9 +113,11 @@ def _verify_named(
     live: bool,
     record: bool,
     engine: str,
-) -> bool:
+) -> tuple[dict[str, "Comparison"], dict[str, str]]:
+    """The comparisons, and the reason for each case that was skipped."""
     from harness.parity.cases import find_cases
     from harness.parity.ports.reading import Unsupported
+    from harness.report.comparison_page import cases_verdict
     from harness.study.recipe import bundled_recipes
 
     recipes = [
@@ -104,23 +133,16 @@ def _verify_named(
         (case.name, partial(case.verify))
         for case in (find_cases(others) if others or not names else ())
     ]
-    verdicts = []
-    for name, check in checks:
+    comparisons, skipped = {}, {}
+    for name, check in dict(checks).items():
         try:
-            comparison = check(live=live, record=record, engine=engine)
+            comparisons[name] = check(live=live, record=record, engine=engine)
+            print(comparisons[name].report(name), flush=True)
         except Unsupported as reason:
+            skipped[name] = str(reason)
             print(f"SKIP {name}: {reason}", flush=True)
-            continue
-        print(comparison.report(name), flush=True)
-        verdicts.append(comparison.passed)
-    if not verdicts:
+    if not comparisons:
         raise InputError("Nothing was compared, so this is not a pass. Leave out --engine.")
     if len(checks) > 1:
-        skipped = len(checks) - len(verdicts)
-        print(
-            f"{sum(verdicts)} of {counted(len(verdicts), 'case')} agree with R"
-            f"{', or differ only as explained' * (engine != 'harness')}."
-            + f" {skipped} more skipped."
-            * bool(skipped)
-        )
-    return all(verdicts)
+        print(cases_verdict(comparisons, skipped))
+    return comparisons, skipped

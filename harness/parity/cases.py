@@ -2,7 +2,7 @@
 
 import fnmatch
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError, suggestion
@@ -30,7 +30,7 @@ class Case:
             raise InputError(
                 f"{self.name} holds more than statsmodels needs. Record it without --engine."
             )
-        comparison = verify_call(
+        return verify_call(
             self.call,
             self.data,
             reference=None if live else self.reference,
@@ -39,7 +39,6 @@ class Case:
             collation=self.collation,
             engine=engine,
         )
-        return replace(comparison, simulated=True) if _DATA in self.data.parents else comparison
 
 
 def bundled_cases() -> dict[str, Case]:

@@ -1,8 +1,10 @@
 """Our numbers beside R's, each with a verdict."""
 
+import os
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,8 @@ class Comparison:
     `values` has a row for each number: `table`, `row`, `column`, `python`, `r`, `gap`, `tolerance`
     and `verdict`, which is `equal`, `different` or `not identified`. `problems` are disagreements
     that are not numbers, such as a missing row. `against` says where R's side came from.
-    `notes` say what was left uncompared, and `warnings` are those of our fit.
+    `notes` say what was left uncompared, and `warnings` are those of our fit. `call` is the
+    R call, if one was compared, and `simulated` says that the data were.
 
     For a statsmodels fit the verdict may also be `explained`, with its causes under `reason`.
     `explanations` describe each cause, and `names` maps the fit's names for columns to R's.
@@ -40,6 +43,7 @@ class Comparison:
     explanations: Mapping[str, str] = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
+    call: str = ""
 
     @property
     def passed(self) -> bool:
@@ -73,6 +77,18 @@ class Comparison:
                 f"{listing(stages or loose['row'].unique())}."
             )
         return "\n".join(lines)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report's page, figure and tables, and return the page's path."""
+        from harness.report import comparison_folder, comparison_page, render
+
+        files = render.page_files(comparison_page.comparison_page(self))
+        return comparison_folder.save_report(Path(folder), "verify", files)
+
+    def _repr_html_(self) -> str:
+        from harness.report import comparison_page, render
+
+        return render.notebook_html(comparison_page.comparison_page(self, brief=True))
 
     def __repr__(self) -> str:
         return self.report()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.files import read_text
+from harness.files import REFERENCE_OUTPUTS, read_text
 from harness.models.call import parse_call
 from harness.models.fit import GlmFit
 from harness.models.interface import fit_checked
@@ -26,6 +26,8 @@ from harness.parity.reference import (
 )
 from harness.parity.tolerances import TOLERANCES
 from harness.tables.dataset import Data, Dataset, is_simulated
+
+_BUNDLED = (REFERENCE_OUTPUTS / "data").resolve()
 
 
 def verify_call(
@@ -64,9 +66,16 @@ def verify_call(
         comparison = verify_fit(
             fit, question, None if reference is None else Path(reference), record
         )
-    simulated = is_simulated(question.data.frame)
-    comparison = replace(comparison, warnings=fit.warnings, simulated=simulated)
+    comparison = described(replace(comparison, warnings=fit.warnings), question)
     return second_opinion(fit, comparison) if second else comparison
+
+
+def described(comparison: Comparison, question: Question) -> Comparison:
+    """With what a report needs to say of the question. All bundled data are simulated."""
+    data = question.data
+    bundled = data.path is not None and data.path.resolve().is_relative_to(_BUNDLED)
+    simulated = bundled or is_simulated(data.frame)
+    return replace(comparison, call=question.call.text, simulated=simulated)
 
 
 def fit_question(question: Question) -> GlmFit | MixedFit:

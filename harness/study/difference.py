@@ -25,6 +25,9 @@ class Difference:
 
     A number that only one result has is NaN in the other. `recipe`, `data` and `versions` describe
     changed inputs, which alone do not fail the comparison.
+
+    `indices` has a row for each `analysis`, `group` and `year`, with the old and the new index and
+    limits. `folders` and `units` are the old and the new result's.
     """
 
     recipe: tuple[str, ...]
@@ -32,6 +35,9 @@ class Difference:
     versions: tuple[str, ...]
     moved: pd.DataFrame
     simulated: bool
+    indices: pd.DataFrame
+    folders: tuple[str, str]
+    units: tuple[str, str]
 
     @property
     def passed(self) -> bool:
@@ -61,6 +67,18 @@ class Difference:
         for stage, rows in self.moved.groupby("stage", sort=False):
             lines += _stage_lines(str(stage), rows, stage == self.first_stage)
         return "\n".join(lines)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report's page, figures and tables, and return the page's path."""
+        from harness.report import comparison_folder, difference_page, render
+
+        files = render.page_files(difference_page.difference_page(self))
+        return comparison_folder.save_report(Path(folder), "diff", files)
+
+    def _repr_html_(self) -> str:
+        from harness.report import difference_page, render
+
+        return render.notebook_html(difference_page.difference_page(self, brief=True))
 
     def __repr__(self) -> str:
         return self.report()
@@ -94,7 +112,31 @@ def diff(
         versions=tuple(_changes(before.versions, after.versions, "")),
         moved=moved.reset_index(drop=True),
         simulated=before.simulated or after.simulated,
+        indices=_indices(before, after),
+        folders=(str(old), str(new)),
+        units=(_unit(before), _unit(after)),
     )
+
+
+def _indices(before: StoredResult, after: StoredResult) -> pd.DataFrame:
+    entries: dict[tuple[str, str, str], dict[str, float | None]] = {}
+    for side, result in (("old", before), ("new", after)):
+        for name, analysis in result.recipe.get("analyses", {}).items():
+            stage, grouped = result.stages.get(f"{name}/index"), analysis.get("model", {}).get("by")
+            for k, row in enumerate(stage.rows if stage else ()):
+                group, _, year = row.rpartition(" ") if grouped else ("", "", row)
+                entries.setdefault((name, group, year), {}).update(
+                    {f"{side}_{c}": v[k] for c, v in stage.values.items()} if stage else {}
+                )
+    numbers = [f"{side}_{c}" for side in ("old", "new") for c in ("index", "lower", "upper")]
+    keys = pd.DataFrame(list(entries), columns=["analysis", "group", "year"])
+    return keys.join(pd.DataFrame(list(entries.values()), columns=numbers, dtype=float))
+
+
+def _unit(result: StoredResult) -> str:
+    data = result.recipe.get("data", {})
+    catch, effort = data.get("catch", "catch"), data.get("effort", "effort")
+    return f"{catch} per {data.get('per', 1):,.10g} {effort}"
 
 
 def _long(result: StoredResult) -> pd.Series:
@@ -155,21 +197,24 @@ def _data_changes(before: StoredResult, after: StoredResult) -> Iterator[str]:
         yield "the file is saved differently, but holds the same values"
 
 
-def _stage_lines(stage: str, rows: pd.DataFrame, is_first: bool) -> Iterator[str]:
-    leading = rows[rows["column"].isin(_LEADING)]
-    yield f"{stage}: {counted(rows['row'].nunique(), 'row')} moved"
+def largest_moves(stage: str, rows: pd.DataFrame, is_first: bool) -> pd.DataFrame:
+    """The moved numbers that speak for a stage, the largest move first."""
     # These only echo a change that another stage shows better.
     if not is_first and (stage.startswith("prepare/") or stage.endswith("covariance")):
-        return
+        return rows.iloc[:0]
+    if stage.endswith("counts"):
+        return rows
+    leading = rows[rows["column"].isin(_LEADING)]
     rows = rows if leading.empty else leading
     change = rows["new"] - rows["old"]
     # A coefficient is already a log ratio, so its change counts as it is.
     size = (change if stage.endswith("coefficients") else change / rows["old"]).abs().fillna(np.inf)
-    rows = (
-        rows
-        if stage.endswith("counts")
-        else rows.loc[size.sort_values(ascending=False, kind="stable").index]
-    )
+    return rows.loc[size.sort_values(ascending=False, kind="stable").index]
+
+
+def _stage_lines(stage: str, rows: pd.DataFrame, is_first: bool) -> Iterator[str]:
+    yield f"{stage}: {counted(rows['row'].nunique(), 'row')} moved"
+    rows = largest_moves(stage, rows, is_first)
     for _, row, column, old, new in rows.head(_SHOWN).to_numpy():
         text = (
             f"  {row}{'' if column == 'value' else ' ' + column}: {old:.10g} -> {new:.10g}".replace(

@@ -4,6 +4,7 @@ Our own fit of the call is the witness. Once it is shown to equal R's, it stands
 points that R never visited, such as the one where statsmodels stopped.
 """
 
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
@@ -67,15 +68,15 @@ def judge(result: Any, witness: GlmFit | MixedFit, with_r: Comparison) -> Compar
     texts = _TEXTS | alignment.recoding.explanations | forecast.explanations
     proved = {cause for reason in values["reason"] for cause in reason.split(", ")}
     twins = zip(alignment.recoding.twins, witness.coefficients.index, strict=True)
-    return Comparison(
-        against,
-        values,
-        (*alignment.problems, *forecast.problems),
-        (*forecast.notes, *_hints(values, witness, alignment, forecast)),
-        with_r.warnings,
-        {c: texts[c] for c in [*converted, *forecast.steps] if c in proved or c in converted},
-        {port.names[j]: name for j, name in twins if j >= 0},
-        with_r.simulated,
+    causes = [*converted, *(cause for cause in forecast.steps if cause in proved)]
+    return replace(
+        with_r,
+        against=against,
+        values=values,
+        problems=(*alignment.problems, *forecast.problems),
+        notes=(*forecast.notes, *_hints(values, witness, alignment, forecast)),
+        explanations={cause: texts[cause] for cause in causes},
+        names={port.names[j]: name for j, name in twins if j >= 0},
     )
 
 

@@ -11,7 +11,13 @@ from harness.errors import counted
 _WIDTH = 100
 _INCONSISTENT_SHOWN = 10
 _OTHERS_SHOWN = 3
-_EVIDENCE = "Evidence: published numbers recomputed from other published numbers."
+EVIDENCE = "Evidence: published numbers recomputed from other published numbers."
+_HEADINGS = {
+    Verdict.INCONSISTENT: "Inconsistent as printed",
+    Verdict.DAMAGED: "Damaged",
+    Verdict.NOT_CHECKABLE: "Not checkable",
+    Verdict.CONSISTENT: "Consistent only if truncated",
+}
 _WITH_CONVENTIONS = ("cv", "limits", "scaling", "percentage")
 
 
@@ -39,22 +45,36 @@ def summary_lines(audit: Audit) -> list[str]:
 
 def report_lines(audit: Audit, everything: bool = False) -> list[str]:
     """Each check's counts, then what did not pass, worst first, and then the summary."""
-    lines = [f"{audit.name}: {audit.title}" if audit.title else audit.name, _EVIDENCE]
+    lines = [f"{audit.name}: {audit.title}" if audit.title else audit.name, EVIDENCE]
     if audit.summaries:
         number, rows = len(audit.summaries), sum(s.n_coefficients for s in audit.summaries)
         noun = "summary" if number == 1 else "summaries"
         lines.append(f"{number:,} {noun} with {counted(rows, 'coefficient row')}")
     lines += ["", *_tally(audit), *_conventions(audit)]
-    for verdict, heading in (
-        (Verdict.INCONSISTENT, "Inconsistent as printed"),
-        (Verdict.DAMAGED, "Damaged"),
-        (Verdict.NOT_CHECKABLE, "Not checkable"),
-        (Verdict.CONSISTENT, "Consistent only if truncated"),
-    ):
-        found = [f for f in audit.findings if f.verdict == verdict]
-        if found := [f for f in found if f.truncated or verdict != Verdict.CONSISTENT]:
-            lines += ["", heading, *_listed(found, everything)]
+    for heading, kinds in needing_attention(audit).items():
+        lines += ["", heading]
+        for kind in kinds:
+            shown = kind if everything else kind[: most_shown(kind)]
+            lines += [line for finding in shown for line in _described(finding)]
+            if len(kind) > len(shown):
+                lines.append(
+                    f"  ... and {len(kind) - len(shown):,} more like it (--all lists them)"
+                )
     return [*lines, "", *summary_lines(audit)]
+
+
+def needing_attention(audit: Audit) -> dict[str, list[list[Finding]]]:
+    """Under each heading, the findings of each kind, worst first."""
+    found = {
+        heading: _kinds([f for f in audit.findings if f.verdict == verdict])
+        for verdict, heading in _HEADINGS.items()
+    }
+    return {heading: kinds for heading, kinds in found.items() if kinds}
+
+
+def most_shown(kind: list[Finding]) -> int:
+    """The worst few of each kind, so that seventy like rows do not bury one of another kind."""
+    return _INCONSISTENT_SHOWN if kind[0].verdict == Verdict.INCONSISTENT else _OTHERS_SHOWN
 
 
 def _tally(audit: Audit) -> Iterator[str]:
@@ -77,32 +97,35 @@ def _excess(finding: Finding) -> float:
     return abs(finding.gap) / finding.tolerance if finding.tolerance else float("inf")
 
 
-def _listed(findings: list[Finding], everything: bool) -> Iterator[str]:
-    """The worst few of each kind, so that seventy like rows do not bury one of another kind."""
+def _kinds(findings: list[Finding]) -> list[list[Finding]]:
     kinds: dict[tuple[str, str], list[Finding]] = {}
-    for finding in sorted(findings, key=_excess, reverse=True):
+    doubtful = (f for f in findings if f.truncated or f.verdict != Verdict.CONSISTENT)
+    for finding in sorted(doubtful, key=_excess, reverse=True):
         # Relations that merely rest on a restored value are one kind, and the least telling.
         follows = finding.verdict == Verdict.DAMAGED and bool(finding.rule)
         kinds.setdefault(("", "") if follows else (finding.check, finding.rule), []).append(finding)
-    for _, group in sorted(kinds.items(), key=lambda kind: not kind[0][0]):
-        most = _INCONSISTENT_SHOWN if group[0].verdict == Verdict.INCONSISTENT else _OTHERS_SHOWN
-        shown = group if everything else group[:most]
-        yield from (line for finding in shown for line in _described(finding))
-        if len(group) > len(shown):
-            yield f"  ... and {len(group) - len(shown):,} more like it (--all lists them)"
+    return [group for _, group in sorted(kinds.items(), key=lambda kind: not kind[0][0])]
 
 
-def _described(finding: Finding) -> Iterator[str]:
+def place(finding: Finding) -> str:
     spot = f", page {finding.page}" if finding.page else f", line {finding.line}"
-    yield f"  {finding.source}{spot * bool(finding.line)}: {finding.subject} [{finding.check}]"
-    values = [
+    return finding.source + spot * bool(finding.line)
+
+
+def values(finding: Finding) -> str:
+    parts = [
         f"{name} {value or 'nothing'}"
         for name, value in (("printed", finding.printed), ("recomputed", finding.recomputed))
         if value is not None
     ]
     if finding.gap is not None and finding.verdict != Verdict.DAMAGED:
-        values += [f"gap {finding.gap:.4g}", f"tolerance {finding.tolerance:.2g}"]
-    for text in (", ".join(values), finding.note):
+        parts += [f"gap {finding.gap:.4g}", f"tolerance {finding.tolerance:.2g}"]
+    return ", ".join(parts)
+
+
+def _described(finding: Finding) -> Iterator[str]:
+    yield f"  {place(finding)}: {finding.subject} [{finding.check}]"
+    for text in (values(finding), finding.note):
         yield from textwrap.wrap(
             text, _WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
         )
