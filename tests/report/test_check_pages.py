@@ -52,7 +52,7 @@ def snapshot(folder):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    """Two runs: the second has twice the catch in weight, and one more year."""
+    """Two runs: the second has twice the catch, and one more year."""
     folder, sets = tmp_path_factory.mktemp("results"), pd.read_csv(SETS)
     sets["area"] = sets["area"].replace("north", HOSTILE)
     (folder / "study.toml").write_text(
@@ -61,11 +61,7 @@ def results(tmp_path_factory):
     )
     for name, data in (("old", sets.query("year < 2004")), ("new", sets.assign(kg=2 * sets.kg))):
         with pytest.warns(harness.HarnessWarning):
-            result = harness.run(folder / "study.toml", data)
-        (folder / name).mkdir()
-        record = json.dumps(result._record(["result.json", "report.html"]))
-        (folder / name / "result.json").write_text(record)
-        (folder / name / "report.html").write_text("A study's page.")
+            harness.run(folder / "study.toml", data).save(folder / name, figures=False)
     return folder
 
 
@@ -162,7 +158,7 @@ def test_a_report_replaces_only_its_own_unchanged_files(cli, results, tmp_path):
     assert snapshot(tmp_path) == before
 
     (tmp_path / "published_index.csv").write_text("My notes.")
-    with pytest.raises(harness.InputError, match="published_index.csv would be overwritten"):
+    with pytest.raises(harness.InputError, match=r"published_index\.csv would be overwritten"):
         audit.save(tmp_path)
     harness.audit_file(TRAP / "r_output.txt").save(tmp_path)
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["verdicts.svg"]
