@@ -1,14 +1,23 @@
-"""Reading users' text files, writing results safely, and finding the bundled files."""
+"""Reading and unpacking users' files, writing results safely, and finding the bundled files."""
 
-import codecs
+import bz2
 import contextlib
 import gzip
+import hashlib
+import io
+import lzma
 import os
+import re
+import sys
+import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import IO, Any
 
 from harness.errors import InputError
+from harness.tables.encodings import likely_code_pages, marked_encoding
+from harness.tables.options import chosen_part
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries these folders inside the package; a checkout has them beside it.
@@ -16,56 +25,112 @@ _ROOT = _PACKAGE if (_PACKAGE / "r_scripts").is_dir() else _PACKAGE.parent
 REFERENCE_OUTPUTS = _ROOT / "reference_outputs"
 R_SCRIPTS = _ROOT / "r_scripts"
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+MOST_BYTES = 2_000_000_000
+ZIP_MARK, OLD_OFFICE_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\0": lzma.open,
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_OFFICE_MEMBERS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
+_CHUNK_BYTES = 1 << 22
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+def read_bytes(
+    path: Path, limit: int = MOST_BYTES, kind: str = "file", member: str | None = None
+) -> bytes:
+    """A file's content, unpacked. It is refused if larger than `limit`, packed or unpacked."""
+    return b"".join(_chunks(path, limit, kind, member))
+
+
+def content_hash(path: Path, member: str | None = None) -> str:
+    """The SHA-256 of a file's content once unpacked, which is never all in memory."""
+    digest = hashlib.sha256()
+    for chunk in _chunks(path, sys.maxsize, "file", member):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def starts_with(path: Path, mark: bytes) -> bool:
+    """Whatever keeps a file from being opened is left for `read_bytes` to report."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(mark)) == mark
+    return False
+
+
+def _chunks(path: Path, limit: int, kind: str, member: str | None) -> Iterator[bytes]:
+    def check(size: int) -> None:
+        if size > limit:
+            raise InputError(
+                f"{path} is larger than {limit // 1_000_000:,} MB, the limit for a {kind}, packed "
+                "or unpacked. Keep only the part that is needed."
+            )
+
     try:
-        content = path.read_bytes()
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        with path.open("rb") as file:
+            check(path.stat().st_size)
+            stream, size = _unpacked(path, file, member, check), 0
+            while chunk := stream.read(_CHUNK_BYTES):
+                check(size := size + len(chunk))
+                yield chunk
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file inside it.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path}: the gzip archive is damaged. Compress it again.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except _DAMAGE as error:
+        if reason := getattr(error, "strerror", None):
+            raise InputError(f"{path} cannot be read: {reason}.") from None
+        raise InputError(f"{path} is damaged or cut short. Save or compress it again.") from None
 
 
-def marked_encoding(content: bytes) -> str:
-    """The encoding that a byte-order mark or UTF-16's zero bytes declare; otherwise UTF-8."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) // 4 and 0 not in head[1 - start :: 2]:
-            return encoding
-    return "utf-8"
+def _unpacked(
+    path: Path, file: io.BufferedReader, member: str | None, check: Callable[[int], None]
+) -> IO[bytes]:
+    head = file.peek(8)
+    for mark, unpack in _PACKED.items():
+        if head.startswith(mark):
+            return unpack(file)
+    if not head.startswith(ZIP_MARK):
+        return file
+    archive = zipfile.ZipFile(file)
+    if _OFFICE_MEMBERS.intersection(archive.namelist()):
+        check(sum(entry.file_size for entry in archive.infolist()))
+        file.seek(0)
+        return file
+    # macOS adds a hidden file for each real one, and a download often brings its read-me.
+    names = [name for name in archive.namelist() if not re.search(r"(^|/)\.[^/]*$|/$", name)]
+    tables = [name for name in names if not re.search(r"(?i)read.?me|licen[cs]e|\.pdf$", name)]
+    # With one file inside, `member` may be meant for a sheet of that file.
+    name = chosen_part(path, "file", tables or names, member if len(tables) > 1 else None)
+    check(archive.getinfo(name).file_size)
+    try:
+        return archive.open(name)
+    except RuntimeError:
+        raise InputError(f"{path} has a password or a rare compression. Unpack it first.") from None
 
 
 def read_text(path: Path) -> str:
-    """A printout, call or settings file as text with `\\n` line ends, however it was saved.
+    """A printout, call or settings file as text with `\\n` line ends, however it was saved."""
+    return as_text(path, read_bytes(path))[0]
 
-    What is not Unicode is read as Windows-1252, which is how R's console saves its curly quotes.
+
+def as_text(path: Path, content: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is beyond doubt.
+
+    If it is not, the likeliest code page is taken, or else Windows-1252, in which R's console saves
+    its curly quotes.
     """
-    content = read_bytes(path)
     try:
-        text = content.decode(marked_encoding(content))
+        text, sure = content.decode(marked_encoding(content) or "utf-8"), True
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        pages = likely_code_pages(content)
+        text, sure = content.decode([*pages, "cp1252"][0], errors="replace"), len(pages) == 1
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), sure
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

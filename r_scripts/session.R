@@ -22,11 +22,25 @@ use_collation <- function(collation) {
   if (sort(c("B", "a"))[1] != "a") stop("it has no English collation; install en_US.UTF-8")
 }
 
-# R reads an ordinary CSV file itself. Any other table comes as typed columns of doubles.
+# R reads an ordinary CSV file or its own formats itself. Any other table comes as typed columns.
 read_data <- function(table) {
-  if (!is.null(table$csv)) {
-    return(read.csv(table$csv, check.names = table$respell, encoding = "UTF-8"))
-  }
+  data <- if (!is.null(table$csv)) read.csv(table$csv, check.names = FALSE, encoding = "UTF-8")
+          else if (!is.null(table$rds)) as.data.frame(readRDS(table$rds))
+          else if (!is.null(table$rda)) as.data.frame(saved_object(table$rda, table$object))
+          else read_columns(table)
+  if (table$respell) names(data) <- make.names(names(data), unique = TRUE)
+  for (new in table$renamed) names(data)[new$column] <- new$name
+  rownames(data) <- if (length(table$row_names)) table$row_names
+  data
+}
+
+saved_object <- function(file, name) {
+  saved <- new.env()
+  load(file, saved)
+  saved[[name]]
+}
+
+read_columns <- function(table) {
   connection <- file(table$values, "rb")
   on.exit(close(connection))
   columns <- lapply(table$columns, function(column) {
@@ -38,13 +52,45 @@ read_data <- function(table) {
            integer = as.integer(x),
            logical = as.logical(x),
            text = levels[x],
+           date = as.Date(levels)[x],
            factor(levels[x], levels, ordered = column$kind == "ordered"))
   })
   names(columns) <- vapply(table$columns, `[[`, "", "name")
-  data <- data.frame(columns, check.names = table$respell)
-  if (length(table$row_names)) rownames(data) <- table$row_names
-  data
+  structure(columns, class = "data.frame", row.names = seq_len(table$n_rows))
 }
+
+# Dates in any usual spelling. Python has already refused those that could be read in two ways.
+as_day <- function(x) {
+  if (inherits(x, "Date")) return(as.POSIXlt(x))
+  text <- if (is.numeric(x)) sprintf("%.0f", x) else as.character(x)
+  text[is.na(x)] <- ""
+  text <- chartr("\uff10-\uff19", "0-9", sub("[[:space:]T:_,]+[0-9]{1,2}:[0-9]{2}.*", "", text))
+  text <- sub("^([0-9]{4})([0-9]{2})([0-9]{2})$", "\\1 \\2 \\3", trimws(tolower(text)))
+  words <- unique(text)
+  fields <- regmatches(words, gregexpr(
+    paste(c("[0-9]+", tolower(month.abb)), collapse = "|"), words))
+  day_in <- function(parts, order) {
+    if (length(parts) == 2) parts <- c(parts[order(nchar(parts) != 4)], "1")
+    if (length(parts) != 3) return(NA_character_)
+    named <- match(parts, tolower(month.abb))
+    if (!is.na(named[1])) order <- c(3, 1, 2)
+    else if (nchar(parts[1]) == 4) order <- 1:3
+    else if (!is.na(named[2])) order <- 3:1
+    if (!nchar(parts[order[1]]) %in% c(2, 4) || nchar(parts[order[3]]) > 2) return(NA_character_)
+    ymd <- as.integer(ifelse(is.na(named), parts, named))[order]
+    if (ymd[1] < 100) ymd[1] <- ymd[1] + if (ymd[1] >= 50) 1900 else 2000
+    paste(ymd, collapse = "-")
+  }
+  readings <- lapply(list(3:1, c(3, 1, 2), 1:3), function(order) {
+    as.Date(vapply(fields, day_in, "", order), "%Y-%m-%d")
+  })
+  best <- readings[[which.min(sapply(readings, function(days) sum(is.na(days))))]]
+  as.POSIXlt(best[match(text, words)])
+}
+
+DATE_PARTS <- list(year = function(x) as_day(x)$year + 1900L,
+                   month = function(x) as_day(x)$mon + 1L,
+                   quarter = function(x) as_day(x)$mon %/% 3L + 1L)
 
 # The place where a call is evaluated: the table under its name, with its columns in view.
 call_environment <- function(data, name) {
@@ -52,7 +98,8 @@ call_environment <- function(data, name) {
     library(MASS)
     library(splines)
   })
-  columns <- list2env(as.list(data)[nzchar(names(data))], parent = globalenv())
+  functions <- list2env(DATE_PARTS, parent = globalenv())
+  columns <- list2env(as.list(data)[nzchar(names(data))], parent = functions)
   attached <- names(data) %in% c("(weights)", "(subset)", "(offset)")
   list2env(stats::setNames(list(data[!attached]), name), parent = columns)
 }

@@ -10,13 +10,13 @@ import pypdfium2
 from harness.audit.checks.agreement import with_its_summary
 from harness.audit.checks.suites import check_steps, check_summary
 from harness.audit.findings import Verdict, remark
-from harness.audit.limits import MOST_LINES, MOST_PAGES, PDF_BYTES, TEXT_BYTES, limited_bytes
+from harness.audit.limits import MOST_LINES, MOST_PAGES, PDF_BYTES, TEXT_BYTES
 from harness.audit.model import Model, prepare
 from harness.audit.quantities import Figure, Place
 from harness.audit.relations import Check, Relation
 from harness.audit.steps import from_printout
 from harness.errors import InputError, counted
-from harness.files import read_text
+from harness.files import OLD_OFFICE_MARK, ZIP_MARK, as_text, read_bytes, starts_with
 from harness.printout.reader import read_printouts
 
 
@@ -37,28 +37,18 @@ class Examined:
 
 
 def read_document(path: Path, source: str) -> Document:
-    if path.suffix.lower() == ".pdf" or _starts_with(path, b"%PDF-"):
+    if path.suffix.lower() == ".pdf" or starts_with(path, b"%PDF-"):
         return _read_pdf(path, source)
-    if limited_bytes(path, TEXT_BYTES, "text").startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if starts_with(path, ZIP_MARK) or starts_with(path, OLD_OFFICE_MARK):
         raise InputError(f"{path} is an Office file or an archive. Save it as PDF or plain text.")
-    return Document(source, read_text(path))
-
-
-def _starts_with(path: Path, mark: bytes) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(len(mark)) == mark
-    except OSError:
-        return False
+    return Document(source, as_text(path, read_bytes(path, TEXT_BYTES, "text"))[0])
 
 
 def _read_pdf(path: Path, source: str) -> Document:
     lines: list[str] = []
     starts = []
     try:
-        with pypdfium2.PdfDocument(limited_bytes(path, PDF_BYTES, "PDF")) as pdf:
+        with pypdfium2.PdfDocument(read_bytes(path, PDF_BYTES, "PDF")) as pdf:
             if len(pdf) > MOST_PAGES:
                 raise InputError(
                     f"{path} has {len(pdf):,} pages; the limit is {MOST_PAGES:,}. Split it."

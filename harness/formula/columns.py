@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from harness.errors import InputError, counted, suggestion
 from harness.formula import values
-from harness.formula.values import Factor, Integers, Numeric, Text, Value
-from harness.formula.vectors import NUMBER_PATTERN
+from harness.formula.numbers import NUMBER_PATTERN
+from harness.formula.values import Dates, Factor, Integers, Numeric, Text, Value
 
 # Where a reader leaves the file's name, in `DataFrame.attrs`, for messages to quote.
 SOURCE = "source"
@@ -65,7 +66,7 @@ class Table:
         column = self.column(name)
         if type(column) is not Text:
             return None
-        rows = np.flatnonzero(non_numbers(column))
+        rows = np.flatnonzero(column.mapped(is_word) == 1)
         if len(rows) == 0:
             return None
         return (
@@ -88,9 +89,9 @@ class Table:
         return value
 
 
-def non_numbers(column: Text) -> values.Flags:
-    """The rows whose text is neither a number nor blank."""
-    return column.mapped(lambda s: bool(s.strip()) and not re.fullmatch(NUMBER_PATTERN, s)) == 1
+def is_word(text: str) -> bool:
+    """Whether text is neither a number nor blank."""
+    return bool(text.strip()) and not re.fullmatch(NUMBER_PATTERN, text)
 
 
 def to_value(series: pd.Series) -> Value | None:
@@ -101,7 +102,13 @@ def to_value(series: pd.Series) -> Value | None:
         words = values.text(values.as_text(named).strings())
         codes = values.lookup(words.codes, series.cat.codes.to_numpy(dtype=np.intp))
         return Factor(codes, words.levels, ordered=bool(series.cat.ordered))
+    if isinstance(series.dtype, pd.ArrowDtype) and pa.types.is_dictionary(
+        series.dtype.pyarrow_dtype
+    ):
+        return _encoded_text(pa.chunked_array(pa.array(series.array)).combine_chunks())
     content = types.infer_dtype(series, skipna=True)
+    if content in ("date", "datetime", "datetime64"):
+        return _dates(series)
     if content == "string":
         codes, levels = pd.factorize(series)
         return Text(codes.astype(np.intp), tuple(levels))
@@ -114,8 +121,29 @@ def to_value(series: pd.Series) -> Value | None:
     return Numeric(numbers, "integer" if fits else "double")
 
 
+def _encoded_text(column: pa.DictionaryArray) -> Text:
+    """Text that Arrow holds as codes. Unlike a categorical, its strings are in no set order."""
+    codes = column.indices.fill_null(-1).to_numpy()
+    used = pd.unique(codes)
+    used = used[used >= 0]
+    words = values.text(column.dictionary.take(used).cast(pa.string()).to_pylist())
+    renumbered = np.full(len(column.dictionary) + 1, -1, dtype=np.intp)
+    renumbered[used] = words.codes
+    return Text(renumbered[codes], words.levels)
+
+
+def _dates(series: pd.Series) -> Dates | None:
+    try:
+        times = pd.DatetimeIndex(series).tz_localize(None)
+    except (ValueError, TypeError):
+        return None  # Mixed time zones, or years beyond pandas' range.
+    return values.dates(times.to_numpy())
+
+
 def to_series(value: Value, index: pd.Index) -> pd.Series:
     """The inverse of `to_value`."""
+    if isinstance(value, Dates):
+        return pd.Series(np.array([*value.levels, "NaT"], "datetime64[s]")[value.codes], index)
     if isinstance(value, Text):
         ordered = isinstance(value, Factor) and value.ordered
         column = pd.Series(pd.Categorical.from_codes(value.codes, value.levels, ordered), index)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.errors import FormulaError, InputError
-from harness.formula import operators, syntax, values
+from harness.errors import FormulaError, InputError, counted
+from harness.formula import operators, strays, syntax, values
 from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.functions import find_function, is_operator
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
-from harness.formula.values import NotNumericError, Value
+from harness.formula.values import BadValueError, NotNumericError, Value
 
 # R finds these outside the data, so a column of the same name hides them.
 _BUILT_IN = {"T": values.TRUE, "F": values.FALSE, "pi": values.number(math.pi)}
@@ -43,7 +43,13 @@ class Scope:
 
     def column(self, node: Node, what: str | None = None) -> Value:
         """`node` evaluated, where one value is needed for each row."""
-        return self.check_length(node, self.evaluate(node), what)
+        value = self.evaluate(node)
+        if isinstance(value, values.Dates):
+            raise InputError(
+                f"In {self.table.source}, {label(node)} holds dates. Convert it to numbers or to "
+                f"text, as with year({label(node)}), quarter() or month()."
+            )
+        return self.check_length(node, value, what)
 
     def check_length(self, node: Node, value: Value, what: str | None = None) -> Value:
         if len(value) != len(self.table):
@@ -70,6 +76,7 @@ class Scope:
             return self._call(node, learned or {})
         operands = list(map(self.evaluate, node.operands))
         with self.explaining(node):
+            strays.check_operands(node, list(zip(node.operands, operands, strict=True)), self.table)
             if len(operands) == 1:
                 return operators.unary(node.function, operands[0])
             if len(node.arguments) == 3:
@@ -82,16 +89,19 @@ class Scope:
         named, rest = function.bind(call)
         if isinstance(contrast := named.get("contr"), Name):
             named["contr"] = String(contrast.name)  # `C(f, sum)` names its contrast unquoted.
-        keywords: dict[str, object] = {
-            name: self.evaluate(node)
+        given = {
+            name: (node, self.evaluate(node))
             for name, node in named.items()
             if node != Constant("NULL") or function.signature[name].default is not None
         }
-        extras = [self.evaluate(a.value) for a in rest if a.value is not None]
+        others = [(a.value, self.evaluate(a.value)) for a in rest if a.value is not None]
+        keywords: dict[str, object] = {name: value for name, (_, value) in given.items()}
+        extras = [value for _, value in others]
         supplied = {"collation": self.collation, "spellings": tuple(map(_spelling, rest))}
         keywords |= {name: supplied[name] for name in supplied.keys() & function.signature.keys()}
         leading = [keywords.pop("x")] if "x" in keywords else []
         with self.explaining(call):
+            strays.check_operands(call, [*given.values(), *others], self.table)
             return function.apply(*leading, *extras, **{**keywords, **learned})
 
     def _refuse_text_as_number(self, call: Call, operands: list[Value]) -> None:
@@ -110,17 +120,28 @@ class Scope:
                 yield
         except NotNumericError as error:
             raise self._not_numeric(node, str(error)) from None
+        except BadValueError as error:
+            raise self._bad_value(node, error) from None
         except FormulaError as error:
             stop = "" if str(error).endswith((".", "?")) else "."
             raise FormulaError(f"In {label(node)}: {error}{stop}") from None
+
+    def _bad_value(self, node: Node, error: BadValueError) -> InputError:
+        names = [name for name in syntax.names_in(node) if name in self.table.names]
+        if not names or len(error.rows) != len(self.table):
+            return FormulaError(f"In {label(node)}: {error}.")
+        row, count = int(error.rows.argmax()), counted(int(error.rows.sum()), "row")
+        return InputError(
+            f"{self.table.place(row)}: {names[0]} is {self.table.cell(names[0], row)}, which "
+            f"{error.problem} ({count} in all). {error.remedy}."
+        )
 
     def _not_numeric(self, node: Node, problem: str) -> InputError:
         """An error that names the cell which made a number column into text."""
         for name in syntax.names_in(node):
             if name in self.table.names and (where := self.table.first_non_number(name)):
                 return InputError(
-                    f"{where}, and {label(node)} needs numbers. "
-                    "Correct the value, or write NA if it is missing."
+                    f"{where}, and {label(node)} needs numbers. {strays.MISSING_REMEDY}"
                 )
         return FormulaError(f"In {label(node)}: {problem}. Convert it with as.numeric().")
 

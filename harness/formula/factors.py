@@ -32,7 +32,7 @@ def factor(
             raise FormulaError("levels lists a level twice. Wrap it in unique()")
         result = result.with_levels(wanted)
     else:
-        if type(x) is Text:
+        if type(x) in (Text, values.Dates):
             result = result.with_levels(tuple(sort_text(words.levels, collation)))
         result = result.without_unused()
     if labels is not None:

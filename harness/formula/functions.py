@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.errors import FormulaError, suggestion
-from harness.formula import bases, factors, operators, syntax, vectors
+from harness.formula import bases, dates, factors, operators, syntax, vectors
 from harness.formula.arguments import DOTS, match_arguments
 from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import label
@@ -103,6 +103,11 @@ FUNCTIONS: dict[str, Function] = {
     "interaction": Function(factors.interaction),
     "C": Function(factors.with_contrast, "stats"),
     "cut": Function(factors.cut),
+    "year": Function(dates.year, "lubridate"),
+    "quarter": Function(dates.quarter, "lubridate"),
+    "month": Function(dates.month, "lubridate"),
+    "as.Date": Function(dates.as_date),
+    "format": Function(dates.format_date),
     "scale": Function(bases.scale),
     "poly": Function(bases.poly, "stats"),
     "bs": Function(bases.b_spline, "splines"),

@@ -6,6 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# What R reads as a number. Both Python's and Arrow's regular expressions take it.
+NUMBER_PATTERN = (
+    r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity|nan))\s*"
+)
+
 
 def round_decimals(values: ArrayLike, digits: int = 0) -> NDArray[np.float64]:
     """R's `round`: the nearer of the two candidates as doubles, and the even one in a tie.

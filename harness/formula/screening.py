@@ -6,18 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from harness.errors import FormulaError, InputError, counted, listing
-from harness.formula import syntax
-from harness.formula.columns import Table, non_numbers
+from harness.formula import strays, syntax
+from harness.formula.columns import Table
 from harness.formula.deparse import label, quote_name
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Call, Name, Node
 from harness.formula.terms import Terms
-from harness.formula.values import Factor, Integers, Numeric, Text, Value
-
-# A text column is taken for a damaged number column when it holds this many distinct numbers
-# and words in no more than this share of its rows.
-_MANY_NUMBERS = 10
-_STRAY_SHARE = 0.1
+from harness.formula.values import Factor, Integers, Numeric, Value
 
 
 def refuse_random_terms(terms: Terms) -> None:
@@ -68,26 +63,7 @@ def undefined_values(columns: Mapping[Node, Value], rows: Integers, scope: Scope
 
 
 def numbers_read_as_text(node: Node, table: Table) -> list[str]:
-    """One stray word makes R fit a number column as a factor with a level for every value."""
-    column = table.column(node.name) if isinstance(node, Name) else None
-    if not isinstance(node, Name) or not isinstance(column, Text):
-        return []
-    words = non_numbers(column)
-    if words.sum() >= len(column) / 2:
-        return []
-    numbers = len(np.unique(column.codes[~words & ~column.missing()]))
-    where = table.first_non_number(node.name)
-    if where is None:
-        # A filter may have dropped the very rows that made the column text.
-        return [f"{node.name} holds numbers as text, so it is a factor, as in R."] * (
-            numbers >= _MANY_NUMBERS
-        )
-    if numbers >= _MANY_NUMBERS and words.sum() <= max(1, _STRAY_SHARE * len(column)):
-        raise InputError(
-            f"{where}. R would make each of its {numbers:,} numbers a level.\nCorrect the value, "
-            f"or write NA if it is missing. If levels are meant, write factor({label(node)})."
-        )
-    return [f"{where}, so {node.name} is a factor, as in R."] if numbers > 1 else []
+    return strays.bare_text_warnings(node.name, table) if isinstance(node, Name) else []
 
 
 def suspect_levels(node: Node, factor: Factor) -> list[str]:
@@ -105,6 +81,11 @@ def suspect_levels(node: Node, factor: Factor) -> list[str]:
             )
         elif level.strip().casefold() in ("total", "totals", "grand total"):
             warnings.append(f'{label(node)} has the level "{level}". Remove any row of totals.')
+    if isinstance(node, Call) and (words := strays.rare_words(factor)):
+        warnings.append(
+            f"{label(node)} has {listing(words)} among levels that are "
+            "otherwise numbers. If that means missing, write NA or name it with --missing."
+        )
     twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
     if twins:
         warnings.append(

@@ -13,6 +13,7 @@ from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.functions import check_allowed
+from harness.formula.headers import new_names, with_names
 from harness.formula.operators import positions
 from harness.formula.syntax import Argument, Call, Name, Node
 
@@ -45,7 +46,9 @@ class DataSource:
             repeated = {name for name, count in Counter(whole.names).items() if count > 1}
             for name in repeated & self.used:
                 whole.column(name)  # R would take the first; this raises instead.
-            whole = Table(data.set_axis(_respelled(whole.names), axis=1))
+        names = dict(enumerate(_respelled(whole.names))) if respell else {}
+        if names := names | names_for(whole, self.used, respell):
+            whole = Table(with_names(data, names))
         scope = Scope(whole, collation)
         if self.condition is None:
             return scope
@@ -54,6 +57,12 @@ class DataSource:
             rows = positions(index, len(whole))
         n_unknown = int((rows < 0).sum()) if self.by_index else 0
         return Scope(Table(whole.data.iloc[rows[rows >= 0]]), collation, whole, n_unknown)
+
+
+def names_for(table: Table, used: Iterable[str], respell: bool) -> dict[int, str]:
+    """The columns that R text names with other capitals or spacing, under those names."""
+    names = _respelled(table.names) if respell else table.names
+    return new_names(table.names, names, used, table.source)
 
 
 def _respelled(headers: list[str]) -> list[str]:

@@ -89,6 +89,11 @@ class Factor(Text):
         return self.with_levels(tuple(self.levels[code] for code in np.flatnonzero(used)))
 
 
+@dataclass(frozen=True, eq=False)
+class Dates(Text):
+    """Days, spelled as in 2004-01-31, so that they sort as text does."""
+
+
 Value = Numeric | Text
 
 
@@ -114,6 +119,13 @@ def text(strings: Sequence[str | None]) -> Text:
     return Text(codes, tuple(levels))
 
 
+def dates(times: NDArray[np.datetime64]) -> Dates:
+    """A time counts as its day."""
+    codes, days = pd.factorize(times.astype("datetime64[D]").view(np.int64))
+    words = text([None if np.isnat(day) else str(day) for day in days.view("datetime64[D]")])
+    return Dates(lookup(words.codes, codes), words.levels)
+
+
 def as_text(value: Value) -> Text:
     """R's `as.character`. Numbers keep their sorted order in the levels."""
     if isinstance(value, Text):
@@ -137,6 +149,14 @@ def numeric(value: Value) -> Numeric:
 
 class NotNumericError(FormulaError):
     """Text met arithmetic. The evaluator adds the column and the row that made it text."""
+
+
+class BadValueError(FormulaError):
+    """Some values cannot be used. The evaluator adds the first of their `rows`."""
+
+    def __init__(self, rows: Flags, problem: str, remedy: str) -> None:
+        super().__init__(f"a value {problem}. {remedy}")
+        self.rows, self.problem, self.remedy = rows, problem, remedy
 
 
 def vector(value: Value) -> Floats:

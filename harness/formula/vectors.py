@@ -11,14 +11,11 @@ import pandas as pd
 from harness.errors import FormulaError
 from harness.formula import values
 from harness.formula.collation import sort_text
-from harness.formula.numbers import round_decimals
+from harness.formula.numbers import NUMBER_PATTERN, round_decimals
 from harness.formula.values import FALSE, TRUE, Factor, Floats, Kind, Numeric, Text, Value
 
 _KINDS: tuple[Kind, ...] = ("logical", "integer", "double")
 _MAX_SEQUENCE = 10_000_000
-NUMBER_PATTERN = (
-    r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))\s*"
-)
 
 
 def _widest(*parts: Numeric, least: Kind = "logical") -> Kind:

@@ -1,5 +1,7 @@
 """Handing a user's table to R."""
 
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,23 +9,40 @@ import numpy as np
 import pandas as pd
 
 from harness.formula.columns import Table
+from harness.formula.source import names_for
 from harness.tables.dataset import Dataset
-from harness.tables.typed import PLAIN
 
 
-def for_r(data: Dataset, folder: Path, respell: bool) -> dict[str, Any]:
-    """The argument of R's `read_data`. R reads a plain CSV itself, to check our reader."""
-    if data.path is not None and data.frame.attrs[PLAIN]:
-        return {"csv": str(data.path.resolve()), "respell": respell}
-    columns, values = data.typed_columns
-    path = folder / f"{data.sha256}.values"
-    path.write_bytes(values)
+def for_r(data: Dataset, folder: Path, respell: bool, used: Iterable[str] = ()) -> dict[str, Any]:
+    """The argument of R's `read_data`. R reads what files it can itself, to check our reader.
+
+    `used` are the names in the R text, which may differ from the headers in capitals or spacing.
+    """
+    table = Table(data.frame)
+    renamed = names_for(table, used, respell)
+    if data.path is not None and data.for_r:
+        renamed = {**data.renamed, **renamed}
+        return {
+            data.for_r["format"]: str(data.path.resolve()),
+            "object": data.for_r.get("object"),
+            "respell": respell,
+            "renamed": [{"column": k + 1, "name": name} for k, name in renamed.items()],
+        }
+    columns = []
+    with tempfile.NamedTemporaryFile(dir=folder, suffix=".values", delete=False) as file:
+        for about, values in data.typed_columns():
+            columns.append(about)
+            file.write(values)
+    sent = [about["name"] for about in columns]
     n_rows = len(data.frame)
     numbered = data.frame.index.equals(pd.RangeIndex(n_rows)) or not data.frame.index.is_unique
     return {
-        "values": str(path),
+        "values": file.name,
         "columns": columns,
         "n_rows": n_rows,
-        "row_names": None if numbered else Table(data.frame).row_names(np.arange(n_rows)),
+        "row_names": None if numbered else table.row_names(np.arange(n_rows)),
         "respell": respell,
+        "renamed": [
+            {"column": sent.index(table.names[k]) + 1, "name": name} for k, name in renamed.items()
+        ],
     }

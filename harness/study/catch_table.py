@@ -24,7 +24,6 @@ from harness.study.recipe import Recipe
 from harness.study.schema import Analysis, Catch
 from harness.study.steps import numbers, refuse
 from harness.tables.dataset import is_simulated
-from harness.tables.typed import read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +44,9 @@ def _labels(table: Table, columns: list[str]) -> list[tuple[str, ...]]:
 def read_effort(recipe: Recipe, analysis: Analysis, catch: Catch, sets: pd.DataFrame) -> Effort:
     """Read and check the effort table. Without a file, it is the prepared sets."""
     data, by = recipe.settings.data, analysis.model.by
-    frame = read_table(recipe.beside(catch.file), encoding=data.encoding) if catch.file else sets
+    frame = recipe.side_table(catch.file).frame if catch.file else sets
     if catch.weights_file:
-        frame = _joined(
-            Table(frame),
-            Table(read_table(recipe.beside(catch.weights_file), encoding=data.encoding)),
-        )
+        frame = _joined(Table(frame), Table(recipe.side_table(catch.weights_file).frame))
     scope = Scope(Table(frame), data.collation)
     table, column = scope.table, catch.effort or data.effort
     keys = list(

@@ -39,6 +39,7 @@ def _as_text(value: object) -> object:
 Expression = Annotated[str, AfterValidator(_expression), BeforeValidator(_as_text)]
 Formula = Annotated[str, AfterValidator(_formula)]
 Label = Annotated[str, BeforeValidator(_as_text)]
+Labels = Annotated[tuple[Label, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -13,13 +13,13 @@ from harness.errors import HarnessError, InputError, counted, listing, suggestio
 from harness.formula import syntax, values
 from harness.formula.columns import SOURCE, Table
 from harness.formula.evaluate import Scope
+from harness.formula.headers import BUILT_IN
 from harness.formula.syntax import Name
 from harness.formula.values import Numeric
 from harness.study.recipe import Recipe
 from harness.study.schema import Analysis
 from harness.study.steps import Step, numbers, refuse
 
-_CONSTANTS = ("T", "F", "pi")
 _MODULUS = 1_000_003
 _MOST_LEVELS = 30
 
@@ -93,7 +93,7 @@ def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
     with at(f"{recipe.path}, candidates"):
         parts = [part for parts in recipe.candidate_parts().values() for part in parts]
     wanted += [("candidates", name) for part in parts for name in syntax.names_in(part.formula)]
-    wanted = [(key, name) for key, name in wanted if name in table.names or name not in _CONSTANTS]
+    wanted = [(key, name) for key, name in wanted if name in table.names or name not in BUILT_IN]
     _check_present(recipe, table, wanted)
     return list(dict.fromkeys(name for _, name in wanted))
 

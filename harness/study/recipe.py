@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from harness.cpue.parts import Part, model_parts
 from harness.errors import InputError, suggestion
+from harness.study.names import logbook_names, side_names
 from harness.study.schema import GLIMMIX, MAIN, Analysis, Settings
 from harness.study.settings import read_toml, validated
+from harness.tables.dataset import Data, Dataset
+from harness.tables.options import NO_OPTIONS, ReadOptions
 
 PAPERS = Path(__file__).parents[1] / "papers"
 
@@ -23,7 +26,8 @@ class Recipe:
     analyses: Mapping[str, Analysis]
 
     def beside(self, name: str) -> Path:
-        return self.path.parent / name
+        """A recipe from Windows may part its folders with backslashes."""
+        return self.path.parent / name.replace("\\", "/")
 
     @property
     def side_files(self) -> list[Path]:
@@ -31,6 +35,28 @@ class Recipe:
         catches = [analysis.catch for analysis in self.analyses.values() if analysis.catch]
         names = [name for catch in catches for name in (catch.file, catch.weights_file) if name]
         return [self.beside(name) for name in dict.fromkeys(names)]
+
+    def dataset(self, data: Data | None = None, options: ReadOptions = NO_OPTIONS) -> Dataset:
+        """The logbook, or `data` instead, with its columns as the recipe spells them."""
+        settings = self.settings.data
+        if data is None:
+            if settings.file is None:
+                raise InputError(
+                    f"{self.path}, data file: no table is named. Add it, or give --data."
+                )
+            data = self.beside(settings.file)
+        wanted = logbook_names(self.settings, self.analyses.values())
+        return Dataset.of(data, options.over(settings.reading)).answering_to(wanted)
+
+    def side_table(self, name: str) -> Dataset:
+        """An effort or weight table. It is read as the logbook is, but has its own layout."""
+        analyses = self.analyses.values()
+        sheets = {a.catch.sheet for a in analyses if a.catch and a.catch.file == name} or {None}
+        if len(sheets) > 1:
+            raise InputError(f"{self.path}: {name} is read at several sheets. Save each as a file.")
+        options = replace(self.settings.data.reading, sheet=sheets.pop(), skip=None)
+        wanted = side_names(self.settings, analyses)
+        return Dataset.of(self.beside(name), options).answering_to(wanted)
 
     def candidate_parts(self, group: str = "") -> dict[str, tuple[Part, ...]]:
         """A candidate without formulas is the model of the analysis that it names."""

@@ -1,7 +1,7 @@
 """The recipe format, version 1: a study as data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,9 +11,10 @@ from harness.cpue.parts import Columns, Part, model_parts
 from harness.errors import listing
 from harness.formula.parser import parse
 from harness.formula.terms import expand
-from harness.study.fields import Expression, Formula, Names, Positive
+from harness.study.fields import Expression, Formula, Label, Labels, Names, Positive
 from harness.study.settings import Section
 from harness.study.steps import AnyStep
+from harness.tables.options import ReadOptions
 
 MAIN = "main"
 GLIMMIX = "delta-glimmix"
@@ -37,7 +38,18 @@ class Data(Section):
     per: Positive = 1
     simulated: bool = False
     encoding: str | None = None
+    sheet: Label | None = None
+    skip: int | None = Field(default=None, ge=0)
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
+    missing: Labels = ()
     collation: Literal["en", "C"] = "en"
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(
+            **{field.name: getattr(self, field.name) for field in fields(ReadOptions)}
+        )
 
     @property
     def columns(self) -> Columns:
@@ -149,6 +161,7 @@ class Length(Section):
 
 class Catch(Section):
     file: str | None = None
+    sheet: Label | None = None
     effort: str | None = None
     strata: Names = ()
     by: Names = ()

@@ -1,16 +1,18 @@
 """Reading a TOML file into a strict schema, with errors that name the place and the remedy."""
 
+import contextlib
 import re
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from harness.errors import InputError, suggestion
-from harness.files import read_text
+from harness.errors import HarnessWarning, InputError, suggestion
+from harness.files import as_text, read_bytes
 
 
 class Section(BaseModel):
@@ -19,26 +21,53 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-_Schema = TypeVar("_Schema", bound=Section)
+_Schema = TypeVar("_Schema", bound=BaseModel)
+MOST_BYTES = 5_000_000
+# A Windows path in double quotes, whose backslashes TOML would take for escapes.
+_WINDOWS_PATH = re.compile(r"""\b((?:weights_)?file\s*=\s*)"([^"\n]*\\[^"\n]*)\"""")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text, is_sure = as_text(path, read_bytes(path, MOST_BYTES, "TOML file"))
+    if not is_sure:
+        message = f"{path}: its encoding is in doubt, so names may be misread. Save it as UTF-8."
+        warnings.warn(message, HarnessWarning, stacklevel=2)
+    text = _WINDOWS_PATH.sub(_with_slashes, text)
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+            return tomllib.loads(_as_typed(text))
         raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and a Windows path "
-            "needs forward slashes."
+            f"{path} is not valid TOML: {error}. Correct that line; text needs straight quotes."
         ) from None
 
 
-def validated(schema: type[_Schema], content: Mapping[str, Any], source: str) -> _Schema:
+def _with_slashes(found: re.Match[str]) -> str:
+    if re.search(r"\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}|\\$", found[2]):
+        return found[0]  # TOML's own escapes.
+    return found[1] + '"' + re.sub(r"\\{1,2}", "/", found[2]) + '"'
+
+
+def _as_typed(text: str) -> str:
+    """Without what a web page or a word processor adds: fences, hard spaces and curly quotes."""
+    return re.sub(r"(?m)^```\w*$", "", text).translate(str.maketrans("\u00a0“”", ' ""'))
+
+
+def validated(
+    schema: type[_Schema],
+    content: Mapping[str, Any],
+    source: str,
+    place: Callable[[Sequence[str | int]], str] | None = None,
+) -> _Schema:
+    """`place` words a fault's location, if its keys and numbers are not enough."""
     try:
         return schema.model_validate(content)
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the useful report.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(f"{source}, {_place(fault['loc'])}: {_problem(schema, fault)}") from None
+        where = (place or _place)(fault["loc"])
+        raise InputError(f"{source}, {where}: {_problem(schema, fault)}") from None
 
 
 def _place(location: Sequence[str | int]) -> str:
@@ -46,7 +75,7 @@ def _place(location: Sequence[str | int]) -> str:
     return " ".join(word for word in words if not re.search(r"[\[(]", word)) or "top level"
 
 
-def _problem(schema: type[Section], fault: Mapping[str, Any]) -> str:
+def _problem(schema: type[BaseModel], fault: Mapping[str, Any]) -> str:
     *parents, last = fault["loc"] or [""]
     context = fault.get("ctx", {})
     match fault["type"]:
@@ -62,12 +91,14 @@ def _problem(schema: type[Section], fault: Mapping[str, Any]) -> str:
             return (
                 f"{given} is not known. {suggestion(str(given), choices or [context['expected']])}"
             )
+        case "string_type" if isinstance(fault["input"], int | float):
+            return f'put it in quotes, as in "{fault["input"]}", so that it is kept as written.'
         case "value_error":
             return str(context["error"])
     return f"{fault['msg'].replace('Input', 'the value')}, but it is {fault['input']!r}."
 
 
-def _section(schema: type[Section], location: Sequence[str | int]) -> type[Section]:
+def _section(schema: type[BaseModel], location: Sequence[str | int]) -> type[BaseModel]:
     """The schema of the table at `location`. A step's kind is part of its location."""
     options = [schema]
     for part in location:
@@ -80,8 +111,8 @@ def _section(schema: type[Section], location: Sequence[str | int]) -> type[Secti
     return options[0]
 
 
-def _sections_in(annotation: object) -> Iterator[type[Section]]:
+def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
     if typing.get_origin(annotation) is None and isinstance(annotation, type):
-        yield from [annotation] * issubclass(annotation, Section)
+        yield from [annotation] * issubclass(annotation, BaseModel)
     for inner in typing.get_args(annotation):
         yield from _sections_in(inner)

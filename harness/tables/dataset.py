@@ -3,7 +3,8 @@
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,63 +12,100 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harness.files import read_bytes
+from harness.files import content_hash
 from harness.formula.columns import Table, to_value
-from harness.formula.values import Factor, Numeric
-from harness.tables.typed import read_table
-
-Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+from harness.formula.headers import with_names
+from harness.formula.source import names_for
+from harness.formula.values import Dates, Factor, Numeric, Value
+from harness.tables.options import NO_OPTIONS, ReadOptions
+from harness.tables.typed import as_frame, read_stored
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A table, and the file that it is, if it is one."""
+    """A table, and the file that it is, if it is one.
+
+    `for_r` tells R how to read that file itself, where it can. `renamed` are the columns that no
+    longer go by their headers.
+    """
 
     frame: pd.DataFrame
     path: Path | None = None
+    options: ReadOptions = NO_OPTIONS
+    for_r: Mapping[str, str] | None = None
+    renamed: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Data, encoding: str | None = None) -> "Dataset":
-        if isinstance(data, str | os.PathLike):
-            return cls(read_table(data, encoding=encoding), Path(data))
-        return cls(Table(data).data)
+    def of(cls, data: "Data", options: ReadOptions | str | None = None) -> "Dataset":
+        """`options`, or just an encoding, apply to a file. A table that is read passes through."""
+        if isinstance(data, Dataset):
+            return data
+        if not isinstance(data, str | os.PathLike):
+            return cls(Table(data).data)
+        options = options if isinstance(options, ReadOptions) else ReadOptions(options)
+        stored = read_stored(Path(data), options)
+        return cls(as_frame(stored), Path(data), options, stored.for_r)
+
+    def answering_to(self, wanted: Iterable[str]) -> "Dataset":
+        """With these names for the columns whose headers differ only in capitals or spacing."""
+        renamed = names_for(Table(self.frame), wanted, respell=False)
+        if not renamed:
+            return self
+        return replace(
+            self, frame=with_names(self.frame, renamed), renamed={**self.renamed, **renamed}
+        )
 
     @cached_property
     def sha256(self) -> str:
-        """Of the file's content once unpacked, or of a DataFrame's names, types and values."""
-        if self.path is not None:
-            return hashlib.sha256(read_bytes(self.path)).hexdigest()
-        columns, values = self.typed_columns
-        return hashlib.sha256(json.dumps(columns).encode() + values).hexdigest()
+        """Of the file's content once unpacked, or of a DataFrame's names, types and values.
 
-    @cached_property
-    def typed_columns(self) -> tuple[list[dict[str, Any]], bytes]:
-        """Each usable column's name, kind and levels, and all their values as doubles."""
-        columns, blocks = [], []
+        Options that can make another table of the same file count too.
+        """
+        if self.path is not None:
+            content = content_hash(self.path, self.options.sheet)
+            choices = replace(self.options, encoding=None).given
+            return _sha256(json.dumps([content, choices]).encode()) if choices else content
+        # Stored references were hashed without their dates.
+        columns = [
+            (about, values) for about, values in self.typed_columns() if about["kind"] != "date"
+        ]
+        heading = json.dumps([about for about, _ in columns]).encode()
+        return _sha256(heading, *(values for _, values in columns))
+
+    def typed_columns(self) -> Iterator[tuple[dict[str, Any], bytes]]:
+        """Each usable column's name, kind and levels, and its values as doubles."""
         for name, series in self.frame.items():
             value = to_value(series)
-            if isinstance(value, Numeric):
-                columns.append({"name": str(name), "kind": value.kind, "levels": ()})
-                numbers = value.values
-            elif value is not None:
-                is_factor = isinstance(value, Factor)
-                kind = "ordered" if getattr(value, "ordered", False) else "factor"
-                columns.append(
-                    {
-                        "name": str(name),
-                        "kind": kind if is_factor else "text",
-                        "levels": value.levels,
-                    }
-                )
-                numbers = (value.codes + 1).astype(float)
-            else:
+            if value is None:
                 continue
-            blocks.append(np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes())
-        return columns, b"".join(blocks)
+            numbers = value.values if isinstance(value, Numeric) else value.codes + 1.0
+            about = {
+                "name": str(name),
+                "kind": _kind(value),
+                "levels": getattr(value, "levels", ()),
+            }
+            yield about, np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes()
+
+
+Data: TypeAlias = Dataset | pd.DataFrame | str | os.PathLike[str]
+
+
+def _kind(value: Value) -> str:
+    if isinstance(value, Factor):
+        return "ordered" if value.ordered else "factor"
+    return (
+        value.kind if isinstance(value, Numeric) else "date" if isinstance(value, Dates) else "text"
+    )
+
+
+def _sha256(*parts: bytes) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()
 
 
 def is_simulated(frame: pd.DataFrame) -> bool:
     """Whether the table says, in a column `simulated`, that any of its rows is."""
-    return "simulated" in frame and bool(
-        frame["simulated"].astype(str).str.lower().eq("true").any(axis=None)
-    )
+    flags = (series for name, series in frame.items() if str(name).lower() == "simulated")
+    return any(str(flag).lower() == "true" for series in flags for flag in series.unique())

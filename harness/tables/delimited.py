@@ -5,147 +5,186 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
+from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
-from harness.errors import InputError, counted
-from harness.files import marked_encoding, read_bytes
+from harness.errors import InputError
+from harness.tables import layout
+from harness.tables.encodings import CODE_PAGE_NAMES, likely_code_pages, marked_encoding
+from harness.tables.layout import Cells, Column
+from harness.tables.options import ReadOptions
 
 _SEPARATORS = ",\t;|"
-_SAMPLE_ROWS = 200
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF",
-    b"RDX": "an R data file",
-    b"X\n\0": "an R data file",
-}
+_SAMPLE_CHARACTERS = 5_000_000
+_BLOCK_BYTES = 1 << 24
 
 
-@dataclass(frozen=True, eq=False)
-class Delimited:
-    """A file's cells. `plain` says that R's `read.csv` would see the same cells.
-
-    `skipped` tells of each line that was passed over.
-    """
-
-    cells: pd.DataFrame
-    separator: str
-    plain: bool
-    skipped: tuple[str, ...]
+class _Row(NamedTuple):
+    cells: list[str]
+    end: int
 
 
-def read_cells(path: Path, encoding: str | None = None) -> pd.DataFrame:
-    """Every cell as the text that the file holds, under the file's headers."""
-    return read_delimited(path, encoding).cells
-
-
-def read_delimited(path: Path, encoding: str | None = None) -> Delimited:
-    content = read_bytes(path)
-    text = _decode(path, content, encoding)
-    plain = text.encode() == content
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
+    text, guessed = _decode(path, content, options.encoding)
+    if "\0" in text:
+        text = re.sub(r'\0+(?=[,\t;|"\r\n]|\Z)', "", text)  # Padding from fixed-width fields.
+    if "\0" in text or text.startswith("%PDF"):
+        raise InputError(
+            f"{path} is not a table that can be read. Save it as CSV, Excel, Parquet, .rds, .rda "
+            "or .sas7bdat."
+        )
+    # macOS stores an accent apart from its letter, which would match nothing that is typed.
+    text = unicodedata.normalize("NFC", text.removeprefix("\ufeff")).rstrip("\x1a")
+    plain = len(text) == len(content) if content.isascii() else text.encode() == content
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own way to state the separator.
-    body = text[declared.end() :] if declared else text
-    separator, header, start = _layout(path, body, declared.group(1) if declared else _SEPARATORS)
-    first_line = text.count("\n", 0, len(text) - len(body) + start) + 1
-    rows = _rows(path, body[start:], separator, len(header), first_line)
-    cells = _without_padding(rows, header)
-    if cells.empty:
-        raise InputError(f"{path} has a header but no rows. Check how it was exported.")
-    plain &= separator == "," and first_line == 2 and cells.shape == rows.shape
-    skipped = []
-    above = sum(bool(line.strip(f'{separator}" ')) for line in body[:start].splitlines())
-    if titles := above - 1 - sum(name.count("\n") for name in header):
-        skipped.append(f"{path}: skipped {counted(titles, 'line')} above the header.")
-    if empty := len(rows) - len(cells):
-        skipped.append(f"{path}: skipped {counted(empty, 'empty row')}.")
-    return Delimited(cells, separator, plain and list(cells.columns) == header, tuple(skipped))
+    top = max(declared.end() if declared else 0, _after_lines(text, options.skip or 0))
+    separator, sample = _best_sample(path, text, top, declared[1] if declared else _SEPARATORS)
+    width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    layout.check_width(path, width)
+    titles = layout.header_row([row.cells for row in sample], width) if options.skip is None else 0
+    header, start = _header(path, text, sample[titles:], width), sample[titles].end
+    first_line = text.count("\n", 0, start) + 1
+    end, notes = _notes_below(text, start, separator, len(header))
+    rows = _rows(path, text[start:end], separator, len(header), first_line)
+    if len(header) > 1 and all(name.startswith(" ") for name in header[1:]):
+        # The separator is followed by a space throughout, which is then no part of a value.
+        rows = [_unspaced(cells) for cells in rows]
+        header = _unspaced(pa.array(header)).to_pylist()
+        plain = False
+    columns = [Column.of(name, cells) for name, cells in zip(header, rows, strict=True)]
+    plain &= separator == "," and first_line == 2 and header == sample[0].cells
+    # R takes a line of spaces for a row, where Arrow was told to pass over it.
+    plain &= not re.search(r"\n[ \t,]+\n", text) if "\n " in text or "\n," in text else True
+    cells = Cells(str(path), columns, np.arange(len(rows[0])), separator, plain=plain)
+    if guessed:
+        cells = cells.noting(
+            f"read as {guessed} ({CODE_PAGE_NAMES[guessed]}). If names look wrong, give --encoding"
+        )
+    if notes:
+        cells = cells.noting(f"skipped {layout.below(notes)}")
+    return layout.tidied(cells, titles)
 
 
-def _decode(path: Path, content: bytes, encoding: str | None) -> str:
-    for mark, kind in _OTHER_FORMATS.items():
-        if content.startswith(mark):
-            raise InputError(f"{path} is {kind}, which cannot be read as data. Save it as CSV.")
+def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text, and the code page if it had to be worked out."""
     try:
-        chosen = codecs.lookup(encoding or marked_encoding(content)).name
-        text = content.decode(chosen)
+        named = encoding and codecs.lookup(encoding).name
+        chosen = marked_encoding(content) or named or "utf-8"
+        # What Windows calls Shift-JIS and Big5 has more characters than the standards.
+        return content.decode({"shift_jis": "cp932", "big5": "cp950"}.get(chosen, chosen)), None
     except LookupError:
         raise InputError(f"{encoding} is not an encoding. Try cp1252, cp932 or big5.") from None
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: the text is not {chosen}. Save it as UTF-8, or name its "
-            "encoding with --encoding or in the recipe: cp1252 (Western), cp932 (Shift-JIS), big5."
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save the table as CSV.")
-    return text.removeprefix("\ufeff")
-
-
-def _layout(path: Path, text: str, separators: str) -> tuple[str, list[str], int]:
-    """The separator, the header, and the place in `text` where the rows begin."""
-    samples = {separator: _sample(text, separator) for separator in separators}
-    if not any(samples.values()):
-        raise InputError(f"{path} is empty or is not a table. Check how it was exported.")
-    separator = max(samples, key=lambda s: _regularity([row for row, _ in samples[s]]))
-    sample = samples[separator]
-    width = Counter(len(row) for row, _ in sample).most_common(1)[0][0]
-    # A title above the table fills one or two cells; a header fills most of them.
-    filled = [sum(bool(cell.strip()) for cell in row) for row, _ in sample]
-    enough = max(min(2, max(filled)), max(filled) / 2)
-    header, start = next(
-        (row, end)
-        for (row, end), n in zip(sample, filled, strict=True)
-        if n >= enough or (n == width - 1 and not row[0].strip())
+        place = error.start
+    pages = [] if named or marked_encoding(content) else likely_code_pages(content)
+    if len(pages) == 1:
+        try:
+            return content.decode(pages[0]), pages[0]
+        except UnicodeDecodeError as error:
+            place, pages = error.start, []
+    line = content.count(b"\n", 0, place) + 1
+    choices = ", ".join(f"{page} ({CODE_PAGE_NAMES[page]})" for page in pages or CODE_PAGE_NAMES)
+    raise InputError(
+        f"{path}, line {line}: the text is not {chosen}. Save it as UTF-8, or name its encoding "
+        f"with --encoding or in the recipe{'. It could be' if pages else ', such as'} {choices}."
     )
-    if len(header) == width - 1 and any(row[-1].strip() for row, _ in sample if len(row) == width):
-        raise InputError(
-            f"{path}: the header has {len(header)} names, but the rows have {width} values. Name "
-            "the first column if it holds row names, or quote values that hold a separator."
-        )
-    return separator, header + [""] * (width - len(header)), start
 
 
-def _sample(text: str, separator: str) -> list[tuple[list[str], int]]:
+def _after_lines(text: str, count: int) -> int:
+    place = 0
+    for _ in range(min(count, len(text))):
+        place = text.find("\n", place) + 1 or len(text)
+    return place
+
+
+def _best_sample(path: Path, text: str, top: int, separators: str) -> tuple[str, list[_Row]]:
+    head = text[top : top + _SAMPLE_CHARACTERS]
+    samples = {separator: _sample(head, top, separator) for separator in separators}
+    separator = max(samples, key=lambda s: _regularity(samples[s]))
+    if not samples[separator]:
+        raise InputError(f"{path} is empty or is not a table. Check how it was exported.")
+    return separator, samples[separator]
+
+
+def _sample(head: str, top: int, separator: str) -> list[_Row]:
     """The first rows that hold anything, each with the place where it ends."""
-    stream = io.StringIO(text[:5_000_000])
+    stream = io.StringIO(head)
     reader = csv.reader(iter(stream.readline, ""), delimiter=separator)
-    rows = ((row, stream.tell()) for row in reader if "".join(row).strip())
+    rows = (_Row(row, top + stream.tell()) for row in reader if "".join(row).strip())
     sample = []
     try:
-        for entry in itertools.islice(rows, _SAMPLE_ROWS):
-            sample.append(entry)
+        for row in itertools.islice(rows, layout.SAMPLE_ROWS):
+            sample.append(row)
     except csv.Error:
         pass  # An unclosed quote; reading the rows reports its line.
     return sample
 
 
-def _regularity(rows: list[list[str]]) -> tuple[int, int]:
+def _regularity(rows: list[_Row]) -> tuple[int, int]:
     """How many rows share the commonest width, and that width. One column counts for nothing."""
-    widths = Counter(len(row) for row in rows if len(row) > 1)
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width, count = widths.most_common(1)[0] if widths else (1, 0)
-    return (count, width) if 2 * count >= len(rows) else (0, 1)
+    return (count, width) if 2 * count >= len(rows) else (0, int(bool(rows)))
 
 
-def _rows(path: Path, text: str, separator: str, width: int, first_line: int) -> pd.DataFrame:
+def _header(path: Path, text: str, rows: list[_Row], width: int) -> list[str]:
+    header = rows[0].cells
+    if len(header) == width - 1 and any(r.cells[-1].strip() for r in rows if len(r.cells) == width):
+        # R's write.table() quotes the row names, and gives their column no header.
+        if all(text.startswith('"', row.end) for row in rows[:-1]):
+            return ["", *header]
+        raise InputError(
+            f"{path}: the header has {len(header)} names, but the rows have {width} values. Name "
+            "the first column if it holds row names, or quote values that hold a separator."
+        )
+    while len(header) > width and not header[-1].strip():
+        header = header[:-1]
+    return header + [""] * (width - len(header))
+
+
+def _notes_below(text: str, start: int, separator: str, width: int) -> tuple[int, list[str]]:
+    """Where the rows end, and the lines of words that follow them."""
+    end, place = len(text), len(text)
+    notes: list[str] = []
+    while width > 1 and len(notes) < layout.MOST_NOTES:
+        begin = text.rfind("\n", start, place) + 1
+        line = text[begin:place].strip() if begin else ""
+        cells = line.split(separator)
+        is_words = len(cells) < width and not any(map(layout.is_figure, cells))
+        if not begin or (line and (not is_words or line.count('"') % 2)):
+            break
+        if line.strip(f"{separator} "):
+            end = begin
+            notes.insert(0, line)
+        place = begin - 1
+    return end, notes
+
+
+def _unspaced(cells: pa.Array) -> pa.Array:
+    """After a space, a quote does not open a quoted value, and so is still there."""
+    return compute.replace_substring_regex(compute.utf8_ltrim(cells, " "), '^"(.*)"$', r"\1")
+
+
+def _rows(path: Path, text: str, separator: str, width: int, first_line: int) -> list[pa.Array]:
     names = [str(k) for k in range(width)]
-    if not text.strip():
-        return pd.DataFrame(columns=names, dtype=str)
+    if not text or text.isspace():
+        return [pa.array([], pa.string())] * width
 
     def skip_if_blank(row: arrow_csv.InvalidRow) -> str:
         return "error" if row.text.replace(separator, "").strip() else "skip"
 
     try:
         table = arrow_csv.read_csv(
-            io.BytesIO(text.encode()),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
             arrow_csv.ParseOptions(
                 delimiter=separator, newlines_in_values=True, invalid_row_handler=skip_if_blank
             ),
@@ -154,10 +193,10 @@ def _rows(path: Path, text: str, separator: str, width: int, first_line: int) ->
     except pa.ArrowInvalid:
         raise _ragged(path, text, separator, width, first_line) from None
     # Arrow lets a quote in the last column run to the end of the file, swallowing those rows.
-    if text.count('"') % 2 and "\n" in table.column(width - 1)[-1].as_py().strip():
+    if text.count('"') % 2 and len(table) and "\n" in table.column(width - 1)[-1].as_py().strip():
         line = first_line + text.count("\n", 0, text.rindex('"'))
         raise InputError(f"{path}, line {line}: a quote is never closed. Close it or remove it.")
-    return table.to_pandas()
+    return [column.combine_chunks() for column in table.columns]
 
 
 def _ragged(path: Path, text: str, separator: str, width: int, first_line: int) -> InputError:
@@ -172,18 +211,6 @@ def _ragged(path: Path, text: str, separator: str, width: int, first_line: int) 
     except csv.Error:
         pass  # The field grew past the csv module's limit, so its quote was never closed.
     return InputError(
-        f"{path}, line {line}: {found}. Look for a missing value, a stray quote, "
-        "a separator inside unquoted text, or a note below the table."
+        f"{path}, line {line}: {found}. Look for a missing value, a stray quote, or a separator "
+        "inside unquoted text. If the header is further down, give --skip."
     )
-
-
-def _without_padding(rows: pd.DataFrame, header: list[str]) -> pd.DataFrame:
-    """Drop the empty rows and the unnamed, empty columns that spreadsheets export."""
-    blank = rows.apply(lambda column: column.str.strip() == "").to_numpy(dtype=bool)
-    names = [" ".join(name.split()) if "\n" in name else name.strip() for name in header]
-    kept = [k for k, name in enumerate(names) if name or not blank[:, k].all()]
-    cells = rows.iloc[~blank.all(axis=1), kept].reset_index(drop=True)
-    if len(header) > 1 and all(name.startswith(" ") for name in header[1:]):
-        # The separator is followed by a space throughout, which is then no part of a value.
-        cells = cells.apply(lambda column: column.str.lstrip(" "))
-    return cells.set_axis([names[k] for k in kept], axis=1)

@@ -1,82 +1,109 @@
-"""Giving each column of text the type that R's `read.csv` gives it."""
+"""The one way in for every table. A file's format is told from its content, not its name."""
 
 import os
+import re
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from harness.errors import HarnessWarning, InputError
-from harness.formula.columns import SOURCE
+from harness.files import read_bytes, starts_with
+from harness.formula.columns import SOURCE, to_value
+from harness.formula.dates import written_dates
+from harness.formula.values import Text
+from harness.tables import parquet
 from harness.tables.delimited import read_delimited
+from harness.tables.options import ReadOptions
+from harness.tables.stored import Stored
+from harness.tables.text_types import typed_table
+from harness.tables.workbook import is_workbook, read_workbook
 
-# Where `read_table` notes, in `DataFrame.attrs`, whether R's `read.csv` can read the file itself.
-PLAIN = "plain_csv"
-
-_LOGICAL = {"T": True, "TRUE": True, "F": False, "FALSE": False}
-_INTEGER = r"\s*[-+]?[0-9]+"
-_DOUBLE = r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity|nan))\s*"
-_DECIMAL_COMMA = r"\s*[-+]?[0-9]*(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*"
-_GROUPED = r"\s*[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*"
+_R_MARK = re.compile(rb"RD[XAB][23]\r?\n[XAB]\r?\n|[XB]\n[\0\2\3]{4}|A\r?\n[23]\r?\n\d{6}\r?\n")
+_SAS_MARK = bytes(12) + b"\xc2\xea\x81\x60"
 
 
-def read_table(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read a CSV or other delimited file with the types that R's `read.csv` gives.
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    skip: int | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    missing: str | Sequence[str] = (),
+) -> pd.DataFrame:
+    """Read a CSV, Excel, Parquet, R or SAS file, with the types that R gives its columns.
 
-    A column is logical, integer or double if every value is; blanks there are missing. Otherwise
-    it is text, where only `NA` is missing, and `None`, `null` and blanks are ordinary values.
+    In text and workbooks, a column is logical, integer or double if every value is; blanks there
+    are missing. Otherwise it is text, where only `NA` is missing.
+
+    The keywords settle what a file leaves open: its `encoding`; which `sheet`, R object or member
+    of a zip archive; how many lines to `skip` above the header; the `decimal` mark; the order of
+    `dates` (`dmy`, `mdy` or `ymd`); and further values that mean `missing`.
     """
-    path = Path(path)
-    file = read_delimited(path, encoding)
-    for message in file.skipped:
-        warnings.warn(message, HarnessWarning, stacklevel=2)
-    columns = [_typed(path, str(name), cells, file.separator) for name, cells in file.cells.items()]
-    data = pd.concat(columns, axis=1, ignore_index=True).set_axis(file.cells.columns, axis=1)
-    data.attrs = {SOURCE: str(path), PLAIN: file.plain}
+    words = [missing] if isinstance(missing, str | int | float) else missing
+    name = None if sheet is None else str(sheet)
+    options = ReadOptions(encoding, name, skip, decimal, dates, tuple(map(str, words)))
+    return as_frame(read_stored(Path(path), options))
+
+
+def as_frame(stored: Stored) -> pd.DataFrame:
+    for message in stored.notes:
+        warnings.warn(message, HarnessWarning, stacklevel=3)
+    data = pd.DataFrame(dict(enumerate(series for _, series in stored.columns)), copy=False)
+    data.columns = [header for header, _ in stored.columns]
+    data.attrs = {SOURCE: stored.source}
     return data
 
 
-def _typed(path: Path, name: str, cells: pd.Series, separator: str) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    words = pd.Series(distinct)
-    absent = (words == "NA") | (words.str.strip() == "")
-    present = words[~absent]
-    if present.isin(_LOGICAL).all():
-        return _spread(present.map(_LOGICAL), words, codes, "bool", "boolean")
-    if present.str.fullmatch(_INTEGER).all() and present.astype(float).abs().max() < 2**31:
-        return _spread(present.astype(float).astype(int), words, codes, "int64", "Int64")
-    is_point = present.str.fullmatch(_DOUBLE).all()
-    if is_point or (separator != "," and present.str.fullmatch(_DECIMAL_COMMA).all()):
-        _refuse_grouped(path, name, present, separator)
-        numbers = pd.to_numeric(present.str.replace(",", ".").map(_float))
-        if is_point or not numbers.isna().any():
-            return _spread(numbers, words, codes, "float64", "float64")
-    return cells.mask(cells == "NA")
+def read_stored(path: Path, options: ReadOptions) -> Stored:
+    stored = _in_its_format(path, options)
+    if not stored.columns or stored.columns[0][1].empty:
+        raise InputError(f"{stored.source} has no rows. Check how it was saved.")
+    if not options.missing and not options.dates:
+        return stored
+    columns = [(header, _settled(series, options)) for header, series in stored.columns]
+    return replace(stored, columns=columns, for_r=None)
 
 
-def _float(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
+def _in_its_format(path: Path, options: ReadOptions) -> Stored:
+    if starts_with(path, parquet.MARK):
+        return parquet.read_parquet(path)
+    content = read_bytes(path, kind="table other than Parquet", member=options.sheet)
+    if content.startswith(parquet.MARK) and content.endswith(parquet.MARK):
+        return parquet.read_parquet(path, content)
+    if is_workbook(content):
+        return typed_table(read_workbook(path, content, options), options)
+    if _R_MARK.match(content):
+        from harness.tables.r_data import read_r_data  # Its parser is slow to import.
+
+        stored = read_r_data(path, content, options)
+    elif content.startswith(_SAS_MARK):
+        from harness.tables.sas import read_sas
+
+        stored = read_sas(path, content, options)
+    else:
+        stored = typed_table(read_delimited(path, content, options), options)
+    # R unpacks the other archives by itself.
+    return replace(stored, for_r=None) if starts_with(path, b"PK") else stored
 
 
-def _refuse_grouped(path: Path, name: str, present: pd.Series, separator: str) -> None:
-    """`4,700` beside tabs, or `4.700` beside semicolons, is a thousand times off if misread."""
-    mark = "." if separator == ";" else ","
-    marked = present[present.str.contains(mark, regex=False)]
-    unmarked = present.drop(marked.index)
-    small = unmarked.str.fullmatch(r"\s*[-+]?[0-9]{1,3}\s*").all()
-    if len(marked) and small and marked.str.fullmatch(_GROUPED).all():
-        raise InputError(
-            f"{path}: in {name}, {marked.iloc[0].strip()} could have decimals or thousands. "
-            "Save the file with commas between values, decimal points and no thousands separator."
-        )
-
-
-def _spread(
-    present: pd.Series, words: pd.Series, codes: np.ndarray, complete: str, with_gaps: str
-) -> pd.Series:
-    dtype = complete if len(present) == len(words) else with_gaps
-    return present.astype(dtype).reindex(words.index).take(codes).reset_index(drop=True)
+def _settled(series: pd.Series, options: ReadOptions) -> pd.Series:
+    """The column without the values that mean missing, and as dates if that is what it holds."""
+    value = to_value(series)
+    if options.missing and value is not None and series.dtype.kind not in "bM":
+        codes = pd.Series(options.missing)
+        if isinstance(value, Text):
+            absent = value.mapped(lambda word: word.strip() in options.missing) == 1
+        else:
+            absent = pd.Series(value.values).isin(pd.to_numeric(codes, errors="coerce")).to_numpy()
+        if absent.any():
+            series = series.astype("Int64") if series.dtype.kind in "iu" else series
+            value = to_value(series := series.mask(absent))
+    if options.dates and isinstance(value, Text) and series.dtype.kind != "M":
+        days = written_dates(value, options.dates)
+        return series if days is None else pd.Series(days)
+    return series

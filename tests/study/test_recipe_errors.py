@@ -121,5 +121,5 @@ def test_a_row_of_units_is_named_even_if_a_step_drops_it(cli, recipe, logbook, t
 
 
 def test_a_misspelt_year_column_is_blamed_on_the_data_table(cli, recipe, tmp_path):
-    path = recipe(model(), base=BASE.replace('year = "year"', 'year = "Year"'))
-    assert "no column Year" in cli("run", path, "--out", tmp_path / "out").stderr
+    path = recipe(model(), base=BASE.replace('year = "year"', 'year = "yaer"'))
+    assert "no column yaer" in cli("run", path, "--out", tmp_path / "out").stderr

@@ -1,16 +1,16 @@
 """The keys of a claims file, and what to say when one is wrong."""
 
 import re
-import tomllib
-import typing
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from harness.audit.limits import TABLE_BYTES, limited_bytes
-from harness.errors import InputError, suggestion
+from harness.errors import InputError
 from harness.files import read_text
+from harness.study.settings import read_toml, validated
 
 VERSION = 1
 Expression = str | int
@@ -69,7 +69,7 @@ class ClaimSpec(_Section):
     def _one_relation(self) -> Self:
         given = (self.equals, self.at_most, self.at_least, self.not_checkable)
         if sum(value is not None for value in given) != 1:
-            raise ValueError("give exactly one of equals, at_most, at_least and not_checkable")
+            raise ValueError("give exactly one of equals, at_most, at_least and not_checkable.")
         return self
 
 
@@ -95,23 +95,13 @@ class ClaimsFile(_Section):
 
 def read_claims(path: Path) -> tuple[ClaimsFile, str]:
     """The file's content and its text."""
-    limited_bytes(path, TABLE_BYTES, "claims file")
-    text = read_text(path)
-    try:
-        content = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    content, text = read_toml(path), read_text(path)
     if content.get("version") != VERSION:
         found = f"is version {content['version']!r}" if "version" in content else "has no version"
         raise InputError(
             f"{path} {found}. This release reads files that begin: version = {VERSION}"
         )
-    try:
-        return ClaimsFile.model_validate(content), text
-    except ValidationError as error:
-        # A misspelled key is also a missing one, and the misspelling is the more useful to hear of.
-        first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        raise InputError(f"{path}, {_complaint(dict(first), text)}") from None
+    return validated(ClaimsFile, content, str(path), partial(_place, text)), text
 
 
 def section_lines(text: str, name: str) -> list[int]:
@@ -120,26 +110,10 @@ def section_lines(text: str, name: str) -> list[int]:
     return [k for k, line in enumerate(text.split("\n"), start=1) if heading.match(line)]
 
 
-def _complaint(error: dict[str, Any], text: str) -> str:
-    steps = [step for step in error["loc"] if step not in ("str", "int")]
+def _place(text: str, location: Sequence[str | int]) -> str:
+    steps = [step for step in location if step not in ("str", "int")]
     place = " ".join(str(step + 1) if isinstance(step, int) else step for step in steps)
     if len(steps) > 1 and isinstance(steps[1], int):
-        lines = section_lines(text, steps[0])
-        place = f"line {lines[steps[1]]}, {place}" if steps[1] < len(lines) else place
-    if error["type"] == "extra_forbidden":
-        return f"{place}: unknown key. {suggestion(steps[-1], _keys(steps[:-1]))}"
-    if error["type"] == "missing":
-        return f"{place}: this key is required. Add it."
-    if error["type"] == "string_type" and isinstance(error["input"], int | float):
-        return f'{place}: put it in quotes, as in "{error["input"]}", so that its digits are kept.'
-    return f"{place}: {error['msg'].removeprefix('Value error, ')}."
-
-
-def _keys(steps: list[str | int]) -> list[str]:
-    section: type[BaseModel] = ClaimsFile
-    for step in steps:
-        if isinstance(step, str) and step in section.model_fields:
-            inner = typing.get_args(section.model_fields[step].annotation)
-            sections = (t for t in inner if isinstance(t, type) and issubclass(t, BaseModel))
-            section = next(sections, section)
-    return list(section.model_fields)
+        lines = section_lines(text, str(steps[0]))
+        return f"line {lines[steps[1]]}, {place}" if steps[1] < len(lines) else place
+    return place

@@ -1,0 +1,56 @@
+"""The names by which a recipe asks for the columns of its tables."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from harness.formula.parser import parse
+from harness.formula.syntax import names_in
+from harness.study.schema import Analysis, Settings
+from harness.study.steps import NewColumn
+
+_R_TEXT = {"where", "value", "factor", "formula", "binomial", "positive", "subset"}
+_R_TEXT |= {"coverage", "mean_weight"}
+_COLUMNS = {"year", "catch", "effort", "by", "within", "of", "month", "latitude", "longitude"}
+_COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale_within"}
+_COLUMNS |= {"strata", "unit"}
+
+
+def logbook_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
+    """Those that are used before any step makes a column of that name."""
+    wanted: set[str] = set()
+    made: set[str] = set()
+    for step in settings.prepare:
+        wanted |= set(_names(step.model_dump())) - made
+        if isinstance(step, NewColumn):
+            made.add(step.name)
+    later = [
+        settings.model_dump(include={"data", "candidates", "lengths"}),
+        *(a.model_dump(include={"model", "index", "uncertainty"}) for a in analyses),
+        *(
+            a.catch.model_dump(include={"strata", "length"} if a.catch.file else None)
+            for a in analyses
+            if a.catch
+        ),
+    ]
+    return wanted | (set(_names(later)) - made)
+
+
+def side_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
+    """Those that are looked for in the effort and weight tables."""
+    wanted = {settings.data.year}
+    for analysis in analyses:
+        if catch := analysis.catch:
+            wanted |= set(_names(catch.model_dump(exclude={"length"})))
+            wanted |= {catch.effort or settings.data.effort, *filter(None, [analysis.model.by])}
+    return wanted
+
+
+def _names(settings: Any, key: str = "") -> Iterator[str]:
+    if isinstance(settings, Mapping):
+        for inner, value in settings.items():
+            yield from [inner] if key == "level_weights" else _names(value, inner)
+    elif isinstance(settings, list | tuple):
+        for value in settings:
+            yield from _names(value, key)
+    elif isinstance(settings, str) and key in _R_TEXT | _COLUMNS:
+        yield from names_in(parse(settings)) if key in _R_TEXT else [settings]

@@ -1,0 +1,60 @@
+"""What a user may say about a data file, where the file itself leaves room for doubt."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputError, listing, suggestion
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is a keyword of `read_table`, a key of a recipe's `[data]` and a command's flag."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+    skip: int | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    missing: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal is "{self.decimal}", but must be "." or ",".')
+        if self.dates not in (None, *DATE_ORDERS):
+            raise InputError(f'dates is "{self.dates}", but must be one of {listing(DATE_ORDERS)}.')
+        if self.skip is not None and (not isinstance(self.skip, int) or self.skip < 0):
+            raise InputError(f"skip is {self.skip!r}, but must be a number of lines, 0 or more.")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value not in (None, ())}
+
+    def over(self, other: "ReadOptions") -> "ReadOptions":
+        """These options, and those of `other` that they leave open."""
+        return replace(other, **self.given)
+
+
+NO_OPTIONS = ReadOptions()
+
+
+def chosen_part(path: Path, kind: str, names: Iterable[str], wanted: str | None) -> str:
+    """Which of a file's sheets, objects or members to read."""
+    names = list(names)
+    if wanted is None:
+        if len(names) == 1:
+            return names[0]
+        if not names:
+            raise InputError(f"{path} has no {kind} that holds a table. Check how it was saved.")
+        raise InputError(
+            f"{path} has more than one {kind} to read: {listing(names, 20)}. "
+            f'Choose with --sheet "{names[0]}", or with sheet in the recipe.'
+        )
+    alike = [name for name in names if name.casefold().split() == wanted.casefold().split()]
+    if wanted in names or len(alike) == 1:
+        return wanted if wanted in names else alike[0]
+    raise InputError(f"{path} has no {kind} named {wanted}. {suggestion(wanted, names)}")
