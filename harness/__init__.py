@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from harness.study.result import StudyResult
     from harness.study.run import run
     from harness.study.simulation import simulate
+    from harness.study.starter.write import init
     from harness.tables.typed import read_table
 
 _HOMES = {
@@ -49,6 +50,7 @@ _HOMES = {
     "glimmix": "models.interface",
     "glm": "models.interface",
     "glm_nb": "models.interface",
+    "init": "study.starter.write",
     "lmer": "models.interface",
     "read_table": "tables.typed",
     "reproduce": "reproduction",
@@ -84,6 +86,7 @@ __all__ = [
     "glimmix",
     "glm",
     "glm_nb",
+    "init",
     "lmer",
     "read_table",
     "reproduce",

@@ -10,6 +10,7 @@ from harness.cli.audit import audit
 from harness.cli.diff import diff
 from harness.cli.doctor import doctor
 from harness.cli.fit import fit
+from harness.cli.init import init
 from harness.cli.options import warn
 from harness.cli.reproduce import reproduce
 from harness.cli.run import run
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (reproduce, fit, run, diff, verify, audit, simulate, doctor):
+for command in (reproduce, init, fit, run, diff, verify, audit, simulate, doctor):
     app.command()(command)
 
 

@@ -1,0 +1,1 @@
+"""Writing a first recipe: from a table, or from a paper's."""
