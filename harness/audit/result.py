@@ -13,6 +13,7 @@ import pandas as pd
 from harness.audit.documents import Examined
 from harness.audit.findings import Finding, Verdict
 from harness.audit.model import Model
+from harness.audit.quantities import Place
 from harness.audit.rebuild import RebuiltIndex
 from harness.audit.verdicts import settle
 
@@ -40,14 +41,14 @@ class PublishedSeries:
     """An index that a table prints, kept for drawing.
 
     `table` has `year`, `index`, `lower`, `upper` and `nominal`. `limits` says where those came
-    from, if there are any. `subjects` name each row's cells as findings name them.
+    from, if there are any. `places` are those of each row's cells.
     """
 
     source: str
     name: str
     table: pd.DataFrame
     limits: str
-    subjects: tuple[frozenset[str], ...]
+    places: tuple[frozenset[Place], ...]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Audit:
     """A printed number is checked if it is part of an equality that was found to hold or to fail.
 
     `as_recorded` says, for a bundled paper, whether the findings equal those stored with it.
+    `simulated` says that a table marks itself so, as those of `harness run` do.
     """
 
     name: str
@@ -65,6 +67,7 @@ class Audit:
     indices: tuple[RebuiltIndex, ...] = ()
     title: str = ""
     as_recorded: bool | None = None
+    simulated: bool = False
     published: tuple[PublishedSeries, ...] = field(default=(), repr=False, compare=False)
     _lines: Mapping[tuple[str, int | None], str] = field(
         default_factory=dict, repr=False, compare=False

@@ -1,5 +1,6 @@
 """Auditing a text, a file of any supported kind, or a bundled paper."""
 
+import itertools
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -84,18 +85,33 @@ def _audit_claims(path: Path) -> Audit:
         published=tuple(published),
         _inputs=(path, *(folder / n for n in [*texts, *(t.file for t in spec.tables.values())])),
     )
-    return _quoting(audit, texts | {path.name: text}, grids)
+    return _quoting(audit, texts | {path.name: _entries_on_one_line(text)}, grids)
+
+
+def _entries_on_one_line(text: str) -> str:
+    """A finding points at `[[claims]]`, so that line is given the content of its entry."""
+    lines = text.split("\n")
+    for k in [k for k, line in enumerate(lines) if line.lstrip().startswith("[[")]:
+        entry = itertools.takewhile(lambda line: not line.startswith("["), lines[k + 1 :])
+        lines[k] = "; ".join(x for x in entry if x.strip() and not x.startswith(("about", "#")))
+    return "\n".join(lines)
 
 
 def _quoting(audit: Audit, texts: Mapping[str, str], grids: Sequence[Grid] = ()) -> Audit:
-    """With the text of each line that a finding is about."""
+    """With the text of each line that a finding is about, and any mark of simulated data."""
     lines: dict[tuple[str, int | None], str] = {}
     for source, text in texts.items():
         lines |= {(source, k): line for k, line in enumerate(re.split(r"\r\n?|\n", text), start=1)}
     for grid in grids:
         lines |= {(grid.source, k): " | ".join(cells) for k, cells in grid.rows.items()}
     wanted = {(finding.source, finding.line) for finding in audit.findings} & lines.keys()
-    return replace(audit, _lines={key: lines[key].strip()[:_LONGEST_QUOTE] for key in wanted})
+    quoted = {key: lines[key].strip()[:_LONGEST_QUOTE] for key in wanted}
+    return replace(audit, _lines=quoted, simulated=any(map(_is_simulated, grids)))
+
+
+def _is_simulated(grid: Grid) -> bool:
+    rows = (dict(zip(grid.headers, row, strict=False)) for row in grid.rows.values())
+    return any(row.get("simulated", "").lower() == "true" for row in rows)
 
 
 def _audit_table(path: Path) -> Audit:

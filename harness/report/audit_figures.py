@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness.audit.findings import Verdict
+from harness.audit.quantities import Place
 from harness.audit.rebuild import RebuiltIndex
 from harness.audit.result import Audit, PublishedSeries
 from harness.report import style
@@ -44,11 +45,20 @@ def index_figures(audit: Audit) -> Iterator[Figure]:
         )
         draw = partial(_draw_rebuilt, indices)
         yield Figure(f"rebuilt_index_{k}", caption, draw, _height(len(indices)))
+    periods: dict[tuple[str, ...], list[PublishedSeries]] = {}
+    for index in audit.indices:
+        periods.setdefault(tuple(year.year for year in index.years), []).append(_as_printed(index))
+    for k, models in enumerate(periods.values(), start=1):
+        yield from _together(models[:_MOST_PANELS], f"published_models_{k}")
     tables: dict[str, list[PublishedSeries]] = {}
     for series in audit.published:
         tables.setdefault(series.source, []).append(series)
     groups = [batch for table in tables.values() for batch in _batches(table)]
-    flagged = {f.subject for f in audit.findings if f.verdict == Verdict.INCONSISTENT}
+    flagged = {
+        Place(f.source, f.line, f.subject)
+        for f in audit.findings
+        if f.verdict == Verdict.INCONSISTENT
+    }
     for k, group in enumerate(groups, start=1):
         limits = dict.fromkeys(series.limits for series in group if series.limits)
         caption = " ".join([f"The index as printed in {group[0].source}.", *limits])
@@ -79,6 +89,12 @@ def verdict_figure(audit: Audit) -> Figure:
     return Figure("verdicts", caption, draw, 0.8 + 0.22 * len(checks))
 
 
+def _as_printed(index: RebuiltIndex) -> PublishedSeries:
+    printed = [(year.year, year.rebuilt + year.gap) for year in index.years]
+    table = pd.DataFrame(printed, columns=["year", "index"]).assign(lower=np.nan, upper=np.nan)
+    return PublishedSeries("", index.name, table, "", ())
+
+
 def _batches(items: Sequence[Any]) -> list[Sequence[Any]]:
     return [items[k : k + _MOST_PANELS] for k in range(0, len(items), _MOST_PANELS)]
 
@@ -97,7 +113,7 @@ def _draw_rebuilt(indices: Sequence[RebuiltIndex], canvas: "Canvas") -> None:
         labels = [year.year for year in index.years]
         years = YearAxis(labels)
         rebuilt = np.array([year.rebuilt for year in index.years])
-        printed = rebuilt + [year.gap for year in index.years]
+        printed = _as_printed(index).table["index"].to_numpy()
         off = np.array([not year.within_rounding for year in index.years])
         axes.plot(*years.line(labels, rebuilt), color=style.BLUE, label="Rebuilt")
         x = years.places(labels)
@@ -117,7 +133,9 @@ def _draw_rebuilt(indices: Sequence[RebuiltIndex], canvas: "Canvas") -> None:
     shared_legend(canvas)
 
 
-def _draw_published(group: Sequence[PublishedSeries], flagged: set[str], canvas: "Canvas") -> None:
+def _draw_published(
+    group: Sequence[PublishedSeries], flagged: set[Place], canvas: "Canvas"
+) -> None:
     for axes, series in zip(_panels(canvas, len(group)), group, strict=True):
         table, labels = series.table, list(series.table["year"])
         years = YearAxis(labels)
@@ -128,7 +146,7 @@ def _draw_published(group: Sequence[PublishedSeries], flagged: set[str], canvas:
         if table["nominal"].notna().any():
             nominal = years.line(labels, table["nominal"])
             axes.plot(*nominal, label="Nominal", **style.series_style(1))
-        if any(wrong := [not flagged.isdisjoint(subjects) for subjects in series.subjects]):
+        if any(wrong := [not flagged.isdisjoint(places) for places in series.places]):
             x, label = years.places(labels)[wrong], "Has a number that is inconsistent"
             axes.plot(x, table["index"][wrong], label=label, **_FLAG)
         axes.set_title(style.label(f"{series.source}: {series.name}", 48 if len(group) > 1 else 90))
@@ -154,9 +172,12 @@ def _together(group: Sequence[PublishedSeries], name: str) -> Iterator[Figure]:
             name = series.name if one_source else f"{series.source}: {series.name}"
             years.band(axes, labels, table["lower"] / mean, table["upper"] / mean, look["color"])
             axes.plot(
-                *years.line(labels, table["index"] / mean), label=style.label(name, 30), **look
+                *years.line(labels, table["index"] / mean), label=style.label(name, 42), **look
             )
         years.finish(axes, "Index / its mean over shared years")
         shared_legend(canvas)
 
-    yield Figure(name, "The same series and limits, each over its mean in the shared years.", draw)
+    caption = (
+        "The published series, with any limits, each over its mean in the years that all have."
+    )
+    yield Figure(name, caption, draw)

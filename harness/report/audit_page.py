@@ -34,6 +34,7 @@ def audit_page(audit: Audit, brief: bool = False) -> Page:
         notices=["The findings differ from the recorded ones."] * (audit.as_recorded is False),
         lead=next(iter(figures), None),
         sections=sections,
+        simulated=audit.simulated,
     )
 
 

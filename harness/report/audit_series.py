@@ -72,9 +72,9 @@ def _series(
         )
     nominal = column("nominal" if centre == "index" else "scaled_nominal")
     numbers = {"index": index, "lower": lower, "upper": upper, "nominal": nominal}
-    subjects = tuple(
-        frozenset(cell.place.subject for cell in row.cells.values() if isinstance(cell, Figure))
+    places = tuple(
+        frozenset(cell.place for cell in row.cells.values() if isinstance(cell, Figure))
         for row in rows
     )
     table = pd.DataFrame({"year": [row.label for row in rows], **numbers})
-    return PublishedSeries(source, name, table, limits, subjects)
+    return PublishedSeries(source, name, table, limits, places)

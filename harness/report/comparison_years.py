@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _MOST_LABELS = 5
+_LEGEND_LETTERS = 110
 
 
 class YearAxis:
@@ -71,5 +72,5 @@ def shared_legend(canvas: "Canvas") -> None:
     for axes in canvas.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = 4 if sum(map(len, entries)) < 80 else 3
+    columns = max(1, _LEGEND_LETTERS // (max(map(len, entries), default=0) + 8))
     canvas.legend([*entries.values()], [*entries], loc="outside lower center", ncols=columns)

@@ -1,5 +1,6 @@
 """The page of `harness diff`."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,14 +22,16 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "new": {"color": style.BLUE, "marker": "o", "linestyle": "-"},
 }
 _MOST_STAGES = 30
+_MOST_FIGURES = 20
 
 
 def difference_page(difference: Difference, brief: bool = False) -> Page:
     """A `brief` page, for a notebook, has one figure and no table for each stage."""
     indices = difference.indices
+    panels = list(_panels(indices))
     figures = [
-        _figure(difference, str(name), rows, "index" if k == 0 else f"index_variant_{k}")
-        for k, (name, rows) in enumerate(indices.groupby("analysis", sort=False))
+        _figure(difference, title, rows, f"index_{k + 1}" if k else "index")
+        for k, (title, rows) in enumerate(panels[:_MOST_FIGURES])
     ]
     inputs = {"Recipe": difference.recipe, "Data": difference.data, "Versions": difference.versions}
     changed: list[Block] = [
@@ -40,7 +43,9 @@ def difference_page(difference: Difference, brief: bool = False) -> Page:
     sections = [Section("What changed", changed), Section("What moved", _moved(difference, brief))]
     if not brief and figures:
         table = Table("Both indices.", indices, "old_and_new_index.csv", rows=400, folded=True)
-        sections.append(Section("Indices", [*figures[1:], table]))
+        undrawn = len(panels) - len(figures)
+        rest = [Text(f"{undrawn:,} more series are only in the table.")] * bool(undrawn)
+        sections.append(Section("Indices", [*figures[1:], *rest, table]))
     return Page(
         "What moved from {} to {}".format(*difference.folders),
         _verdict(difference),
@@ -94,27 +99,33 @@ def _moved(difference: Difference, brief: bool) -> list[Block]:
     return [*blocks, every]
 
 
-def _figure(difference: Difference, analysis: str, rows: pd.DataFrame, name: str) -> Figure:
-    which = "index" if analysis == MAIN else f"index of the variant {analysis}"
-    caption = f"The old and the new {which}, each with its limits, and the change in each year."
-    return Figure(name, caption, partial(_draw, difference, rows), 4.6)
+def _panels(indices: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Periods share a figure. Groups with years in common, such as areas, get one each."""
+    for analysis, rows in indices.groupby("analysis", sort=False):
+        variant = "" if analysis == MAIN else f"Variant {analysis}"
+        if rows["year"].is_unique:
+            yield variant, rows
+            continue
+        for group, own in rows.groupby("group", sort=False):
+            yield ", ".join(filter(None, [variant, str(group)])), own
 
 
-def _draw(difference: Difference, rows: pd.DataFrame, canvas: "Canvas") -> None:
+def _figure(difference: Difference, title: str, rows: pd.DataFrame, name: str) -> Figure:
+    caption = "The old and the new index, each with its limits, and the change in each year."
+    draw = partial(_draw, difference, title, rows)
+    return Figure(name, f"{title}. {caption}" if title else caption, draw, 4.6)
+
+
+def _draw(difference: Difference, title: str, rows: pd.DataFrame, canvas: "Canvas") -> None:
     top, bottom = canvas.subplots(2, 1, sharex=True, height_ratios=[2.4, 1])
     years, (old_unit, new_unit) = YearAxis(list(rows["year"])), difference.units
-    for group, own in rows.groupby("group", sort=False):
+    for _, own in rows.groupby("group", sort=False):
         labels = list(own["year"])
         for (side, look), folder in zip(_LOOKS.items(), difference.folders, strict=True):
             limits = own[f"{side}_lower"], own[f"{side}_upper"]
             years.band(top, labels, *limits, look["color"])
             label = f"{side.capitalize()}: {style.label(folder, 30)}"
             top.plot(*years.line(labels, own[f"{side}_index"]), label=label, **look)
-        heights = own[["old_index", "new_index"]].max(axis=1).replace(np.inf, np.nan).dropna()
-        if group and len(heights):
-            end = years.places([own.loc[heights.index[-1], "year"]])[0], heights.iloc[-1]
-            text = style.label(group, 14)
-            top.annotate(text, end, (0, 7), textcoords="offset points", ha="right", fontsize=8)
         bottom.plot(*years.line(labels, _percent(own)), "o-", color=style.BLACK, linewidth=0.8)
     unit = new_unit if old_unit == new_unit else "in two different units"
     years.finish(top, f"Index ({style.label(unit, 34)})")
@@ -127,4 +138,5 @@ def _draw(difference: Difference, rows: pd.DataFrame, canvas: "Canvas") -> None:
     bottom.set_ylim(-reach, reach)
     bottom.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
     top.set_xlabel("")
+    top.set_title(style.label(title, 90))
     shared_legend(canvas)

@@ -84,7 +84,7 @@ RIGHT = {
         "grid/binomial-additive",
         lambda d: smf.logit(f"present ~ {AS_IN_R}", d).fit(disp=0),
     ),
-    "R did not converge": (
+    "R stopped early": (
         "arguments/stopped_early",
         lambda d: smf.poisson("catch ~ area + sst", d).fit(disp=0),
     ),

@@ -106,6 +106,10 @@ def test_an_audit_quotes_the_line_and_marks_the_year(cli, browser, tmp_path):
     assert "inconsistent" in drawn
 
 
+def test_an_audit_of_a_simulated_index_says_so(results):
+    assert "Simulated data" in harness.audit_file(results / "new" / "index.csv")._repr_html_()
+
+
 def test_a_diff_shows_both_indices(cli, browser, results, tmp_path):
     assert cli("diff", results / "old", results / "new", "--out", tmp_path).exit_code == 1
     text = read(browser, tmp_path)
@@ -138,6 +142,7 @@ def test_reproduce_writes_pages_beside_the_files_of_an_earlier_release(cli, brow
 )
 def test_each_paper_leads_with_its_published_index(paper, lead, first):
     audit = harness.audit_paper(paper)
+    assert "[[claims]]" not in map(audit.source_line, audit.findings)
     assert next(index_figures(audit)).name == lead
     year = audit.published[0].table.iloc[0]
     assert year["lower"] < year["index"] == first < year["upper"] < 2 * first

@@ -6,6 +6,7 @@ variables under names of our own, and builds the design from them by its own rul
 
 import re
 import warnings
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -60,6 +61,7 @@ def fit_with_statsmodels(witness: GlmFit | MixedFit) -> Any:
             f"statsmodels holds the design dense, and {witness.n:,} rows by "
             f"{len(model.design.names):,} columns is more than {_MOST_VALUES:,} values."
         )
+    import_module("statsmodels.api")  # Its import switches some warnings on, so it comes first.
     data = observations(model.frame, model.call.family)[0]
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -156,13 +158,13 @@ def _mixed(model: MixedModel, data: Observations) -> Any:
     import statsmodels.api as sm
     from statsmodels.regression.mixed_linear_model import VCSpec
 
+    y, design = _design(model.frame, data.y - data.offset, slice(None))
+    if not model.groups:  # A study's selection may leave no random term.
+        return sm.WLS(y, design, data.weights).fit()
     if (data.weights != 1).any():
         raise Unsupported("statsmodels' MixedLM takes no weights.")
-    if not model.groups:
-        raise Unsupported("statsmodels' MixedLM needs a random term, and this fit has none.")
     if len(model.fit.fixed.kept) < len(model.design.names):
         raise Unsupported("statsmodels' MixedLM cannot fit aliased columns.")
-    y, design = _design(model.frame, data.y - data.offset, slice(None))
     groups = list(model.groups.values())
     if len(groups) == 1:
         mixed = sm.MixedLM(y, design, groups[0].codes)

@@ -44,10 +44,10 @@ def in_standard_errors(estimates: Floats, theirs: pd.DataFrame) -> float:
 
 def stopping_text(excess: float, distance: float) -> str:
     return (
-        "Both solve the same problem and meet R's rule for convergence, but stop at different "
-        f"points. The estimates are at most {distance:.1g} standard errors apart, and "
-        f"statsmodels' deviance is {abs(excess):.1g} {'above' if excess > 0 else 'below'} R's. "
-        "R's formulas, applied where statsmodels stopped, give its numbers."
+        "Both solve the same problem and have converged by R's rule, but they stop at different "
+        f"points: the estimates are at most {distance:.1g} standard errors apart, and the "
+        f"deviances {abs(excess):.1g}. R's formulas, applied where statsmodels stopped, give its "
+        "numbers."
     )
 
 

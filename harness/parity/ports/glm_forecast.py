@@ -27,7 +27,9 @@ from harness.parity.ports.forecast import (
 )
 from harness.parity.ports.reading import Port
 
-R_UNCONVERGED = "R did not converge"
+R_EARLY = "R stopped early"
+# A gap of this many standard errors shows in a paper's digits, and so deserves a warning.
+_VISIBLE = 0.01
 # With each step toward an infinite estimate, its standard error grows by a half or more.
 _RUNAWAY_GROWTH = 1.1
 _REMEDY = "Raise maxiter, tighten tol or gtol, or give start_params."
@@ -75,11 +77,13 @@ def forecast_glm(port: Port, model: Model, alignment: Alignment, ours: Floats) -
             forecast.problems.append(unconverged_text(excess, distance, _REMEDY))
         return forecast
     cause, text = STOPPING, stopping_text(excess, distance)
-    if not model.estimate.converged:
+    if not model.estimate.converged or (excess < -allowance and distance > _VISIBLE):
+        why = "by its rule on the deviance" if model.estimate.converged else "at its limit, maxit"
         cause, text = (
-            R_UNCONVERGED,
-            f"R stopped early, at its limit of iterations. statsmodels went on to the optimum of "
-            f"the same model, up to {distance:.2g} standard errors away. Raise maxit in R.",
+            R_EARLY,
+            f"R stopped early, {why}. statsmodels converged for the same model, to a deviance "
+            f"{abs(excess):.2g} lower and estimates up to {distance:.2g} standard errors away. "
+            "Tighten control in R.",
         )
     _coefficient_steps(forecast, (cause, text), port, model, stop, ours[:, 1])
     _likelihood_steps(forecast, port, model, alignment, stop)

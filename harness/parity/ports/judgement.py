@@ -25,7 +25,7 @@ from harness.parity.comparison import (
 )
 from harness.parity.ports.alignment import Alignment, align
 from harness.parity.ports.forecast import Forecast, Key, coefficient_table, keyed
-from harness.parity.ports.glm_forecast import R_UNCONVERGED, forecast_glm
+from harness.parity.ports.glm_forecast import R_EARLY, forecast_glm
 from harness.parity.ports.mixed_forecast import forecast_mixed
 from harness.parity.ports.reading import Port, read_port
 from harness.parity.ports.recoding import ALIASING, BASE_LEVEL, CODING
@@ -33,7 +33,7 @@ from harness.parity.tolerances import IDENTIFIED_SHARE, TOLERANCES, Tolerance, a
 
 FLIPPED, ALPHA = "flipped response", "alpha for theta"
 # With these, the coefficients that statsmodels prints do not mean what R's mean.
-MISLEADING = (FLIPPED, BASE_LEVEL, CODING, ALIASING, R_UNCONVERGED)
+MISLEADING = (FLIPPED, BASE_LEVEL, CODING, ALIASING, R_EARLY)
 _TEXTS = {
     FLIPPED: "The signs are flipped: statsmodels models the first level of a boolean or text "
     "response, which is False, and R models TRUE. The estimates were negated. Give the response "

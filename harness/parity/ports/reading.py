@@ -93,6 +93,7 @@ def read_port(result: Any) -> Port:
         return _mixed(result, port)
     if kind in ("OLS", "WLS"):
         numbers = _statistics(deviance=result.ssr, dispersion=result.scale)
+        numbers["variances", "Residual"] = float(result.scale)
         weights = port.weights * result.model.weights
         return replace(port, weights=weights, numbers={**port.numbers, **numbers})
     return _negative_binomial(result, port) if kind.startswith("Negative") else port
