@@ -13,6 +13,8 @@ from harness.report import style
 from harness.report.page import Figure
 
 _STAMP_HEIGHT = 0.2
+# Where in each power of ten the ticks go, by the ratio of an axis's ends.
+_LOG_TICKS = ((7, (1, 1.5, 2, 3, 5, 7)), (40, (1, 2, 5)), (300, (1, 3)))
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -42,10 +44,10 @@ def _plain_log_ticks(canvas: Canvas) -> None:
     for axis in [axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)]:
         if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
             low, high = sorted(axis.get_view_interval())
-            if high < 3 * low:
+            if high < 2.5 * low:
                 axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
             elif high < 300 * low:
-                subs = (1, 2, 5) if high < 40 * low else (1, 3)
+                subs = next(subs for most, subs in _LOG_TICKS if high < most * low)
                 axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=99))
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
             axis.set_minor_locator(ticker.NullLocator())

@@ -54,12 +54,22 @@ def series_style(number: int) -> dict[str, Any]:
     }
 
 
+def width(text: str) -> float:
+    """Roughly, in digits."""
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "MWmw@%…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.6
+    return 0.6 if letter in "fijlrt .,:;()/'" else 1.15 if letter.isupper() else 1
+
+
 def label(text: object, most: int = 40) -> str:
     """A user's text as one line of a plot, cut in the middle to the width of `most` letters."""
     words = " ".join(str(text).split())
-    wide = any(unicodedata.east_asian_width(letter) in "WF" for letter in words)
-    room = max(most // 2 if wide else most, 3)
-    if len(words) > room:
-        words = f"{words[: room // 2]}…{words[-((room - 1) // 2) :]}"
+    if width(words) > most:
+        keep = max(k for k in range(most) if k == 0 or width(words[:k] + words[-k:]) <= most - 1.5)
+        words = f"{words[:keep]}…{words[len(words) - keep :]}"
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
     return f" {words}" if words.startswith("_") else words

@@ -47,7 +47,8 @@ def glimmix_steps(
     """Lo's index as the fixed terms of `fits`, which are by part, are added. None is random."""
     model, options = analysis.model, analysis.index
     weights = {BINOMIAL: options.binomial_weights or options.weights, POSITIVE: options.weights}
-    method = Method("none", 0, (), "none", model.trials, model.scale, weights, options.variance)
+    # Without random terms, sets give the index that cells would, and saturate no small model.
+    method = Method("none", 0, (), "none", "set", model.scale, weights, options.variance)
     parts = model.parts("", columns)
     # A part without a fit is fitted to no year, so its terms are of no account.
     final = [

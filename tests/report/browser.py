@@ -5,7 +5,9 @@ import json
 import os
 import select
 import subprocess
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 _FLAGS = (
     "--headless",
@@ -132,3 +134,34 @@ class Browser:
 
     def _seen(self, method):
         return [event["params"] for event in self._events if event["method"] == method]
+
+
+_COLLISIONS = """[...document.querySelectorAll("div")].flatMap(figure => {
+  const page = figure.querySelector("svg").getBoundingClientRect(), found = [];
+  const texts = [...figure.querySelectorAll("text")].map(
+    node => [node.textContent, node.getBoundingClientRect()]);
+  const across = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left);
+  const down = (a, b) => Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+  // A box takes in the space between lines, so two pixels of it hold no ink.
+  texts.forEach(([text, box], k) => {
+    if (across(box, page) < box.width - 2 || down(box, page) < box.height - 2)
+      found.push(`${figure.id}: ${text} is cut off`);
+    for (const [other, second] of texts.slice(0, k))
+      if (across(box, second) > 2 && down(box, second) > 2)
+        found.push(`${figure.id}: ${text} overlaps ${other}`);
+  });
+  return found;
+})"""
+
+
+def collisions(browser, folder):
+    """The labels in a folder's figures that overlap or are cut off, as the browser sets them."""
+    figures = [
+        f'<div id="{path.relative_to(folder)}">{path.read_text("utf-8")}</div>'
+        for path in sorted(folder.rglob("*.svg"))
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        sheet = Path(scratch, "figures.html")
+        sheet.write_text('<meta charset="utf-8">' + "".join(figures), "utf-8")
+        browser.open(sheet)
+        return browser.evaluate(_COLLISIONS)

@@ -41,7 +41,11 @@ def filter_figure(steps: pd.DataFrame) -> Figure:
         name_axes(axes, x="Rows")
 
     grid = Grid(tall=0.27 * len(shown) + 0.1, left=2.2, right=1.7)
-    return grid.figure("filters", "Rows through each step that drops any.", draw)
+    return grid.figure(
+        "filters",
+        "Rows through each step that drops any, and the last check for missing values.",
+        draw,
+    )
 
 
 def logbook_blocks(subject: Subject, roles: Roles) -> list[Block]:
@@ -89,7 +93,7 @@ def _yearly_figure(subject: Subject, yearly: pd.DataFrame) -> Figure:
         if by and all_axes[1].lines:
             legend(all_axes[1], by)
 
-    longest = max(len(style.label(name, 25).encode()) for name in (by or "", *subject.drawn))
+    longest = max(style.width(name) for name in (by or "", *subject.drawn))
     right = min(LEGEND, 0.7 + panels.LETTER * longest) if by else 0.25
     caption = "Catch, effort and positive sets by year, over the sets that are modelled."
     return Grid(4, 2, 1.5, right=right).figure(

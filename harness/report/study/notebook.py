@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from harness.report.page import Block, Page, Section, Table
 from harness.report.render import notebook_html
 from harness.report.study.indices import comparison, index_figure
@@ -15,22 +17,24 @@ def study_html(result: StudyResult) -> str:
     subjects = [Subject.of(analysis) for analysis in result.analyses.values()]
     steps = Table("Rows through each step.", result.steps.reset_index(), folded=True)
     more: list[Block] = [steps, *comparison(subjects)]
-    return _html(result.title or "CPUE study", subjects[0], result.warnings, more)
+    return _html(result.title or "CPUE study", subjects[0], result._sets, result.warnings, more)
 
 
 def analysis_html(result: AnalysisResult) -> str:
     subject = Subject.of(result)
     title = f"{subject.source.name}: {subject.source.analysis.model.type} model"
-    return _html(title, subject, result.warnings, [])
+    return _html(title, subject, subject.source.sets, result.warnings, [])
 
 
-def _html(title: str, subject: Subject, warnings: Sequence[str], more: Sequence[Block]) -> str:
+def _html(
+    title: str, subject: Subject, sets: pd.DataFrame, warnings: Sequence[str], more: Sequence[Block]
+) -> str:
     index = Table(f"In {subject.unit()}.", subject.result.index)
     page = Page(
         title,
         verdict(subject, warnings),
         "warning" if warnings else "neutral",
-        discreet(warnings, subject.source.private),
+        discreet(warnings, sets, subject.source.private),
         index_figure(subject),
         [Section("Index", [index, *more])],
         subject.source.simulated,

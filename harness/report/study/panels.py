@@ -105,8 +105,8 @@ def name_axes(axes: "Axes", x: str = "", y: str = "", title: str = "") -> None:
     room = int(1.1 * tall / LETTER / (1 if y.isascii() else 1.3))
     axes.set_ylabel("\n".join(textwrap.wrap(y, room, max_lines=2, placeholder="…")))
     if x:
-        axes.set_xlabel(style.label(x, int(wide / LETTER)))
-    axes.set_title(style.label(title, int(0.92 * wide / LETTER)))
+        axes.set_xlabel(style.label(x, int(1.1 * wide / LETTER)))
+    axes.set_title(style.label(title, int(0.9 * wide / LETTER)))
 
 
 def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> None:
@@ -114,7 +114,7 @@ def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> Non
     handles, names = axes.get_legend_handles_labels()
     axes.legend(
         handles,
-        [style.label(name, 25) for name in names],
+        [style.label(name, 24) for name in names],
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         borderaxespad=0,
@@ -145,9 +145,8 @@ def name_ticks(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
-def _longest(names: Sequence[str]) -> int:
-    cut = [style.label(name, _LONGEST_TICK) for name in names]
-    return max((sum(1 + (letter > "\u2e7f") for letter in name) for name in cut), default=0)
+def _longest(names: Sequence[str]) -> float:
+    return max((style.width(style.label(name, _LONGEST_TICK)) for name in names), default=0)
 
 
 def _crowded(names: Sequence[str], wide: float) -> bool:
@@ -207,7 +206,7 @@ class YearAxis:
         locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         ticks = [t for t in locator.tick_values(low - pad, high + pad) if low <= t <= high] or [low]
         names = [f"{t:.10g}" if self.numeric else self.labels[round(t)] for t in ticks]
-        axis.set_ticks(ticks, [style.label(name, 9 if vertical else 14) for name in names])
+        axis.set_ticks(ticks, [style.label(name, 7 if vertical else 14) for name in names])
         (axes.set_ylim if vertical else axes.set_xlim)(low - pad, high + pad)
         axis.set_label_text(style.label(self.title, 24))
 

@@ -106,8 +106,8 @@ def _checks_figure(
 ) -> Figure:
     group, part = split_fit(name)
     residuals, fitted = subject.residuals[name], tables["residuals_by_fitted"]
-    kind, response = _NAMES[residuals.kind], style.label(subject.source.columns.catch, 14)
-    response = {BINOMIAL: "share positive", POSITIVE: "CPUE"}.get(part, response)
+    kind, response = _NAMES[residuals.kind], style.label(subject.source.columns.catch, 18)
+    response = {BINOMIAL: "share", POSITIVE: "CPUE"}.get(part, response)
     if part == POSITIVE and residuals.rows.fit.link == "identity":
         response = "log CPUE"
 
@@ -116,7 +116,7 @@ def _checks_figure(
         _draw_qq(axes[1], tables["qq"])
         _draw_in_order(axes[2], fitted)
         name_axes(axes[2], f"Fitted {response}", kind, "By fitted value")
-        _draw_means(axes[3], fitted)
+        _draw_means(axes[3], fitted, residuals.rows.fit.link == "log")
         name_axes(axes[3], f"Fitted {response}", f"Observed {response}", "Means by class")
         for table in leverage:
             cooks = tables["cooks_distance"]
@@ -160,13 +160,14 @@ def _draw_qq(axes: "Axes", table: pd.DataFrame) -> None:
     name_axes(axes, "Normal quantile", "Residual" if kinds[1:] else _NAMES[kinds[0]], "Q-Q plot")
 
 
-def _draw_means(axes: "Axes", table: pd.DataFrame) -> None:
+def _draw_means(axes: "Axes", table: pd.DataFrame, log_link: bool) -> None:
     means = table[["fitted", "observed"]]
     ends = [means.min(axis=None), means.max(axis=None)]
     axes.plot(ends, ends, color=style.GREY, linewidth=0.8)
     axes.plot(means["fitted"], means["observed"], "o", color=style.BLUE)
-    if 0 < 40 * ends[0] < ends[1]:
+    if log_link and 0 < 300 * ends[0] < ends[1]:
         axes.set(xscale="log", yscale="log")
+        axes.locator_params(numticks=4)
 
 
 def _draw_in_order(axes: "Axes", table: pd.DataFrame, digits: int = 2) -> None:

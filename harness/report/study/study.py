@@ -48,7 +48,7 @@ def study_page(result: StudyResult, saved: Tables, roles: Roles, figures: bool) 
         title=result.title or "CPUE study",
         verdict=verdict(main, result.warnings),
         tone="warning" if result.warnings else "neutral",
-        notices=discreet(result.warnings, roles.private),
+        notices=discreet(result.warnings, result._sets, roles.private),
         lead=indices.index_figure(main),
         sections=[section for section in sections if section.blocks],
         simulated=result.simulated,

@@ -19,7 +19,7 @@ MODEL = {
     "variances": "Variances.",
     "coefficients": "Coefficients.",
 }
-_SECRET = " It names vessels, so it is not shown here. Mind that before sharing the folder."
+_SECRET = " This file and result.json name vessels: mind that before sharing the folder."
 
 
 def index_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
@@ -36,9 +36,9 @@ def index_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
 def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     calls = [f"{name}: {fit.call}" for name, fit in subject.result.fits.items()]
     blocks: list[Block] = [Text("\n".join(calls[:16]), verbatim=True)] * bool(calls)
-    secret = vessel_columns(subject)
+    secret = _names_vessels(subject)
     for name, caption in MODEL.items():
-        hidden = name == "coefficients" and bool(secret)
+        hidden = name == "coefficients" and secret
         table = _table(
             subject,
             tables,
@@ -56,9 +56,11 @@ def catch_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
     assert asked is not None
     secret = bool(subject.source.private.intersection(asked.by))
     caption = "The estimated catch." + _SECRET * secret
+    detail = "The catch in each stratum."
+    detail += _SECRET * bool(subject.source.private.intersection([*asked.by, *asked.strata]))
     found = [
         _table(subject, tables, "catch", caption, 0 if secret else 300, folded=True),
-        _table(subject, tables, "catch_by_stratum", "The catch in each stratum.", rows=0),
+        _table(subject, tables, "catch_by_stratum", detail, rows=0),
     ]
     return list(filter(None, found))
 
@@ -69,8 +71,8 @@ def lengths_table(frame: pd.DataFrame, by: Iterable[str], private: frozenset[str
     return Table(caption, frame, "lengths.csv", 0 if secret else 300, folded=True)
 
 
-def vessel_columns(subject: Subject) -> list[str]:
-    """The private columns whose levels name coefficients."""
+def _names_vessels(subject: Subject) -> bool:
+    """Whether the names of the coefficients do."""
     frames = [fit._model.frame for fit in subject.result.fits.values()]
     used = {
         name
@@ -79,7 +81,7 @@ def vessel_columns(subject: Subject) -> list[str]:
         for name in syntax.names_in(frame.terms.variables[i])
         if isinstance(value, Factor)
     }
-    return sorted(used & subject.source.private)
+    return bool(used & subject.source.private)
 
 
 def _table(

@@ -8,6 +8,8 @@ import pandas as pd
 from scipy import special
 
 from harness.errors import counted
+from harness.formula.columns import Table
+from harness.formula.values import as_text
 from harness.report.markup import cell_text
 from harness.report.study.subject import Subject
 
@@ -86,12 +88,18 @@ def _number(value: float, digits: int = 3) -> str:
     return cell_text(float(value), digits)
 
 
-def discreet(warnings: Sequence[str], private: Collection[str]) -> list[str]:
-    """The warnings, each cut short where it might go on to name a vessel."""
-    notices = []
-    for text in warnings:
-        found = [m for name in private if (m := re.search(rf"(?<!\w){re.escape(name)}", text))]
-        end = min((match.end() for match in found), default=len(text))
-        rest = " … (The rest may name vessels, and is in result.json.)"
-        notices.append(text[:end] + rest if text[end:].strip(".") else text)
+def discreet(warnings: Sequence[str], data: pd.DataFrame, private: Collection[str]) -> list[str]:
+    """The warnings, without the names of vessels. A warning names a column before its levels."""
+    notices, sets = list(warnings), Table(data)
+    for column in sorted(set(private).intersection(sets.names)):
+        for k, text in enumerate(notices):
+            before, found, after = text.partition(column)
+            if found:
+                notices[k] = before + found + _masked(after, as_text(sets.column(column)).levels)
     return notices
+
+
+def _masked(text: str, names: Sequence[str]) -> str:
+    present = sorted((n for n in names if n.strip() and n in text), key=len, reverse=True)
+    pattern = "|".join(map(re.escape, present))
+    return re.sub(rf"(?:{pattern})(?![0-9A-Za-z])", "[withheld]", text) if present else text
