@@ -1,6 +1,6 @@
 """How far each term of a model moves the index from the nominal series.
 
-Bentley, Kendrick, Starr and Breen (2012), ICES Journal of Marine Science 69: 84-88.
+The measures are those of Bentley and others (2012).
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """Randomized quantile residuals, which are standard normal where the model is right.
 
-Dunn and Smyth (1996), Journal of Computational and Graphical Statistics 5: 236-244. A count y gets
-the normal quantile of a point drawn uniformly from F(y - 1) to F(y).
+After Dunn and Smyth (1996): a count y gets the normal quantile of a point drawn uniformly from
+F(y - 1) to F(y).
 """
 
 from collections.abc import Callable
