@@ -27,7 +27,8 @@ def audit_page(audit: Audit, brief: bool = False) -> Page:
         summary += figures[1:][-1:]
         indices = [*figures[1:-1], *_index_tables(audit)]
         sections += [Section("Published indices", indices)] * bool(indices)
-        sections += [Section("Every finding", _every_finding(audit))] * bool(audit.findings)
+    if audit.findings and not brief:
+        sections.append(Section("Every finding", _every_finding(audit)))
     return Page(
         f"Audit of {audit.title or Path(audit.name).name}",
         *verdict(audit),

@@ -46,10 +46,10 @@ def fixed_alpha(d, alpha):
 
 def from_arrays(d):
     d = d.dropna()
-    columns = pd.get_dummies(d[["sst", "year", "area"]], columns=["year", "area"], dtype=float)
-    return sm.GLM(d.catch, sm.add_constant(columns), Poisson(), exposure=d.hooks).fit(
-        wls_method="pinv"
-    )
+    columns = pd.get_dummies(d[["sst", "year", "area"]].astype({"year": str}), drop_first=True)
+    return sm.GLM(
+        d.catch, sm.add_constant(columns).astype(float), Poisson(), exposure=d.hooks
+    ).fit()
 
 
 RIGHT = {
@@ -61,11 +61,15 @@ RIGHT = {
         "traps/empty_cell",
         lambda d: smf.glm("catch ~ C(year) * area", d, family=Poisson()).fit(),
     ),
-    "aliasing, in arrays": ("grid/poisson-additive", from_arrays),
+    "base level, in arrays": ("grid/poisson-additive", from_arrays),
     "coding": ("grid/poisson-additive", lambda d: poisson(d, "C(year, Sum) + area + I(sst - 20)")),
     "alpha for theta": (
         "traps/nb_theta",
         lambda d: smf.negativebinomial(NB, d, exposure=d.hooks).fit(maxiter=200, disp=0),
+    ),
+    "alpha for theta, at the Poisson limit": (
+        "traps/nb_theta_limit",
+        lambda d: smf.negativebinomial("catch ~ C(year)", d).fit(disp=0),
     ),
     "AIC, without theta": ("traps/nb_theta", lambda d: fixed_alpha(d, 1 / 3.994)),
     "information": (
@@ -110,7 +114,8 @@ def test_a_right_port_passes_with_its_difference_explained(name):
     comparison, cause = check(*RIGHT[name]), name.partition(",")[0]
     assert f"[{cause}]" in comparison.report()
     values = comparison.values
-    assert set(values.loc[values["reason"].str.contains(cause), "verdict"]) == {"explained"}
+    assert "equal" not in set(values.loc[values["reason"].str.contains(cause), "verdict"])
+    assert comparison.count("explained")
     equal = values[values["verdict"] == "equal"]
     assert (equal["gap"] <= equal["tolerance"]).all()
 

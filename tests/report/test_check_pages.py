@@ -110,6 +110,10 @@ def test_an_audit_of_a_simulated_index_says_so(results):
     assert "Simulated data" in harness.audit_file(results / "new" / "index.csv")._repr_html_()
 
 
+def test_an_audit_of_nothing_is_no_pass(tmp_path):
+    assert "not a pass" in harness.audit_text("Prose.").save(tmp_path).read_text("utf-8")
+
+
 def test_a_diff_shows_both_indices(cli, browser, results, tmp_path):
     assert cli("diff", results / "old", results / "new", "--out", tmp_path).exit_code == 1
     text = read(browser, tmp_path)

@@ -8,6 +8,7 @@ from harness.errors import FitError, listing
 from harness.formula.values import Floats
 from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.irls import Estimate, irls
+from harness.models.links import EPSILON
 from harness.models.model import Model
 from harness.models.trouble import POISSON_THETA, SEPARATION
 from harness.parity.ports import likelihoods
@@ -26,6 +27,7 @@ from harness.parity.ports.forecast import (
     unconverged_text,
 )
 from harness.parity.ports.reading import Port
+from harness.parity.tolerances import IDENTIFIED_SHARE, TOLERANCES
 
 R_EARLY = "R stopped early"
 # A gap of this many standard errors shows in a paper's digits, and so deserves a warning.
@@ -55,7 +57,7 @@ def forecast_glm(port: Port, model: Model, alignment: Alignment, ours: Floats) -
     try:
         forecast.loose = _runaway(model, forecast)
         stop = _stop(port, model, alignment, ours[:, 0])
-        further = _step(model, stop.family, stop.eta).deviance
+        further = _step(model, stop.family, stop.eta)
     except FitError:
         forecast.problems.append(f"The fit did not converge: its means are invalid. {_REMEDY}")
         return forecast
@@ -65,12 +67,16 @@ def forecast_glm(port: Port, model: Model, alignment: Alignment, ours: Floats) -
     firm = ~model.coefficients.index.isin(forecast.loose)
     distance = in_standard_errors(ours[firm, 0], model.coefficients[firm])
     allowance = stopping_allowance(stop.deviance)
-    if not (excess <= allowance and abs(further - stop.deviance) <= allowance):
-        if (
-            model.theta
-            and not port.estimates_theta
-            and excess > stop.deviance - further + allowance
-        ):
+    # The fall in deviance that one more step promises, as a sum of squares so that nothing cancels.
+    promise = weighted_sum(further.weights, (further.eta - stop.eta) ** 2)
+    noise = 0.0
+    if port.theta and "theta" in forecast.loose:
+        # Each row's log-likelihood is then a difference of terms as large as theta log theta.
+        noise = model.n * EPSILON * port.theta * abs(np.log(port.theta))
+        if noise > IDENTIFIED_SHARE * TOLERANCES["glm.nb"].relative * stop.deviance:
+            forecast.loose += ["deviance", "log_likelihood", "aic"]
+    if not (excess <= allowance + noise and promise <= allowance):
+        if model.theta and not port.estimates_theta and promise <= allowance:
             theta = model.theta.value
             forecast.problems.append(f"R estimates theta as {theta:g}. {theta_advice(port, theta)}")
         else:
@@ -238,7 +244,11 @@ def _likelihood_steps(
         )
     aic = 2 * model.n_parameters - 2 * likelihood
     forecast.add("likelihood", text, statistics(log_likelihood=likelihood, aic=aic))
-    if omitted := model.n_parameters - model.estimate.rank - port.estimates_theta:
-        what = "theta" if model.theta else "the scale"
-        text = f"statsmodels' AIC omits {what}, which R counts as a parameter, and so is 2 lower."
-        forecast.add("AIC", text, statistics(aic=aic - 2 * omitted))
+    uncounted = model.n_parameters - model.estimate.rank - port.estimates_theta
+    omitted = ["theta" if model.theta else "the scale"] * uncounted
+    omitted += ["one coefficient, for want of an intercept"] * port.aic_omits_column
+    text = (
+        f"statsmodels' AIC omits {' and '.join(omitted)}, which R counts, and so is "
+        f"{2 * len(omitted)} lower."
+    )
+    forecast.add("AIC", text, statistics(aic=aic - 2 * len(omitted)))

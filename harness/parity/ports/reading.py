@@ -61,6 +61,7 @@ class Port:
     is_irls: bool = False
     theta: float | None = None
     estimates_theta: bool = False
+    aic_omits_column: bool = False
     frequencies: Floats | None = None
     groups: tuple[Integers | None, ...] = ()
     variances: Floats = field(default_factory=lambda: np.empty(0))
@@ -82,8 +83,9 @@ def read_port(result: Any) -> Port:
     kind = type(result.model).__name__
     if kind not in _MODELS:
         raise Unsupported(f"{kind} has no counterpart here. Use {listing(_MODELS, len(_MODELS))}.")
-    if "Regularized" in type(result).__name__ or "L1" in type(result).__name__:
-        raise Unsupported("A penalized fit has no counterpart in R's glm. Use .fit().")
+    wrapper = type(result).__name__
+    if "Regularized" in wrapper or "L1" in wrapper or hasattr(result, "constraints"):
+        raise Unsupported("A penalized or constrained fit has no counterpart in R. Use .fit().")
     if result.model.exog is None:
         raise InputError("The fit no longer holds its data. Compare it before remove_data().")
     port = _common(result, *_MODELS[kind])
@@ -176,6 +178,7 @@ def _glm(result: Any, port: Port) -> Port:
 def _negative_binomial(result: Any, port: Port) -> Port:
     model = result.model
     form = getattr(model, "loglike_method", None) or f"nb{model.parameterization:g}"
+    port = replace(port, aic_omits_column=not model.k_constant)
     if form == "geometric":
         return replace(port, theta=1.0)
     theta = 1 / np.asarray(result.params)[-1]
