@@ -88,6 +88,10 @@ RIGHT = {
         "grid/binomial-additive",
         lambda d: smf.logit(f"present ~ {AS_IN_R}", d).fit(disp=0),
     ),
+    "stopping point, after one step from given values": (
+        "grid/poisson-additive",
+        lambda d: poisson(d, start_params=poisson(d).params + 1e-5, tol=1e-2),
+    ),
     "R stopped early": (
         "arguments/stopped_early",
         lambda d: smf.poisson("catch ~ area + sst", d).fit(disp=0),

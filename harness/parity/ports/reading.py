@@ -159,8 +159,9 @@ def _glm(result: Any, port: Port) -> Port:
     theta = float(1 / np.float64(family.alpha)) if name == "NegativeBinomial" else None
     numbers = _statistics(deviance=result.deviance, dispersion=result.scale)
     path = getattr(result, "fit_history", {}).get("params", ())
-    # The history opens with two placeholders. A single step that settles began at the optimum.
-    previous = port.design @ np.asarray(path[-2]) + port.offset if len(path) > 3 else port.eta
+    # Without start_params the history opens with zeros, which stand for no real point.
+    known = len(path) > 3 or (len(path) == 3 and np.any(path[1]))
+    previous = port.design @ np.asarray(path[-2]) + port.offset if known else port.eta
     return replace(
         port,
         family=_FAMILIES.get(name, name),
