@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from harness.errors import InputError
-from harness.tables.encodings import likely_code_pages, marked_encoding
+from harness.tables.encodings import likely_code_pages, marked_encoding, with_stray_bytes
 from harness.tables.options import chosen_part
 
 _PACKAGE = Path(__file__).parent
@@ -120,14 +120,14 @@ def read_text(path: Path) -> str:
 def as_text(path: Path, content: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is beyond doubt.
 
-    If it is not, the likeliest code page is taken, or else Windows-1252, in which R's console saves
-    its curly quotes.
+    If it is not, the likeliest code page is taken, or else UTF-8 mixed with Windows-1252.
     """
     try:
         text, sure = content.decode(marked_encoding(content) or "utf-8"), True
     except UnicodeDecodeError:
         pages = likely_code_pages(content)
-        text, sure = content.decode([*pages, "cp1252"][0], errors="replace"), len(pages) == 1
+        text = content.decode(pages[0], errors="replace") if pages else with_stray_bytes(content)
+        sure = len(pages) == 1
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), sure

@@ -81,11 +81,12 @@ DATA = pd.DataFrame(
         ("gam(catch ~ area)", "not a supported model"),
         ("catch ~ area", "is not a model call"),
         ("glm(f, data = d)", "Write it out in the call"),
+        ("glm(catch ~ area" + " " * 100_000 + ")", "the limit is 100,000"),
         ("glm(catch ~ " + "(" * 60 + "area" + ")" * 61, "nests more than 50 levels"),
         ("glm(catch ~ " + "+".join(["area"] * 300) + ")", "chains more than 250"),
         (
             "glm(catch ~ " + "*".join(f"I(sst + {k})" for k in range(30)) + ")",
-            "more than 2,000 terms",
+            "more than 5,000 terms",
         ),
         (
             "glm(catch ~ " + ":".join(f"factor(sst + {k})" for k in range(5)) + ")",

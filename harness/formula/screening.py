@@ -1,7 +1,7 @@
 """Faults in the data that R either blames on the wrong thing or lets pass in silence."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -69,9 +69,7 @@ def numbers_read_as_text(node: Node, table: Table) -> list[str]:
 def suspect_levels(node: Node, factor: Factor) -> list[str]:
     """Warn of a blank level, a row of totals, and levels that differ only by case or spaces."""
     warnings = []
-    spellings = defaultdict(list)
     for code, level in enumerate(factor.levels):
-        spellings["".join(level.casefold().split())].append(f'"{level}"')
         if not level.strip():
             rows = counted(int((factor.codes == code).sum()), "row")
             warnings.append(
@@ -86,10 +84,15 @@ def suspect_levels(node: Node, factor: Factor) -> list[str]:
             f"{label(node)} has {listing(words)} among levels that are "
             "otherwise numbers. If that means missing, write NA or name it with --missing."
         )
+    return warnings + twin_levels(label(node), factor.levels)
+
+
+def twin_levels(name: str, levels: Iterable[str]) -> list[str]:
+    spellings = defaultdict(list)
+    for level in levels:
+        spellings["".join(level.casefold().split())].append(f'"{level}"')
     twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
-    if twins:
-        warnings.append(
-            f"{label(node)} has levels that differ only by case or spaces: {listing(twins)}. "
-            "As in R, they are separate levels."
-        )
-    return warnings
+    return [
+        f"{name} has levels that differ only by case or spaces: {listing(twins)}. "
+        "As in R, they are separate levels."
+    ] * bool(twins)

@@ -9,7 +9,7 @@ from harness.errors import FormulaError, InputError
 from harness.formula import dates
 from harness.formula.columns import Table, is_word
 from harness.formula.deparse import quote_name
-from harness.formula.syntax import Call, Name, Node, String
+from harness.formula.syntax import Call, Constant, Name, Node, String
 from harness.formula.values import Dates, Factor, Numeric, Text, Value
 
 # A text column is a damaged number column if it has this many distinct numbers, and its words are
@@ -111,11 +111,19 @@ def check_operands(call: Call, operands: list[tuple[Node, Value]], table: Table)
             raise _stray_error(node.name, table, mixture)
     if function in (*_ORDERINGS, "==", "!="):
         _check_date_comparison(function, operands)
+    if function in _EQUALITIES and {Constant("TRUE"), Constant("FALSE")} & {*call.operands}:
+        levels = (level for value in values if isinstance(value, Text) for level in value.levels)
+        if word := next((w for w in levels if w in ("true", "false", "True", "False")), None):
+            raise FormulaError(f'as in R, "{word}" is text and not logical. Compare with "{word}"')
 
 
 def _check_date_comparison(function: str, operands: list[tuple[Node, Value]]) -> None:
     """Dates are compared as text, which is right only if both sides are written as 2004-01-31."""
     has_dates = any(isinstance(value, Dates) for _, value in operands)
+    if any(isinstance(node, String) and dates.is_iso(node.value) for node, _ in operands):
+        has_dates |= any(
+            isinstance(value, Numeric) and value.kind != "logical" for _, value in operands
+        )
     if not has_dates and function not in _ORDERINGS:
         return
     for node, value in operands:

@@ -9,7 +9,7 @@ from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 
-MAX_TERMS = 2_000
+MAX_TERMS = 5_000
 # Arrays given to the Python interface join the table under these names, which `.` leaves out.
 ATTACHED = frozenset({"(weights)", "(subset)", "(offset)"})
 

@@ -15,6 +15,13 @@ _COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale
 _COLUMNS |= {"strata", "unit"}
 
 
+def grouping_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
+    """Those by which rows are chosen or grouped, outside any formula."""
+    chosen = {"model": {"by", "subset"}, "uncertainty": {"strata", "unit"}}
+    steps = [step.model_dump() for step in settings.prepare]
+    return set(_names([steps, [analysis.model_dump(include=chosen) for analysis in analyses]]))
+
+
 def logbook_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
     """Those that are used before any step makes a column of that name."""
     wanted: set[str] = set()

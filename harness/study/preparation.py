@@ -14,8 +14,10 @@ from harness.formula import syntax, values
 from harness.formula.columns import SOURCE, Table
 from harness.formula.evaluate import Scope
 from harness.formula.headers import BUILT_IN
+from harness.formula.screening import twin_levels
 from harness.formula.syntax import Name
 from harness.formula.values import Numeric
+from harness.study.names import grouping_names
 from harness.study.recipe import Recipe
 from harness.study.schema import Analysis
 from harness.study.steps import Step, numbers, refuse
@@ -50,6 +52,7 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     for name in sorted({columns.catch, columns.effort} & set(Table(data).names) - written):
         # Asked now, since a step may drop the row that made the whole column text.
         numbers(Scope(Table(data)), Name(name))
+    warnings = _twin_warnings(recipe, Table(data))
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
             received, data = len(data), apply_step(step, data, columns)
@@ -67,7 +70,17 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     for own in {analysis.columns(columns) for analysis in recipe.analyses.values()}:
         _check_sets(Scope(Table(data)), own)
     dropped = f"Dropped {counted(received - len(data), 'set')} with a missing {listing(gaps)}."
-    return Prepared(data, stages, [dropped] if gaps else [])
+    return Prepared(data, stages, warnings + [dropped] * bool(gaps))
+
+
+def _twin_warnings(recipe: Recipe, table: Table) -> list[str]:
+    """A filter on `Tohoku` would drop `tohoku` before any model could warn of it."""
+    names = grouping_names(recipe.settings, recipe.analyses.values()) & set(table.names)
+    columns = {name: table.column(name) for name in sorted(names)}
+    levels = {
+        name: value.levels for name, value in columns.items() if isinstance(value, values.Text)
+    }
+    return [warning for name in levels for warning in twin_levels(name, levels[name])]
 
 
 def apply_step(step: Step, data: pd.DataFrame, columns: Columns) -> pd.DataFrame:

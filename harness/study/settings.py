@@ -4,6 +4,7 @@ import contextlib
 import re
 import tomllib
 import typing
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -33,6 +34,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         message = f"{path}: its encoding is in doubt, so names may be misread. Save it as UTF-8."
         warnings.warn(message, HarnessWarning, stacklevel=2)
     text = _WINDOWS_PATH.sub(_with_slashes, text)
+    # Accents are joined to their letters, as in the tables. A file's name must stay as it is.
+    text = re.sub(
+        r"(?m)^(?!.*file\s*=).*", lambda line: unicodedata.normalize("NFC", line[0]), text
+    )
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

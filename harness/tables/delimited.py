@@ -62,7 +62,7 @@ def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
     columns = [Column.of(name, cells) for name, cells in zip(header, rows, strict=True)]
     plain &= separator == "," and first_line == 2 and header == sample[0].cells
     # R takes a line of spaces for a row, where Arrow was told to pass over it.
-    plain &= not re.search(r"\n[ \t,]+\n", text) if "\n " in text or "\n," in text else True
+    plain &= re.search(r"\n[ \t,]+(?:\n|\Z)", text) is None
     cells = Cells(str(path), columns, np.arange(len(rows[0])), separator, plain=plain)
     if guessed:
         cells = cells.noting(
@@ -158,8 +158,8 @@ def _notes_below(text: str, start: int, separator: str, width: int) -> tuple[int
         begin = text.rfind("\n", start, place) + 1
         line = text[begin:place].strip() if begin else ""
         cells = line.split(separator)
-        is_words = len(cells) < width and not any(map(layout.is_figure, cells))
-        if not begin or (line and (not is_words or line.count('"') % 2)):
+        is_note = len(cells) < width and layout.is_note(cells, width) and line.count('"') % 2 == 0
+        if not begin or (line.strip(f"{separator} ") and not is_note):
             break
         if line.strip(f"{separator} "):
             end = begin

@@ -27,6 +27,11 @@ _WESTERN = re.compile(
     rf"(?<=[A-Za-z]){_LETTER}{{1,3}}|{_LETTER}{{1,2}}(?=[A-Za-z])|^{_LETTER}$"
     rf"|(?<![^\0-\x7f]){_SIGN}(?![^\0-\x7f])|‘’"
 )
+# Read as Chinese or Japanese, an accented letter and its neighbour become one character.
+_IN_LATIN_WORD = re.compile(
+    r"(?:(?<=[a-z])|(?<=[A-Z]{2}))[^\0-\x7f](?![^\0-\x7f])"
+    r"|(?<![^\0-\x7f])[^\0-\x7f](?=[a-z]|[A-Z]{2})"
+)
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -56,17 +61,24 @@ def likely_code_pages(content: bytes) -> list[str]:
     return likely
 
 
+def with_stray_bytes(content: bytes) -> str:
+    """UTF-8, where each byte that is none stands for its character in Windows-1252."""
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )
+
+
 def _foreign_words(content: bytes) -> set[bytes]:
     """The distinct words with a byte beyond ASCII, from stretches all through the file."""
     words: set[bytes] = set()
-    for start in range(0, len(content), max(_SAMPLE_BYTES, len(content) // _SAMPLES)):
-        plain = _ASCII_ONLY.match(content, start)
-        first = plain.end() if plain else start
-        begin, end = content.rfind(b"\n", 0, first) + 1, content.find(b"\n", first + _SAMPLE_BYTES)
-        found = set(_WORD.findall(content, begin, len(content) if end < 0 else end))
-        words |= {word for word in found if not word.isascii()}
-        if first == len(content) or end < 0:
-            break
+    start = 0
+    while (plain := _ASCII_ONLY.match(content, start)) and plain.end() < len(content):
+        begin = content.rfind(b"\n", 0, plain.end()) + 1
+        end = content.find(b"\n", plain.end() + _SAMPLE_BYTES) + 1 or len(content)
+        words |= {word for word in set(_WORD.findall(content, begin, end)) if not word.isascii()}
+        start = max(end, begin + len(content) // _SAMPLES)
     return words
 
 
@@ -83,8 +95,7 @@ def _eastern(page: str, *ranges: tuple[int, int], least_trail: int = 0) -> Calla
     """Each standard puts its signs and its commonest characters under a few lead bytes."""
 
     def everyday(text: str) -> int:
-        # One character inside a Latin word is an accented letter that swallowed its neighbour.
-        text = re.sub(r"(?<=[a-z])[^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f]).(?=[a-z])", "", text)
+        text = _IN_LATIN_WORD.sub("", text)
         pairs = [pair for c in text if len(pair := c.encode(page, errors="replace")) == 2]
         return sum(
             trail >= least_trail and any(low <= lead <= high for low, high in ranges)

@@ -102,9 +102,12 @@ def is_figure(cell: str) -> bool:
     return _FIGURE.fullmatch(cell) is not None
 
 
-def is_note(row: Sequence[str]) -> bool:
-    filled = [cell for cell in row if cell.strip()]
-    return len(filled) == 1 and not is_figure(filled[0])
+def is_note(row: Sequence[str], width: int) -> bool:
+    """Words that fill no more than half a row, or a label with its value, as in `Exported:`."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    is_words = not any(is_figure(cell) or cell in _NO_VALUE for cell in filled)
+    is_short = 2 * len(filled) <= width or len(row) < width
+    return bool(filled) and is_short and (is_words or filled[0].endswith(":"))
 
 
 def header_row(rows: Sequence[Sequence[str]], width: int) -> int:
@@ -120,6 +123,8 @@ def header_row(rows: Sequence[Sequence[str]], width: int) -> int:
     # Export details or the names of groups may fill as many. The header is then a fuller row of
     # distinct words, with numbers below it.
     best = first
+    if len(rows[first]) == width and all(cell.strip() for cell in rows[first][1:]):
+        return first
     for k in range(first + 1, min(len(rows) - 1, first + MOST_NOTES)):
         names = [cell.strip() for cell in rows[k] if cell.strip()]
         if any(map(is_figure, names)):
@@ -153,10 +158,11 @@ def tidied(cells: Cells, titles: int) -> Cells:
     notes: list[int] = []
     for row in range(len(cells.lines) - 1, 0, -1)[: MOST_NOTES * (len(columns) > 2)]:
         texts = cells.row(row)
-        if not is_note(texts) or not cells.columns[texts.index(max(texts))].is_alone(row):
+        is_new = all(c.is_alone(row) for c, text in zip(cells.columns, texts, strict=True) if text)
+        if not (is_new and is_note(texts, len(texts))):
             break
         notes.insert(0, row)
-    return cells.without(notes, below([max(cells.row(row)) for row in notes]))
+    return cells.without(notes, below([" ".join(cells.row(row)).strip() for row in notes]))
 
 
 def below(notes: Sequence[str]) -> str:

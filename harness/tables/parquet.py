@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.tables.layout import check_width
 from harness.tables.stored import Stored
 
-MARK = b"PAR1"
+MARK = b"PAR1\x15"  # The last byte begins any of its blocks, and no header of a CSV file.
 MOST_CELLS = 2_000_000_000
 # From this many rows, text stays as codes into its distinct strings.
 _ENCODED_ROWS = 100_000
@@ -30,14 +30,9 @@ def read_parquet(path: Path, content: bytes | None = None) -> Stored:
             file = parquet.ParquetFile(source, read_dictionary=texts)
             # pandas stores its row labels as a column of this name.
             names = [n for n in dict.fromkeys(schema.names) if not n.startswith("__index_level_")]
-            columns = [
-                (name, _series(column, name in texts))
-                for name in names
-                for column in file.read([name]).unify_dictionaries().columns
-            ]
+            columns = [(name, s) for name in names for s in _read(file, name, name in texts)]
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} cannot be read as Parquet ({error}). Save it again.") from None
-    pa.default_memory_pool().release_unused()
     return Stored(str(path), columns)
 
 
@@ -48,6 +43,15 @@ def _check_size(path: Path, rows: int, width: int) -> None:
             f"{path} has {rows:,} rows of {width:,} columns, and the limit is {MOST_CELLS:,} "
             "values. Save only the rows and columns that are needed."
         )
+
+
+def _read(file: parquet.ParquetFile, name: str, is_text: bool) -> list[pd.Series]:
+    """The columns of this name. Arrow would keep the memory in which it unpacked them."""
+    columns = file.read([name], use_threads=False).unify_dictionaries().columns
+    series = [_series(column, is_text) for column in columns]
+    del columns
+    pa.default_memory_pool().release_unused()
+    return series
 
 
 def _series(column: pa.ChunkedArray, is_text: bool) -> pd.Series:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from rdata.parser import CharFlags, RObject, RObjectType, parse_data
+from rdata.parser import CharFlags, RData, RObject, RObjectType, parse_data
 
 from harness.errors import InputError, listing
 from harness.tables.encodings import likely_code_pages
@@ -24,18 +24,26 @@ def read_r_data(path: Path, content: bytes, options: ReadOptions) -> Stored:
     try:
         with warnings.catch_warnings(action="ignore"):
             parsed = parse_data(content, extension=".rda" if is_workspace else ".rds")
-    except Exception as error:  # The parser has no error class of its own.
+        return _table(path, parsed, is_workspace, options)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # The parser has no error class, and lets some damage through.
         raise InputError(
-            f"{path} cannot be read as R data ({error or 'it is damaged'}). "
+            f"{path} cannot be read as R data ({str(error) or 'it is damaged'}). "
             "Save the data frame alone with saveRDS()."
         ) from None
+
+
+def _table(path: Path, parsed: RData, is_workspace: bool, options: ReadOptions) -> Stored:
     reader = _Reader(path, options.encoding or parsed.extra.encoding)
     objects = _tagged(parsed.object) if is_workspace else {"": parsed.object}
     frames = {name: found for key in objects for name, found in reader.frames(key, objects[key])}
-    name = chosen_part(path, "data frame", frames, options.sheet if len(frames) > 1 else None)
+    name = chosen_part(path, "data frame", frames, None if "" in frames else options.sheet)
     frame = frames[name]
     headers = [header or "" for header in reader.strings(_attribute(frame, "names"))]
     columns = list(zip(headers, map(reader.column, frame.value), strict=True))
+    if len({len(series) for _, series in columns if series is not None}) > 1:
+        raise ValueError("its columns differ in length")
     notes = []
     if nested := [header for header, series in columns if series is None]:
         notes.append(f"{path}: left out {listing(nested)}: a column must be a plain vector.")

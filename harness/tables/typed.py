@@ -73,7 +73,7 @@ def _in_its_format(path: Path, options: ReadOptions) -> Stored:
     if starts_with(path, parquet.MARK):
         return parquet.read_parquet(path)
     content = read_bytes(path, kind="table other than Parquet", member=options.sheet)
-    if content.startswith(parquet.MARK) and content.endswith(parquet.MARK):
+    if content.startswith(parquet.MARK):
         return parquet.read_parquet(path, content)
     if is_workbook(content):
         return typed_table(read_workbook(path, content, options), options)

@@ -71,6 +71,7 @@ def test_date_expressions(text, column, expected):
         ("as.Date(d)", ["31/01/2004"], "Add its format"),
         ("d > '2004-01-01'", ["31/01/2003"], "cannot be compared as a date"),
         ("d > 2004", pd.to_datetime(["2004-02-01"]), "cannot be compared as a date"),
+        ("d > '2004-01-01'", [36526], "cannot be compared as a date"),
         ("as.numeric(d)", pd.to_datetime(["2004-02-01"]), "cannot be used on dates"),
     ],
 )
@@ -123,6 +124,11 @@ def test_a_stray_word_is_an_error_with_its_row(terms, column):
     with pytest.raises(harness.InputError, match=re.escape(f'row 3: x is "{column[2]}"')):
         harness.glm(f"Catch ~ {terms}", data)
     assert harness.glm("Catch ~ YEAR", data).n == 30
+
+
+def test_true_in_other_capitals_is_not_silently_false():
+    with pytest.raises(harness.FormulaError, match='Compare with "True"'):
+        evaluate("night == TRUE", night=["True", "False"])
 
 
 def test_codes_among_numbers_are_levels():

@@ -1,7 +1,10 @@
 """A fault in a recipe or its data is named with its place, before any model is fitted."""
 
+import unicodedata
+
 import pytest
 
+from harness.study.recipe import load_recipe
 from tests.study.recipes import BASE, model, step
 
 FAULTS = {
@@ -123,3 +126,25 @@ def test_a_row_of_units_is_named_even_if_a_step_drops_it(cli, recipe, logbook, t
 def test_a_misspelt_year_column_is_blamed_on_the_data_table(cli, recipe, tmp_path):
     path = recipe(model(), base=BASE.replace('year = "year"', 'year = "yaer"'))
     assert "no column yaer" in cli("run", path, "--out", tmp_path / "out").stderr
+
+
+@pytest.mark.parametrize(
+    ("title", "save"),
+    [
+        ("São Tomé", lambda text: text.encode("cp1252")),
+        ("気仙沼のヨシキリザメ", lambda text: text.encode("cp932")),
+        ("東港與蘇澳", lambda text: text.encode("big5")),
+        ("São Tomé", lambda text: unicodedata.normalize("NFD", text).encode()),
+        ("Vigo", lambda text: f"```toml\n{text}\n```".replace(" = ", "\u00a0= ").encode()),
+        ("Vigo", lambda text: text.replace('"Vigo"', "“Vigo”").encode()),
+    ],
+)
+def test_a_recipe_however_it_was_saved(tmp_path, title, save):
+    (tmp_path / "recipe.toml").write_bytes(save(f'title = "{title}"\n{BASE}{model()}'))
+    assert load_recipe(tmp_path / "recipe.toml").settings.title == title
+
+
+def test_twin_levels_are_warned_of_before_a_filter_drops_one(cli, recipe, logbook, tmp_path):
+    data = logbook.assign(region=["tohoku "] + ["Tohoku"] * (len(logbook) - 1))
+    path = recipe(step("keep", where="region == 'Tohoku'") + model(), data)
+    assert '"tohoku " and "Tohoku"' in cli("run", path, "--out", tmp_path / "out").stderr

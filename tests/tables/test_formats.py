@@ -106,6 +106,12 @@ def test_text_in_a_large_parquet_file_is_encoded_but_is_no_factor(folder, monkey
     pd.testing.assert_frame_equal(ours.coefficients, plain.coefficients)
 
 
+def test_a_parquet_file_beyond_the_limit(folder, monkeypatch):
+    monkeypatch.setattr("harness.tables.parquet.MOST_CELLS", SETS.size - 1)
+    with pytest.raises(harness.InputError, match="60 rows of 6 columns, and the limit is 359"):
+        harness.read_table(folder / "sets.parquet")
+
+
 def test_parquets_own_types(tmp_path):
     table = {
         "gear": pa.DictionaryArray.from_arrays([1, 0, None], ["shallow", "deep"], ordered=True),

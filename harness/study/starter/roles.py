@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ CATCH = (
     r"blue ?shark|^blue$|\bbsh|blsha?rk",
     "shark|tiburon|mako|サメ|ザメ|鯊",
     "catch|caught|captur|landing|漁獲",
-    r"tuna|fish|marlin|bigeye|albacore|yellow|^(swo|bet|yft|alb|skj|bum|bft|sma|fal|ocs)n?\b",
+    r"tuna|fish\b|marlin|bigeye|albacore|yellow|^(swo|bet|yft|alb|skj|bum|bft|sma|fal|ocs)n?\b",
     r"\b(count|number|num|n|kg|lbs?|mt|tonnes|weight|biomass)\b",
 )
 AREA = (r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|division)\b")
@@ -57,10 +58,11 @@ def words_of(header: str) -> str:
 def usable_names(table: Table) -> list[str]:
     """Columns that can be named, and that are of a kind that a model takes."""
     names = table.names
+    counts = Counter(names)
     return [
         name
         for k, name in enumerate(names)
-        if name and names.count(name) == 1 and to_value(table.data.iloc[:_SAMPLE, k]) is not None
+        if name and counts[name] == 1 and to_value(table.data.iloc[:100, k]) is not None
     ]
 
 
