@@ -59,6 +59,8 @@ def catch_figure(subject: Subject) -> Figure:
                 years.line(axes, rows["year"], rows[column], label=style.label(name), **look)
             years.mark(axes, total["year"])
             from_zero(axes)
+            if amount.max() > 0:
+                axes.set_ylim(top=min(axes.get_ylim()[1], panels.HEADROOM * amount.max()))
             name_axes(axes, y=unit)
         if drawn:
             legend(all_axes[0], ", ".join(_fleet_columns(subject)))

@@ -11,7 +11,15 @@ from harness.errors import HarnessError
 from harness.models.mixed.fit import MixedFit
 from harness.report import style
 from harness.report.page import Block, Figure, Text
-from harness.report.study.panels import LEGEND, Grid, YearAxis, from_zero, legend, name_axes
+from harness.report.study.panels import (
+    HEADROOM,
+    LEGEND,
+    Grid,
+    YearAxis,
+    from_zero,
+    legend,
+    name_axes,
+)
 from harness.report.study.subject import Subject, split_fit, stacked
 from harness.study.analysis import groups_of
 from harness.study.stepwise import glimmix_steps, glm_steps
@@ -19,8 +27,6 @@ from harness.study.stepwise import glimmix_steps, glm_steps
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Limits further than this many times the largest estimate would flatten the series.
-_HEADROOM = 2.5
 _MOST_LINES = 14
 
 
@@ -65,7 +71,7 @@ def index_figure(subject: Subject) -> Figure:
 def _ceiling(rows: pd.DataFrame) -> float:
     finite = rows[["index", "nominal", "upper"]].replace(np.inf, np.nan).fillna(0)
     estimate = finite[["index", "nominal"]].max(axis=None)
-    return 1.05 * max(estimate, min(finite["upper"].max(), _HEADROOM * estimate)) or 1
+    return 1.05 * max(estimate, min(finite["upper"].max(), HEADROOM * estimate)) or 1
 
 
 def _draw_index(axes: "Axes", years: YearAxis, rows: pd.DataFrame, level: str) -> None:

@@ -29,6 +29,8 @@ LEFT = 0.88
 _TITLE = 0.28
 _LONGEST_TICK = 14
 _MOST_ENTRIES = 10
+# Limits further than this many times the largest estimate would flatten a series.
+HEADROOM = 2.5
 _SUFFIXES = ((1e12, 1, ""), (1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e4, 1e3, "k"))
 
 

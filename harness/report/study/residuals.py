@@ -175,7 +175,10 @@ def _draw_in_order(axes: "Axes", table: pd.DataFrame, digits: int = 2) -> None:
     _draw_bars(axes, np.arange(len(table)), table)
     named = np.unique(np.rint(np.array([0.1, 0.5, 0.9]) * (len(table) - 1))).astype(int)
     centres = table["centre"].to_numpy()[named] if len(table) else []
-    axes.set_xticks(named[: len(centres)], [cell_text(float(centre), digits) for centre in centres])
+    names = [cell_text(float(centre), digits) for centre in centres]
+    if len(set(names)) < len(names):
+        names = [cell_text(float(centre), digits + 1) for centre in centres]
+    axes.set_xticks(named[: len(names)], names)
 
 
 def _draw_bars(axes: "Axes", x: np.ndarray, table: pd.DataFrame, guides: bool = True) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 from harness.formula import syntax
 from harness.formula.values import Factor
 from harness.report.page import Block, Table, Text
-from harness.report.study.subject import Subject
+from harness.report.study.subject import Subject, split_fit
 
 MODEL = {
     "selection": "The path of the selection.",
@@ -34,8 +34,12 @@ def index_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
 
 
 def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
-    calls = [f"{name}: {fit.call}" for name, fit in subject.result.fits.items()]
-    blocks: list[Block] = [Text("\n".join(calls[:16]), verbatim=True)] * bool(calls)
+    calls = [
+        f"{name}: {fit.call}"
+        for name, fit in subject.result.fits.items()
+        if split_fit(name)[0] in subject.drawn
+    ]
+    blocks: list[Block] = [Text("\n".join(calls), verbatim=True)] * bool(calls)
     secret = _names_vessels(subject)
     for name, caption in MODEL.items():
         hidden = name == "coefficients" and secret
