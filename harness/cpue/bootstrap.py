@@ -1,156 +1,169 @@
-"""The bootstrap. A replicate is a vector of counts: how often each set was drawn.
+"""The bootstrap: every part refitted to each resample, along R's path.
 
 A replicate keeps the original design, model choice and standard conditions. If it loses a level,
 the rates that need that level are missing from it; nothing is rebased.
+
+Replicates start cold, as R's do. R stops short of the optimum by more than the tolerance, so a
+warm start would stop somewhere else.
 """
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-import joblib
 import numpy as np
-from threadpoolctl import threadpool_limits
+from scipy import sparse
 
-from harness.cpue.groups import grouped
+from harness.cpue.grid import Reading
 from harness.cpue.rates import Fitted, Standard, Years
+from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
 from harness.errors import FitError
-from harness.formula.columns import Table
 from harness.formula.values import Flags, Floats, Integers
-from harness.models.families import Family, Observations, weighted_sum
-from harness.models.irls import Problem, irls
-from harness.models.least_squares import LeastSquares
+from harness.models.families import Family
+from harness.models.irls import Control, Problem, irls
+from harness.models.least_squares import LeastSquares, Solution
+from harness.models.machine import threads_for
+from harness.models.model import Model
+from harness.models.points import Sets
+from harness.models.prediction import estimable
+from harness.models.stacked import StackedDesign, resampled
 from harness.models.theta import alternate
 
-_BATCH = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Resampler:
-    """Draws units with replacement, as many from each stratum as it has.
-
-    Units are numbered so that each stratum's are consecutive: unit u shares a stratum with the
-    `sizes[u]` units from `starts[u]` on.
-    """
-
-    units: Integers
-    starts: Integers
-    sizes: Integers
-    seed: int
-
-    @classmethod
-    def of(cls, table: Table, strata: Sequence[str], unit: str | None, seed: int) -> "Resampler":
-        """Without `unit`, such as vessel or trip, each set is its own."""
-        each = np.arange(len(table))
-        units, firsts = (each, each) if unit is None else grouped(table, [*strata, unit])
-        stratum = grouped(table, strata)[0][firsts]
-        order, sizes = np.argsort(stratum, kind="stable"), np.bincount(stratum)
-        starts = np.cumsum(sizes) - sizes
-        return cls(np.argsort(order)[units], starts[stratum[order]], sizes[stratum[order]], seed)
-
-    def counts(self, replicate: int) -> Floats:
-        """Depends only on the seed and the replicate's number."""
-        # NumPy promises to keep a bit generator's raw stream, but not that of its distributions.
-        bits = np.random.PCG64([self.seed, replicate]).random_raw(len(self.sizes))
-        drawn = self.starts + ((bits >> np.uint64(11)) * 2.0**-53 * self.sizes).astype(np.intp)
-        return np.bincount(drawn, minlength=len(self.sizes))[self.units].astype(float)
-
-    @property
-    def share_alone(self) -> float:
-        """The share of sets whose unit is alone in its stratum, and so is drawn every time."""
-        return float((self.sizes[self.units] == 1).mean())
+# Sets in one stack of resamples, whose arrays should stay in the cache; and in one batch of work.
+_STACK_SETS = 60_000
+_BATCH_SETS = 480_000
+_MOST_IN_STACK = 40
 
 
 @dataclass(frozen=True, eq=False)
 class _Refit:
-    """What a worker needs of one part: arrays, and no table."""
+    """What a worker needs of one part: arrays, and no table. Aliased columns are left out."""
 
     rows: Integers
-    problem: Problem
+    matrix: sparse.csr_array
+    sets: Sets
     family: Family
+    control: Control
     estimates_theta: bool
+    reading: Reading
 
-    def to(self, counts: Floats) -> Fitted | None:
-        drawn, data = np.flatnonzero(counts), self.problem.data
-        if len(drawn) == 0:
+    @classmethod
+    def of(cls, rows: Integers, model: Model, reading: Reading) -> "_Refit":
+        call, design = model.call, model.design
+        sets = Sets(replace(model.problem.data), design.cells, design.matrix.shape[0])
+        matrix = design.matrix[:, model.estimate.solution.kept]
+        return cls(rows, matrix, sets, call.family, call.control, call.estimates_theta, reading)
+
+    @cached_property
+    def _solver(self) -> LeastSquares:
+        return LeastSquares(self.matrix)
+
+    @cached_property
+    def _stack(self) -> StackedDesign | None:
+        return None if self.estimates_theta else StackedDesign.of(self.matrix)
+
+    def to(self, counts: Floats) -> list[Fitted | FitError | None]:
+        """A fit for each row of `counts`; None where no set is left to fit."""
+        sizes, plain = counts.sum(axis=1), {}
+        if len(counts) > 1 and sizes.all() and self._stack:
+            plain = self._stack.fit(resampled(self.sets, counts), self.family, self.control)
+        return [
+            self._fitted(*plain[k], size) if k in plain else self._alone(counts[k], size)
+            for k, size in enumerate(sizes)
+        ]
+
+    def _alone(self, counts: Floats, size: float) -> Fitted | FitError | None:
+        if size == 0:
             return None
-        # One trial a row starts a binomial fit where R starts it for the repeated rows.
-        sample = Observations(data.y[drawn], counts[drawn], data.offset[drawn], np.ones(len(drawn)))
-        solver = LeastSquares(self.problem.solver.matrix)
-        problem = replace(self.problem, solver=solver, cells=self.problem.cells[drawn], data=sample)
-        if self.estimates_theta:
-            estimate, _ = alternate(problem, self.family.link, None, None)
-        else:
-            estimate = irls(problem, self.family)
+        problem = Problem(self._solver.fresh(), resampled(self.sets, counts[None]), self.control)
+        try:
+            if self.estimates_theta:
+                estimate, _ = alternate(problem, self.family.link, None, None)
+            else:
+                estimate = irls(problem, self.family)
+        except FitError as error:
+            return error.with_traceback(None)
         if not estimate.converged:
-            raise FitError("The replicate did not converge.")
-        df = counts.sum() - estimate.rank
+            return FitError("The replicate did not converge.")
+        solution = replace(estimate.solution, coefficients=estimate.coefficients)
+        known = estimable(problem, estimate, self.reading.rows)
+        return replace(self._fitted(solution, estimate.deviance, size), known=known)
+
+    def _fitted(self, solution: Solution, deviance: float, size: float) -> Fitted:
         # Only a lognormal part's dispersion enters a rate, and that is its residual variance.
-        variance = (
-            weighted_sum(sample.weights, (sample.y - estimate.mu) ** 2) / df if df else np.nan
-        )
-        return Fitted(problem, estimate, variance, df)
+        df = size - len(solution.kept)
+        return Fitted(self.family.link, solution, deviance / df if df else np.nan, df)
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _Series:
     sets: Integers
     years: Integers
     positive: Flags
     refits: Sequence[_Refit | None]
     standard: Standard
 
-    def rates(self, counts: Floats) -> Floats:
-        counts = counts[self.sets]
-        years = Years.count(self.years, self.positive, counts)
-        fits = [
-            refit.to((counts * years.informative(part)[self.years])[refit.rows]) if refit else None
-            for part, refit in zip(self.standard.parts, self.refits, strict=True)
-        ]
-        return self.standard.rates(fits, years)
+    @classmethod
+    def of(cls, sets: Integers, series: Series) -> "_Series":
+        parts = zip(series.rows, series.models, series.standard.readings, strict=True)
+        refits = [_Refit.of(rows, m, read) if m and read else None for rows, m, read in parts]
+        return cls(sets, series.years.codes, series.positive, refits, series.standard)
+
+    def rates(self, counts: Floats) -> list[Floats | None]:
+        """For each row of `counts`; None where a fit failed."""
+        counts = counts.take(self.sets, axis=1)
+        tallies = [Years.count(self.years, self.positive, times) for times in counts]
+        by_part: list[Sequence[Fitted | FitError | None]] = []
+        for part, refit in zip(self.standard.parts, self.refits, strict=True):
+            if refit is None:
+                by_part.append([None] * len(counts))
+                continue
+            used = np.array([tally.informative(part) for tally in tallies])
+            own = counts.take(refit.rows, axis=1)
+            by_part.append(refit.to(own if used.all() else own * used[:, self.years[refit.rows]]))
+        rates = []
+        for tally, *outcomes in zip(tallies, *by_part, strict=True):
+            fits = [outcome for outcome in outcomes if not isinstance(outcome, FitError)]
+            rates.append(self.standard.rates(fits, tally) if len(fits) == len(outcomes) else None)
+        return rates
 
 
-def _job(sets: Integers, series: Series) -> _Job:
-    refits = [
-        _Refit(rows, model.problem, model.call.family, model.call.estimates_theta)
-        if model
-        else None
-        for rows, model in zip(series.rows, series.models, strict=True)
-    ]
-    return _Job(sets, series.years.codes, series.positive, refits, series.standard)
-
-
-def _run_batch(jobs: Sequence[_Job], resampler: Resampler, numbers: range) -> list[Floats | None]:
-    results: list[Floats | None] = []
-    # One thread, because the split of work between BLAS threads changes the last bits.
-    with threadpool_limits(1):
-        for number in numbers:
-            counts = resampler.counts(number)
-            try:
-                results.append(np.concatenate([job.rates(counts) for job in jobs]))
-            except FitError:
-                results.append(None)
-    return results
-
-
-def replicate(
-    series: Sequence[tuple[Integers, Series]],
-    resampler: Resampler,
-    n_replicates: int,
-    n_jobs: int,
-    progress: Callable[[int], None],
-) -> tuple[Floats, Flags]:
-    """The rates of all series side by side, a row for each replicate, and which replicates failed.
+class Bootstrap:
+    """Replicates in numbered batches. A batch is the same wherever and whenever it is fitted.
 
     Each series comes with the positions of its sets among those that `resampler` draws from.
     """
-    jobs = [_job(*entry) for entry in series]
-    batches = [range(k, min(k + _BATCH, n_replicates)) for k in range(0, n_replicates, _BATCH)]
-    results: list[Floats | None] = []
-    parallel = joblib.Parallel(n_jobs, return_as="generator")
-    for batch in parallel(joblib.delayed(_run_batch)(jobs, resampler, b) for b in batches):
-        results += batch
-        progress(len(results))
-    nothing = np.full(sum(len(one.rates) for _, one in series), np.nan)
-    rates = np.array([nothing if result is None else result for result in results])
-    return rates, np.array([result is None for result in results])
+
+    def __init__(
+        self, series: Sequence[tuple[Integers, Series]], resampler: Resampler, n_replicates: int
+    ) -> None:
+        self._series = [_Series.of(*entry) for entry in series]
+        self._resampler, self._n_rates = resampler, sum(len(one.rates) for _, one in series)
+        self._stack = int(np.clip(_STACK_SETS // len(resampler.units), 1, _MOST_IN_STACK))
+        size = self._stack * max(1, min(8, _BATCH_SETS // len(resampler.units)))
+        self.batches = [range(k, min(k + size, n_replicates)) for k in range(0, n_replicates, size)]
+        # Every set has a part in the fitted rates, so these tell this bootstrap from any other.
+        marks = hashlib.sha256(f"{n_replicates} {resampler.seed}".encode())
+        fitted = [values for _, one in series for values in (one.rates, one.deviations)]
+        for values in (resampler.units, resampler.sizes, *fitted):
+            marks.update(values.tobytes())
+        self.identity = marks.digest()
+
+    def __call__(self, batch: int) -> Floats:
+        """A row for each replicate: the rates of all series side by side, then 1 if it failed."""
+        numbers = self.batches[batch]
+        table = np.full((len(numbers), self._n_rates + 1), np.nan)
+        # One thread, because the split of work between BLAS threads changes the last bits.
+        with threads_for(0):
+            for first in range(0, len(numbers), self._stack):
+                stack = numbers[first : first + self._stack]
+                counts = np.array([self._resampler.counts(number) for number in stack])
+                by_series = [one.rates(counts) for one in self._series]
+                for row, found in zip(table[first:], zip(*by_series, strict=True), strict=False):
+                    rates = [one for one in found if one is not None]
+                    row[-1] = len(rates) < len(found)
+                    if not row[-1]:
+                        row[:-1] = np.concatenate(rates)
+        return table

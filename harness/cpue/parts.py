@@ -11,13 +11,15 @@ from harness.formula import syntax
 from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
+from harness.formula.frame import ModelFrame
 from harness.formula.parser import parse
 from harness.formula.random_terms import split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Node, Number
 from harness.formula.terms import Term, Terms, expand
 from harness.formula.values import Flags, Floats, Numeric, as_text, vector
-from harness.models.call import check_call
+from harness.models.call import ModelCall, check_call
 from harness.models.model import Model, fit_model
+from harness.models.nested import Nested
 from harness.models.selection import step_aic
 
 COUNT, BINOMIAL, POSITIVE = "count", "binomial", "positive"
@@ -62,9 +64,17 @@ class Part:
         return self.family == "gaussian"
 
     def fit(self, data: pd.DataFrame, collation: str, formula: Call | None = None) -> Model:
+        return fit_model(self._call(formula or self.formula), data, collation, respell=False)
+
+    def within(self, data: pd.DataFrame, collation: str, scope: Terms) -> Nested:
+        """For fitting many models made of the terms in `scope`."""
+        nested = Nested(self._call(scope.formula), data, collation)
+        refuse_dropped(nested.frame)
+        return nested
+
+    def _call(self, formula: Call) -> ModelCall:
         family = () if self.family is None else (Argument(parse(self.family), "family"),)
-        call = Call("glm" if family else "glm.nb", (Argument(formula or self.formula), *family))
-        return fit_model(check_call(call), data, collation, respell=False)
+        return check_call(Call("glm" if family else "glm.nb", (Argument(formula), *family)))
 
     def eligible(self, catch: Floats) -> Flags:
         return catch > 0 if self.name == POSITIVE else np.ones(len(catch), dtype=bool)
@@ -137,14 +147,9 @@ def fit_part(
     if selection is None:
         return part.fit(data, columns.collation, terms.formula), None, constant
     forced = forced_terms(terms, selection.keep, columns.year)
-    model, path = step_aic(
-        terms,
-        lambda formula: part.fit(data, columns.collation, formula),
-        forced,
-        selection.direction,
-        selection.bic,
-    )
-    return model, path, constant
+    fit = part.within(data, columns.collation, terms).fit
+    chosen, path = step_aic(terms, fit, forced, selection.direction, selection.bic)
+    return part.fit(data, columns.collation, chosen), path, constant
 
 
 def forced_terms(terms: Terms, keep: Sequence[str], year: str) -> list[Term]:
@@ -172,3 +177,13 @@ def without_constant_factors(
     kept = [term for term in terms.terms if single.isdisjoint(term.variables)]
     left_out = [term.label for term in terms.terms if term not in kept]
     return (expand(terms.with_terms(kept)) if left_out else terms), left_out
+
+
+def refuse_dropped(frame: ModelFrame) -> None:
+    """Nominal rates and resamples count every set, so no fit may lose one on its own."""
+    if frame.n_missing:
+        lost = np.setdiff1d(frame.chosen, frame.rows)
+        raise InputError(
+            f"{frame.scope.table.place(lost[0])}: a term of the formula is undefined "
+            f"({len(lost):,} rows in all). Drop such rows with a keep step."
+        )

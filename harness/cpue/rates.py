@@ -15,8 +15,9 @@ from harness.cpue.grid import Reading
 from harness.cpue.lognormal import lo_correction
 from harness.cpue.parts import BINOMIAL, COUNT, Part
 from harness.formula.values import Flags, Floats, Integers, group_sums
-from harness.models.irls import Estimate, Problem
-from harness.models.prediction import estimable
+from harness.models.least_squares import Solution
+from harness.models.links import Link
+from harness.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,24 @@ class Years:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """One part's fit, to the sets or to a resample of them."""
+    """One part's fit, to the sets or to a resample of them, on the columns of its `Reading`.
 
-    problem: Problem
-    estimate: Estimate
+    `known` is false for the cells that a resample leaves without an estimate.
+    """
+
+    link: Link
+    solution: Solution
     dispersion: float
     df_residual: float
+    known: Flags | bool = True
+
+    @classmethod
+    def of(cls, model: Model) -> "Fitted":
+        estimate, kept = model.estimate, model.estimate.solution.kept
+        solution = Solution(
+            estimate.coefficients[kept], np.arange(len(kept)), estimate.solution.root
+        )
+        return cls(estimate.family.link, solution, model.dispersion, model.df_residual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +87,8 @@ class Standard:
             if fit is None or reading is None:
                 continue
             slope = cells * (np.nan_to_num(1 - factor) if part.name == BINOMIAL else 1)
-            solution = fit.estimate.solution
-            gradient = (self.averaging * slope).tocsr() @ reading.rows[:, solution.kept]
-            blocks.append(gradient @ solution.inverse_root * np.sqrt(fit.dispersion))
+            gradient = (self.averaging * slope).tocsr() @ reading.rows
+            blocks.append(gradient @ fit.solution.inverse_root * np.sqrt(fit.dispersion))
             if part.is_lognormal and self.correction != "none":
                 # The correction is about exp(s²/2), and s²/2 has the variance s⁴ / (2 df).
                 spread = fit.dispersion / np.sqrt(2 * np.float64(fit.df_residual))
@@ -93,15 +105,13 @@ class Standard:
 
     @np.errstate(all="ignore")
     def _read(self, part: Part, reading: Reading, fit: Fitted) -> Floats:
-        eta = reading.rows @ fit.estimate.coefficients + reading.offset
-        value = np.exp(eta) if part.is_lognormal else fit.estimate.family.link.inverse(eta)
+        eta = reading.rows @ fit.solution.coefficients + reading.offset
+        value = np.exp(eta) if part.is_lognormal else fit.link.inverse(eta)
         if part.name == COUNT:
             value = value * self.units
         elif part.is_lognormal and self.correction == "half-variance":
             value = value * np.exp(fit.dispersion / 2)
         elif part.is_lognormal and self.correction == "lo":
-            variances = fit.dispersion * fit.estimate.solution.unscaled_variances(reading.rows)
+            variances = fit.dispersion * fit.solution.unscaled_variances(reading.rows)
             value = value * lo_correction(fit.dispersion, variances, np.float64(fit.df_residual))
-        return np.where(
-            reading.known & estimable(fit.problem, fit.estimate, reading.rows), value, np.nan
-        )
+        return np.where(reading.known & fit.known, value, np.nan)

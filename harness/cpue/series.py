@@ -9,13 +9,13 @@ from scipy import sparse
 
 from harness.cpue.grid import Convention, Grid, Reading, make_grid, read_on_grid
 from harness.cpue.groups import levels_of
-from harness.cpue.parts import Columns, Part, Selection, fit_part
+from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
 from harness.cpue.rates import Fitted, Standard, Years
-from harness.errors import InputError, listing
+from harness.errors import listing
 from harness.formula.columns import Table
-from harness.formula.frame import ModelFrame
 from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.model import Model
+from harness.models.prediction import estimable
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,7 @@ def standardize(
         convention.correction,
         columns.per / columns.efforts(table).mean(),
     )
-    fits = [
-        Fitted(m.problem, m.estimate, m.dispersion, m.df_residual) if m else None for m in models
-    ]
+    fits = [Fitted.of(model) if model else None for model in models]
     return Series(
         table=table,
         years=years,
@@ -99,19 +97,12 @@ def standardize(
 
 
 def _read(model: Model, eligible: Table, grids: list[Grid], convention: Convention) -> Reading:
+    """The grids side by side, on the columns that are not aliased."""
     readings = [read_on_grid(model, eligible, grid, convention) for grid in grids]
     rows = sparse.vstack([reading.rows for reading in readings], format="csr")
-    return Reading(rows, readings[0].offset, np.concatenate([r.known for r in readings]))
-
-
-def refuse_dropped(frame: ModelFrame) -> None:
-    """Nominal rates and resamples count every set, so no fit may lose one on its own."""
-    if frame.n_missing:
-        lost = np.setdiff1d(frame.chosen, frame.rows)
-        raise InputError(
-            f"{frame.scope.table.place(lost[0])}: a term of the formula is undefined "
-            f"({len(lost):,} rows in all). Drop such rows with a keep step."
-        )
+    known = np.concatenate([reading.known for reading in readings])
+    known &= estimable(model.problem, model.estimate, rows)
+    return Reading(rows[:, model.estimate.solution.kept], readings[0].offset, known)
 
 
 def _unseen_levels(

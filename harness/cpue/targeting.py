@@ -13,13 +13,13 @@ def rank_groups(values: Floats, within: Integers, n_groups: int, keep_ties: bool
     positions, so that no rounding of 0.1 × k can move a set.
     """
     ranks, known = np.full(len(values), np.nan), np.flatnonzero(~np.isnan(values))
-    order = known[np.lexsort((values[known], within[known]))]
+    order = known[np.argsort(within[known], kind="stable")]
     for rows in np.split(order, np.flatnonzero(np.diff(within[order])) + 1):
         n = len(rows)
         if n and keep_ties:
             # No value lies between a quantile and the order statistic just below it.
-            breaks = values[rows[(n - 1) * np.arange(1, n_groups) // n_groups]]
+            breaks = np.sort(values[rows])[(n - 1) * np.arange(1, n_groups) // n_groups]
             ranks[rows] = 1 + np.searchsorted(breaks, values[rows], side="left")
         elif n:
-            ranks[rows] = 1 + np.arange(n) * n_groups // n
+            ranks[rows[np.argsort(values[rows], kind="stable")]] = 1 + np.arange(n) * n_groups // n
     return ranks

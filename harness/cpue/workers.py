@@ -1,10 +1,3 @@
-"""Where a bootstrap's replicates are fitted."""
+from harness.parallel.workers import Workers
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class Workers:
-    """`jobs` processes on this machine."""
-
-    jobs: int = 1
+__all__ = ["Workers"]

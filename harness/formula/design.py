@@ -20,6 +20,7 @@ from harness.formula.values import Factor, Integers, Numeric
 
 INTERCEPT = "(Intercept)"
 MAX_COLUMNS = 20_000
+_BLOCK_CELLS = 2**17
 
 Predictors = Mapping[int, Numeric | Factor]
 
@@ -42,15 +43,29 @@ class Design:
 def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
     codings = choose_codings(terms, predictors)
     cells, first_rows = group_rows(predictors.values(), n_rows)
-    by_cell = {i: value.take(first_rows) for i, value in predictors.items()}
-    blocks = [sparse.csr_array(np.ones((len(first_rows), int(terms.intercept))))]
-    names = [INTERCEPT] if terms.intercept else []
-    for term, term_codings in zip(terms.terms, codings, strict=True):
-        block, labels = term_columns(terms, term, by_cell, term_codings)
-        blocks.append(block)
-        names += labels
+    pieces = []
+    # Some cells at a time, since putting the terms side by side takes several copies of them.
+    for start in range(0, max(len(first_rows), 1), _BLOCK_CELLS):
+        rows = first_rows[start : start + _BLOCK_CELLS]
+        by_cell = {i: value.take(rows) for i, value in predictors.items()}
+        blocks = [sparse.csr_array(np.ones((len(rows), int(terms.intercept))))]
+        names = [INTERCEPT] if terms.intercept else []
+        for term, term_codings in zip(terms.terms, codings, strict=True):
+            block, labels = term_columns(terms, term, by_cell, term_codings)
+            blocks.append(block)
+            names += labels
+        pieces.append(_with_short_indices(sparse.hstack(blocks, format="csr")))
+    matrix = sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
     assign = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    return Design(sparse.hstack(blocks, format="csr"), cells, first_rows, tuple(names), assign)
+    return Design(matrix, cells, first_rows, tuple(names), assign)
+
+
+def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    if matrix.nnz < 2**31:
+        matrix.indices, matrix.indptr = (
+            a.astype(np.int32) for a in (matrix.indices, matrix.indptr)
+        )
+    return matrix
 
 
 def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Integers, Integers]:
@@ -62,6 +77,13 @@ def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Inte
                 keys, distinct = pd.factorize(keys)
                 span = len(distinct)
             keys, span = keys * count + codes, span * count
+    if span <= n_rows:  # A table of all the keys is then quicker than hashing them.
+        first_of_key = np.full(span, n_rows)
+        first_of_key[keys[::-1]] = np.arange(n_rows - 1, -1, -1)
+        order = np.argsort(first_of_key)[: np.count_nonzero(first_of_key < n_rows)]
+        number_of_key = np.empty(span, dtype=np.intp)
+        number_of_key[order] = np.arange(len(order))
+        return number_of_key.take(keys), first_of_key[order]
     groups, distinct = pd.factorize(keys)
     first_rows = np.empty(len(distinct), dtype=np.intp)
     first_rows[groups[::-1]] = np.arange(n_rows - 1, -1, -1)

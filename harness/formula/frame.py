@@ -68,12 +68,13 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
     extras = [node for node in (spec.weights, spec.offset) if node is not None]
     columns = {node: scope.column(node) for node in (*terms.variables, *extras, *spec.groups)}
     chosen = _subset_rows(spec.subset, scope)
-    rows = chosen[chosen >= 0]
+    known = rows = chosen if spec.subset is None else chosen[chosen >= 0]
     missing = np.zeros(len(table), dtype=bool)
     for value in columns.values():
         missing |= value.missing()
-    warnings = screening.undefined_values(columns, rows, scope) if missing.any() else []
-    rows = rows[~missing[rows]]
+    warnings = []
+    if missing.any():
+        warnings, rows = screening.undefined_values(columns, rows, scope), rows[~missing[rows]]
     if len(rows) == 0:
         raise _no_rows(spec, table, len(chosen), columns)
     if len(rows) < len(table) or spec.subset is not None:
@@ -97,7 +98,7 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
         scope=scope,
         terms=terms,
         rows=rows,
-        chosen=chosen[chosen >= 0],
+        chosen=known,
         response=columns[response[0]] if response else None,
         predictors=predictors,
         groups={node: columns[node] for node in spec.groups},

@@ -15,9 +15,9 @@ from harness.errors import InputError, listing, suggestion
 from harness.formula.deparse import deparse_lines, label
 from harness.formula.design import INTERCEPT
 from harness.formula.values import Floats
+from harness.models.householder import triangular_factor
 from harness.models.irls import irls
-from harness.models.least_squares import triangular_factor
-from harness.models.model import Model
+from harness.models.model import Model, Solved
 from harness.models.residuals import residuals
 from harness.printout.writer.tables import format_deviance_table
 
@@ -139,9 +139,9 @@ def single_deletions(
     return DevianceTable(pd.DataFrame(columns, ["<none>", *scope]), heading)
 
 
-def selection_criterion(model: Model, k: float) -> float:
+def selection_criterion(model: Solved, k: float) -> float:
     """R's `extractAIC`, which for `glm.nb` leaves theta uncounted."""
-    edf = len(model.frame.rows) - model.df_residual
+    edf = len(model.problem.data.y) - model.df_residual
     return k * edf - 2 * model.log_likelihood if model.theta else model.aic + (k - 2) * edf
 
 

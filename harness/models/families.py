@@ -14,6 +14,7 @@ from harness.formula.values import Flags, Floats, group_sums
 from harness.models.links import Link
 
 _TINY = float(np.finfo(float).tiny)
+_LARGEST_COUNT = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,34 @@ class Observations:
     trials: Floats | None = None
 
     @cached_property
+    def n(self) -> int:
+        return int(np.count_nonzero(self.weights > 0))
+
+    @cached_property
+    def has_offset(self) -> bool:
+        return bool(self.offset.any())
+
+    @cached_property
     def tally(self) -> tuple[Floats, Floats]:
         """The distinct responses and the total weight of each. Gamma functions need only these."""
+        if self._is_countable:
+            totals = group_sums(self.y.astype(np.intp), self.weights)
+            return np.flatnonzero(totals).astype(float), totals[totals != 0]
         codes, distinct = pd.factorize(self.y)
         return distinct, group_sums(codes, self.weights)
+
+    @cached_property
+    def exceeding(self) -> Floats | None:
+        """The total weight of the responses above 0, 1, 2 and so on, if all are small counts."""
+        if not self._is_countable:
+            return None
+        counts, totals = self.tally
+        return np.cumsum(group_sums(counts.astype(np.intp), totals)[:0:-1])[::-1]
+
+    @cached_property
+    def _is_countable(self) -> bool:
+        y = self.y
+        return bool(y.min() >= 0 and y.max() < _LARGEST_COUNT and (y == np.rint(y)).all())
 
 
 @dataclass(frozen=True)
@@ -50,6 +75,11 @@ class Family(ABC):
     @property
     def name(self) -> str:
         return self.r_name
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether one solve is the whole fit."""
+        return (self.r_name, self.link.name) == ("gaussian", "identity")
 
     def supports(self, y: Floats) -> Flags:
         return np.isfinite(y)

@@ -6,14 +6,18 @@ from the weights of the last solve, one step behind the estimates.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from harness.errors import FitError
-from harness.formula.values import Floats, Integers, group_sums
+from harness.formula.design import Design
+from harness.formula.values import Flags, Floats, Integers
 from harness.models.families import Family, Observations, weighted_sum
 from harness.models.least_squares import LeastSquares, Solution
+from harness.models.machine import threads_for
+from harness.models.points import Point, Sets
 
 _ADVICE = "Try a log or logit link, a simpler formula, or starting values through start."
 
@@ -27,134 +31,122 @@ class Control:
     def alias_tolerance(self) -> float:
         return min(1e-7, self.epsilon / 1000)
 
+    def has_converged(self, previous: Point, point: Point) -> Flags:
+        change = np.abs(point.deviances - previous.deviances)
+        return change / (np.abs(point.deviances) + 0.1) < self.epsilon
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything that a fit needs but its family. Row i of the design is cell `cells[i]`."""
+    """Everything that a fit needs but its family. The solver's matrix has a row for each cell."""
 
     solver: LeastSquares
-    cells: Integers
-    data: Observations
+    sets: Sets
     control: Control
+
+    @classmethod
+    def of(cls, design: Design, data: Observations, control: Control) -> "Problem":
+        sets = Sets(data, design.cells, design.matrix.shape[0])
+        return cls(LeastSquares(design.matrix), sets, control)
+
+    @property
+    def data(self) -> Observations:
+        return self.sets.data
 
     def with_columns(self, columns: Integers) -> "Problem":
         return replace(self, solver=LeastSquares(self.solver.matrix[:, columns]))
 
     def intercept_only(self) -> "Problem":
-        solver = LeastSquares(sparse.csr_array(np.ones((1, 1))))
-        return replace(self, solver=solver, cells=np.zeros_like(self.cells))
+        sets = Sets(self.data, np.zeros_like(self.sets.cells), 1)
+        return Problem(LeastSquares(sparse.csr_array(np.ones((1, 1)))), sets, self.control)
 
-    def linear_predictor(self, coefficients: Floats) -> Floats:
-        return (self.solver.matrix @ coefficients)[self.cells] + self.data.offset
-
-    def cell_sums(self, values: Floats) -> Floats:
-        n_cells = self.solver.matrix.shape[0]
-        return (
-            values.sum(keepdims=True) if n_cells == 1 else group_sums(self.cells, values, n_cells)
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One place on the path. The start has means but no coefficients."""
-
-    coefficients: Floats | None
-    eta: Floats
-    mu: Floats
-    deviance: float
+    def point(self, family: Family, coefficients: Floats) -> Point:
+        return self.sets.point(family, self.solver.matrix @ coefficients)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Where the iteration stopped. `previous_eta`, `weights` and `solution` are its last step."""
+    """Where the iteration stopped. `previous`, `weights` and `solution` are its last step."""
 
-    family: Family
     coefficients: Floats
-    eta: Floats
-    mu: Floats
-    deviance: float
-    previous_eta: Floats
-    weights: Floats
+    point: Point
+    previous: Point
     solution: Solution
     iterations: int
     converged: bool
     at_boundary: bool
 
     @property
+    def family(self) -> Family:
+        return self.point.family
+
+    @property
+    def eta(self) -> Floats:
+        return self.point.eta
+
+    @property
+    def mu(self) -> Floats:
+        return self.point.mu
+
+    @property
+    def deviance(self) -> float:
+        return self.point.deviance
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.previous.working_weights()[0]
+
+    @property
     def rank(self) -> int:
         return len(self.solution.kept)
 
 
-@np.errstate(all="ignore")
-def irls(
-    problem: Problem, family: Family, eta: Floats | None = None, start: Floats | None = None
-) -> Estimate:
-    """Fit from the linear predictor `eta`, or the coefficients `start`, or the family's start."""
-    data, control = problem.data, problem.control
-    if problem.solver.matrix.shape[1] == 0:
-        return _without_columns(problem, family)
-    if eta is None:
-        eta = (
-            family.link.link(family.start(data))
-            if start is None
-            else problem.linear_predictor(start)
-        )
-    point = _point(problem, family, start, eta)
-    if not _is_valid(family, point):
+def irls(problem: Problem, family: Family, start: Floats | Point | None = None) -> Estimate:
+    """Fit from the coefficients `start`, or from a point's means, or from the family's start."""
+    with np.errstate(all="ignore"), threads_for(problem.solver.matrix.shape[1]):
+        if problem.solver.matrix.shape[1] == 0:
+            return _without_columns(problem, family)
+        if start is None:
+            return _iterate(problem, problem.sets.first_point(family), None)
+        if isinstance(start, Point):
+            return _iterate(problem, problem.sets.at_means_of(start, family), None)
+        return _iterate(problem, problem.point(family, start), start)
+
+
+def _iterate(problem: Problem, point: Point, coefficients: Floats | None) -> Estimate:
+    family, control = point.family, problem.control
+    if not point.is_valid:
         raise FitError(f"The {family.link.name} link has no valid starting values here. {_ADVICE}")
     iteration, converged = 0, False
     while not converged and iteration < control.maxit:
-        iteration, previous = iteration + 1, point
-        weights, solution = _weighted_solve(problem, family, previous)
-        point, at_boundary = _step(problem, family, previous, solution.coefficients)
-        change = abs(point.deviance - previous.deviance) / (abs(point.deviance) + 0.1)
-        converged = change < control.epsilon
-    assert point.coefficients is not None
-    return Estimate(
-        family=family,
-        coefficients=point.coefficients,
-        eta=point.eta,
-        mu=point.mu,
-        deviance=point.deviance,
-        previous_eta=previous.eta,
-        weights=weights,
-        solution=solution,
-        iterations=iteration,
-        converged=converged,
-        at_boundary=at_boundary,
-    )
+        iteration += 1
+        if iteration == 1 or not family.is_linear:
+            solution = _weighted_solve(problem, point)
+        previous = point = point.bare()
+        coefficients, point, halved = _step(problem, family, coefficients, solution.coefficients)
+        converged = bool(control.has_converged(previous, point).item())
+    assert coefficients is not None
+    return Estimate(coefficients, point, previous, solution, iteration, converged, halved)
 
 
-def _point(problem: Problem, family: Family, coefficients: Floats | None, eta: Floats) -> Point:
-    mu = family.link.inverse(eta)
-    return Point(coefficients, eta, mu, family.deviance(problem.data, mu))
-
-
-def _is_valid(family: Family, point: Point) -> bool:
-    return np.isfinite(point.deviance) and family.link.admits(point.eta) and family.admits(point.mu)
-
-
-def _weighted_solve(problem: Problem, family: Family, point: Point) -> tuple[Floats, Solution]:
-    """Regress z = eta - offset + (y - mu) / slope with weights w = prior * slope² / V(mu)."""
-    data, slope = problem.data, family.link.slope(point.eta, point.mu)
-    gain = data.weights * slope / family.variance(point.mu)
-    weights = gain * slope
-    cell_weights = problem.cell_sums(weights)
-    totals = problem.cell_sums(weights * (point.eta - data.offset) + gain * (data.y - point.mu))
-    if not (np.isfinite(totals).all() and 0 <= weights.min() <= cell_weights.max() < np.inf):
+def _weighted_solve(problem: Problem, point: Point) -> Solution:
+    weights, totals = point.sums
+    if not (np.isfinite(totals).all() and weights.max() < np.inf):
         raise FitError(f"The iteration diverged, so that its weights are unusable. {_ADVICE}")
-    return weights, problem.solver.solve(cell_weights, totals, problem.control.alias_tolerance)
+    return problem.solver.solve(weights, totals, problem.control.alias_tolerance)
 
 
-def _step(problem: Problem, family: Family, previous: Point, target: Floats) -> tuple[Point, bool]:
+def _step(
+    problem: Problem, family: Family, origin: Floats | None, target: Floats
+) -> tuple[Floats, Point, bool]:
     """Go to `target`, halving the step while it leaves the family's range; say if it did."""
     for halvings in range(problem.control.maxit + 1):
-        point = _point(problem, family, target, problem.linear_predictor(target))
-        if _is_valid(family, point):
-            return point, halvings > 0
-        if previous.coefficients is None:
+        point = problem.point(family, target)
+        if point.is_valid:
+            return target, point, halvings > 0
+        if origin is None:
             break
-        target = (target + previous.coefficients) / 2
+        target = (target + origin) / 2
     raise FitError(
         f"With the {family.link.name} link, the fitted means leave the range of the {family.name} "
         f"family, and no valid coefficients were found. {_ADVICE}"
@@ -164,23 +156,10 @@ def _step(problem: Problem, family: Family, previous: Point, target: Floats) -> 
 def _without_columns(problem: Problem, family: Family) -> Estimate:
     """The model that is only its offset. R reports no iterations for it."""
     nothing = np.empty(0)
-    point = _point(problem, family, nothing, problem.data.offset)
-    if not (family.link.admits(point.eta) and family.admits(point.mu)):
+    point = problem.point(family, nothing)
+    if not point.is_admitted:
         raise FitError("Without any coefficient the means are invalid. Add an intercept.")
-    weights, solution = _weighted_solve(problem, family, point)
-    return Estimate(
-        family,
-        nothing,
-        point.eta,
-        point.mu,
-        point.deviance,
-        point.eta,
-        weights,
-        solution,
-        0,
-        True,
-        False,
-    )
+    return Estimate(nothing, point, point, _weighted_solve(problem, point), 0, True, False)
 
 
 @np.errstate(all="ignore")

@@ -1,50 +1,43 @@
-"""Weighted least squares on the cells of a design, with R's rule for aliased columns.
+"""Weighted least squares on the cells of a design.
 
 The fast route is a Cholesky factorization of X'WX. That squares the condition number, so it is
-taken only where the loss is provably small; otherwise Householder QR works on the cells.
-
-R's rule: going left to right, a column is aliased if the earlier kept columns leave less than
-`tolerance` of its weighted length.
+taken as it stands only where the loss is provably small. Otherwise Householder QR works on the
+cells or, where that would take minutes, the Cholesky factor is corrected from the data.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
 
 from harness.formula.values import Floats, Integers
+from harness.models import cholesky
+from harness.models.gram import Gram, gram_of
+from harness.models.householder import drop_dependent, row_blocks, weighted_triangle
+from harness.models.machine import threads_for
 
-# With unit diagonal, rounding in X'WX of about 1e-15 reaches the covariance divided by the
-# smallest eigenvalue. This bound keeps that a hundred times inside the tolerance against R.
-_SMALLEST_EIGENVALUE = 1e-6
-# What QR leaves of an exactly dependent column is rounding error, below this share of its length.
-_ROUNDING = 1e-13
-_THREADED_COLUMNS = 1000
-_DENSE_SHARE = 0.4
-_BLOCK_VALUES = 4_000_000
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def threads_for(n_columns: int) -> AbstractContextManager[object]:
-    """One BLAS thread for a small system. More gain nothing there, and stall on a busy machine."""
-    return _thread_pools().limit(limits=1) if n_columns < _THREADED_COLUMNS else nullcontext()
+# Cells times columns squared, at which one QR factorization takes some seconds.
+_COSTLY_QR = 2e10
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`coefficients` is 0 outside `kept`, and X'WX = root' root over the kept columns."""
+    """`coefficients` is 0 outside `kept`, and X'WX = root' root over the kept columns.
+
+    `plain` is the root before any `correction`, which only the last solve of a fit will need.
+    """
 
     coefficients: Floats
     kept: Integers
-    root: Floats
+    plain: Floats
+    correction: Callable[[Floats], Floats] | None = None
+
+    @cached_property
+    def root(self) -> Floats:
+        return self.correction(self.plain) if self.correction else self.plain
 
     @cached_property
     def inverse_root(self) -> Floats:
@@ -54,120 +47,109 @@ class Solution:
     def unscaled_variances(self, rows: sparse.csr_array) -> Floats:
         """x (X'WX)⁻¹ x' for each row x, as a sum of squares so that nothing cancels."""
         rows, inverse = rows[:, self.kept], np.ascontiguousarray(self.inverse_root)
-        blocks = [((rows[b] @ inverse) ** 2).sum(axis=1) for b in _blocks(*rows.shape)]
+        blocks = [((rows[b] @ inverse) ** 2).sum(axis=1) for b in row_blocks(*rows.shape)]
         return np.concatenate([np.empty(0), *blocks])
-
-
-def _blocks(n_rows: int, n_columns: int) -> list[slice]:
-    """Row ranges that are small enough to hold dense."""
-    size = max(_BLOCK_VALUES // max(n_columns, 1), 2 * n_columns)
-    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
 class LeastSquares:
     """Solves one design again and again, under changing weights."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
-        n_cells, n_columns = matrix.shape
-        is_dense = np.bincount(matrix.indices, minlength=n_columns) > _DENSE_SHARE * n_cells
-        self._dense_columns, self._sparse_columns = map(np.flatnonzero, (is_dense, ~is_dense))
-        self._dense = matrix[:, self._dense_columns].toarray()
-        self._sparse = matrix[:, self._sparse_columns]
-        self._transposed = self._sparse.T.tocsr()
+        self.matrix, self._transposed = matrix, matrix.T
+        self._forget()
+
+    def fresh(self) -> "LeastSquares":
+        """A solver that shares the work on the design, but owes nothing to earlier solves."""
+        other = LeastSquares.__new__(LeastSquares)
+        other.matrix, other._transposed, other._gram = self.matrix, self._transposed, self._gram
+        other._forget()
+        return other
+
+    def _forget(self) -> None:
         # Exact dependence does not change with the weights, so it is found once. It holds for as
         # long as no cell gains weight that had none then.
-        self._dependent = np.zeros(n_columns, dtype=bool)
+        self._dependent = np.zeros(self.matrix.shape[1], dtype=bool)
         self._unweighted_cells = np.empty(0, dtype=np.intp)
+
+    @cached_property
+    def _gram(self) -> Gram:
+        return gram_of(self.matrix)
 
     def solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
         """Minimize the sum of w (z - x b)², given each cell's sum of w and sum of w z."""
         with threads_for(self.matrix.shape[1]):
-            return self._solve(weights, totals, tolerance)
+            return self._solve(weights, totals, max(tolerance, cholesky.ROUNDING))
 
     def _solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
         if weights[self._unweighted_cells].any():
-            self._dependent[:] = False
+            self._forget()
         gram = self._gram(weights)
-        lengths = np.sqrt(np.diag(gram))
-        kept = np.flatnonzero((lengths > 0) & ~self._dependent)
-        coefficients = np.zeros(len(lengths))
-        if len(kept) == 0:
-            return Solution(coefficients, kept, np.empty((0, 0)))
-        root = _safe_cholesky(gram[kept][:, kept] if len(kept) < len(gram) else gram, lengths[kept])
-        if root is None:
-            return self._solve_by_qr(weights, totals, kept, max(tolerance, _ROUNDING))
-        for _ in range(2):  # The second pass is a step of iterative refinement.
-            gradient = (totals - weights * (self.matrix @ coefficients)) @ self.matrix
-            coefficients[kept] += lapack.dpotrs(root, gradient[kept])[0]
-        return Solution(coefficients, kept, root)
+        columns = np.flatnonzero((gram.diagonal() > 0) & ~self._dependent)
+        if len(columns) == 0:
+            return Solution(np.zeros(len(gram)), columns, np.empty((0, 0)))
+        factor = self._factor(gram, weights, columns, tolerance)
+        factor = factor or self._without_dependent(gram, weights, columns, tolerance)
+        if factor is None:
+            return self._solve_by_qr(weights, totals, columns, tolerance)
+        misfit, kept = totals, factor.kept
+        # The later passes are iterative refinement. Each gains three digits or more.
+        for left in reversed(range(5 if factor.correction else 2)):
+            factor.coefficients[kept] += cholesky.solve(
+                factor.plain, (self._transposed @ misfit)[kept]
+            )
+            misfit = totals - weights * (self.matrix @ factor.coefficients) if left else misfit
+        return factor
 
-    def _gram(self, weights: Floats) -> Floats:
-        dense, thin, transposed = self._dense_columns, self._sparse_columns, self._transposed
-        weighted = sparse.csr_array(
-            (transposed.data * weights[transposed.indices], transposed.indices, transposed.indptr),
-            shape=transposed.shape,
+    def _factor(
+        self, gram: Floats, weights: Floats, kept: Integers, tolerance: float
+    ) -> Solution | None:
+        """A solution that lacks only its coefficients, or None if too many digits would be lost."""
+        coefficients, gram = np.zeros(len(gram)), _square(gram, kept)
+        lengths = np.sqrt(gram.diagonal())
+        root, eigenvalue = cholesky.factorized(gram, lengths)
+        if eigenvalue > cholesky.SAFE_EIGENVALUE:
+            return Solution(coefficients, kept, root)
+        is_costly = len(weights) * len(kept) ** 2 > _COSTLY_QR
+        if is_costly and eigenvalue > max(cholesky.CORRECTABLE_EIGENVALUE, tolerance**2):
+            correction = partial(cholesky.corrected, self.matrix, weights, kept, lengths)
+            return Solution(coefficients, kept, root, correction)
+        return None
+
+    def _without_dependent(
+        self, gram: Floats, weights: Floats, columns: Integers, tolerance: float
+    ) -> Solution | None:
+        """The same, if exact dependence was all that stood in the way."""
+        own = _square(gram, columns)
+        suspect = cholesky.suspects(own, np.sqrt(own.diagonal()))
+        factor = (
+            self._factor(gram, weights, columns[~suspect], tolerance) if suspect.any() else None
         )
-        gram = np.empty((self.matrix.shape[1],) * 2)
-        gram[np.ix_(thin, thin)] = (weighted @ self._sparse).toarray()
-        gram[np.ix_(thin, dense)] = cross = weighted @ self._dense
-        gram[np.ix_(dense, thin)] = cross.T
-        gram[np.ix_(dense, dense)] = (self._dense.T * weights) @ self._dense
-        return gram
+        if factor is None:
+            return None
+        dependent = columns[suspect]
+        shares = cholesky.leftover_shares(
+            self.matrix, weights, factor.kept, factor.plain, dependent
+        )
+        if shares.max() >= cholesky.ROUNDING:
+            return None
+        self._remember(dependent, weights)
+        return factor
 
     def _solve_by_qr(
         self, weights: Floats, totals: Floats, columns: Integers, tolerance: float
     ) -> Solution:
-        # Heavy rows first keeps Householder QR accurate when weights span many orders.
-        order = np.argsort(-weights)[: np.count_nonzero(weights)]
-        matrix, scales = self.matrix[order][:, columns], np.sqrt(weights[order])
-        targets = totals[order] / scales
-        size = len(columns) + 1
-        triangle = np.empty((0, size))
-        for rows in _blocks(len(order), size):
-            block = np.column_stack([matrix[rows].toarray() * scales[rows, None], targets[rows]])
-            triangle = triangular_factor(np.vstack([triangle, block]))
-        triangle = np.vstack([triangle, np.zeros((size - len(triangle), size))])
-        triangle, shares = _drop_dependent(triangle, tolerance)
-        self._dependent[columns[shares < _ROUNDING]] = True
-        self._unweighted_cells = np.flatnonzero(weights == 0)
+        triangle = weighted_triangle(self.matrix[:, columns], weights, totals)
+        triangle, shares = drop_dependent(triangle, tolerance)
+        self._remember(columns[shares < cholesky.ROUNDING], weights)
         kept = columns[shares >= tolerance]
         root, coefficients = triangle[: len(kept), :-1], np.zeros(self.matrix.shape[1])
         coefficients[kept] = lapack.dtrtrs(root, triangle[: len(kept), -1])[0]
         return Solution(coefficients, kept, root)
 
-
-def triangular_factor(matrix: Floats) -> Floats:
-    """The R of a QR factorization."""
-    return linalg.qr(matrix, mode="raw", check_finite=False)[1]
-
-
-def _safe_cholesky(gram: Floats, lengths: Floats) -> Floats | None:
-    """The upper Cholesky factor, or None where it would lose too many digits."""
-    root, failed = lapack.dpotrf(gram, clean=True)
-    if failed or not (np.diag(root) ** 2 > _SMALLEST_EIGENVALUE * lengths**2).all():
-        return None
-    # Inverse iteration on the matrix scaled to unit diagonal, from a start with no pattern.
-    direction = np.cos(np.arange(len(gram)) ** 2.0)
-    for _ in range(3):
-        direction = lengths * lapack.dpotrs(root, lengths * direction / linalg.norm(direction))[0]
-    return root if linalg.norm(direction) < 1 / _SMALLEST_EIGENVALUE else None
+    def _remember(self, dependent: Integers, weights: Floats) -> None:
+        self._dependent[dependent] = True
+        self._unweighted_cells = np.flatnonzero(weights == 0)
 
 
-def _drop_dependent(triangle: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """The triangle without aliased columns, and the share of each column's length that is its own.
-
-    The last column is the right-hand side.
-    """
-    lengths = np.linalg.norm(triangle[:, :-1], axis=0)
-    shares, k = np.empty(len(lengths)), 0
-    for column, length in enumerate(lengths):
-        shares[column] = abs(triangle[k, k]) / length
-        if shares[column] >= tolerance:
-            k += 1
-            continue
-        tail = triangle[k:, k:]
-        _, tail = linalg.qr_delete(np.eye(len(tail)), tail, 0, which="col", check_finite=False)
-        triangle = np.delete(triangle, k, axis=1)[:-1]
-        triangle[k:, k:] = tail[:-1]
-    return triangle, shares
+def _square(gram: Floats, columns: Integers) -> Floats:
+    return gram if len(columns) == len(gram) else gram.T[columns][:, columns].T

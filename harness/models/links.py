@@ -27,6 +27,13 @@ class Link:
     slope: Callable[[Floats, Floats], Floats]
     admits: Callable[[Floats], bool] = lambda eta: True
 
+    def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Link:
+    return LINKS[name]
+
 
 def _positive(eta: Floats) -> bool:
     return bool(eta.min() > 0 and eta.max() < np.inf)
@@ -41,8 +48,10 @@ def _logistic(eta: Floats) -> Floats:
 
 def _logistic_slope(eta: Floats, mu: Floats) -> Floats:
     # mu * (1 - mu) would lose the digits that a separated cell's standard error is made of.
-    odds = np.exp(eta)
-    return np.where(np.abs(eta) > _LOGIT_LIMIT, EPSILON, odds / (1 + odds) ** 2)
+    slope = mu / (1 + np.exp(eta))
+    if np.abs(eta).max(initial=0) > _LOGIT_LIMIT:
+        slope[np.abs(eta) > _LOGIT_LIMIT] = EPSILON
+    return slope
 
 
 def _cloglog_slope(eta: Floats, mu: Floats) -> Floats:

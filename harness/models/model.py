@@ -1,5 +1,7 @@
 """Running a call on a table: frame, design, iteration, and the statistics of the fit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,36 +18,26 @@ from harness.models import trouble
 from harness.models.call import ModelCall
 from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
-from harness.models.least_squares import LeastSquares
 from harness.models.response import check_start, observations
 from harness.models.theta import Theta, alternate
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A fitted model with all its working parts. `GlmFit` is its public face."""
+class Solved:
+    """A problem with its estimate, which is enough to compare one model with another."""
 
-    call: ModelCall
-    frame: ModelFrame
-    design: Design
     problem: Problem
     estimate: Estimate
     theta: Theta | None
-    null_deviance: float
-    warnings: tuple[str, ...]
 
     @cached_property
     def n(self) -> int:
         """Rows of zero weight are not observations."""
-        return int(np.count_nonzero(self.problem.data.weights))
+        return self.problem.data.n
 
     @property
     def df_residual(self) -> int:
         return self.n - self.estimate.rank
-
-    @property
-    def df_null(self) -> int:
-        return self.n - self.frame.terms.intercept
 
     @property
     def fixed_dispersion(self) -> bool:
@@ -81,6 +73,21 @@ class Model:
     @property
     def aic(self) -> float:
         return 2 * self.n_parameters - 2 * self.log_likelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Solved):
+    """A fitted model with all its working parts. `GlmFit` is its public face."""
+
+    call: ModelCall
+    frame: ModelFrame
+    design: Design
+    null_deviance: float
+    warnings: tuple[str, ...]
+
+    @property
+    def df_null(self) -> int:
+        return self.n - self.frame.terms.intercept
 
     @cached_property
     def covariance(self) -> Floats:
@@ -131,18 +138,15 @@ def fit_model(
         raise InputError(
             f"start needs {len(design.names)} finite values, for {listing(design.names)}."
         )
-    problem = Problem(LeastSquares(design.matrix), design.cells, observed, call.control)
-    try:
-        estimate, theta = _estimate(call, problem)
+    problem = Problem.of(design, observed, call.control)
+    solved = solve(call, problem, frame)
+    estimate, theta = solved.estimate, solved.theta
+    with naming_the_table(frame):
         null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)
-    except FitError as error:
-        raise FitError(
-            f"The model cannot be fitted to {frame.scope.table.source}. {error}"
-        ) from None
     warnings += trouble.fit_warnings(frame, design, problem, estimate)
     warnings += trouble.theta_warnings(theta) if theta else []
     return Model(
-        call, frame, design, problem, estimate, theta, null_deviance, (*frame.warnings, *warnings)
+        problem, estimate, theta, call, frame, design, null_deviance, (*frame.warnings, *warnings)
     )
 
 
@@ -150,10 +154,21 @@ def respells(call: ModelCall, data: pd.DataFrame) -> bool:
     return call.source.respells(Table(data).data, from_file=SOURCE in data.attrs)
 
 
-def _estimate(call: ModelCall, problem: Problem) -> tuple[Estimate, Theta | None]:
-    if call.estimates_theta:
-        return alternate(problem, call.family.link, call.initial_theta, call.start)
-    return irls(problem, call.family, start=call.start), None
+def solve(call: ModelCall, problem: Problem, frame: ModelFrame) -> Solved:
+    with naming_the_table(frame):
+        if call.estimates_theta:
+            fit = alternate(problem, call.family.link, call.initial_theta, call.start)
+            return Solved(problem, *fit)
+        return Solved(problem, irls(problem, call.family, call.start), None)
+
+
+@contextmanager
+def naming_the_table(frame: ModelFrame) -> Iterator[None]:
+    try:
+        yield
+    except FitError as error:
+        source = frame.scope.table.source
+        raise FitError(f"The model cannot be fitted to {source}. {error}") from None
 
 
 def _final_family(estimate: Estimate, theta: Theta | None) -> Family:
@@ -172,8 +187,8 @@ def _null_deviance(
         return constant_deviance(problem, estimate.family, frame.terms.intercept)
     if theta is not None and not frame.terms.terms:
         return estimate.deviance
-    eta = None if theta else estimate.family.link.link(estimate.mu)
-    null = irls(problem.intercept_only(), _final_family(estimate, theta), eta=eta)
+    start = None if theta else estimate.point
+    null = irls(problem.intercept_only(), _final_family(estimate, theta), start)
     if not null.converged:
         warnings.append("The fit for the null deviance did not converge. Raise maxit in control.")
     return null.deviance

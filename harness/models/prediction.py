@@ -80,7 +80,9 @@ def estimable(problem: Problem, estimate: Estimate, rows: sparse.csr_array) -> F
     matrix = problem.solver.matrix
     if estimate.rank == matrix.shape[1]:
         return np.ones(rows.shape[0], dtype=bool)
-    return estimable_in(matrix, (problem.cell_sums(problem.data.weights) > 0).astype(float), rows)
+    return estimable_in(
+        matrix, (problem.sets.cell_sums(problem.data.weights) > 0).astype(float), rows
+    )
 
 
 def estimable_in(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) -> Flags:

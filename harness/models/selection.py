@@ -9,7 +9,7 @@ import pandas as pd
 from harness.formula.syntax import Call
 from harness.formula.terms import Term, Terms
 from harness.models.deviance_tables import selection_criterion
-from harness.models.model import Model
+from harness.models.model import Solved
 
 _IMPROVEMENT = 1e-7
 _SAME_FIT = 0.01
@@ -19,7 +19,7 @@ _SAME_FIT = 0.01
 class _Move:
     label: str
     terms: tuple[Term, ...]
-    model: Model
+    model: Solved
     penalty: float
     criterion: float
 
@@ -37,12 +37,12 @@ class _Move:
 
 def step_aic(
     scope: Terms,
-    fit: Callable[[Call], Model],
+    fit: Callable[[Call], Solved],
     forced: Collection[Term],
     direction: str,
     bic: bool = False,
-) -> tuple[Model, pd.DataFrame]:
-    """The chosen model, and the path to it with each model's `parameters` and `criterion`.
+) -> tuple[Call, pd.DataFrame]:
+    """The chosen formula, and the path to it with each model's `parameters` and `criterion`.
 
     The search stays between the `forced` terms and all of `scope`. It starts from the former if
     `direction` is `forward`, and otherwise from the latter. A term never stands without the terms
@@ -83,7 +83,7 @@ def step_aic(
         "parameters": [float(step.model.estimate.rank) for step in path],
         "criterion": [step.criterion for step in path],
     }
-    return path[-1].model, pd.DataFrame(steps, [step.label for step in path])
+    return scope.with_terms(path[-1].terms), pd.DataFrame(steps, [step.label for step in path])
 
 
 def _same_rank(one: _Move, other: _Move) -> bool:

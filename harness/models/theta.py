@@ -10,9 +10,10 @@ from scipy.special import digamma, polygamma
 
 from harness.errors import FitError
 from harness.formula.values import Floats
-from harness.models.families import NegativeBinomial, Observations, Poisson, weighted_sum
+from harness.models.families import NegativeBinomial, Observations, Poisson
 from harness.models.irls import Estimate, Problem, irls
 from harness.models.links import EPSILON, Link
+from harness.models.machine import threads_for
 
 ITERATION_LIMIT = "iteration limit reached"
 ALTERNATION_LIMIT = "alternation limit reached"
@@ -35,17 +36,16 @@ def estimate_theta(data: Observations, mu: Floats, limit: int) -> Theta:
     As in MASS, at most `limit - 1` steps are taken, the last step is at most 1.2e-4, and the
     standard error comes from the information before that step.
     """
-    weights, (counts, totals), shortfall = data.weights, data.tally, mu - data.y
-    theta = totals.sum() / np.float64(weighted_sum(weights, (shortfall / mu) ** 2))
+    weights, shortfall = data.weights, mu - data.y
+    theta = weights.sum() / (weights @ (shortfall / mu) ** 2)
+    shortfalls, means = weights * shortfall, weights * mu
     information, steps, step = np.nan, 0, np.inf
     while steps < limit - 1 and abs(step) > _STEP_TOLERANCE:
         theta, steps = abs(theta), steps + 1
         share = 1 / (mu + theta)
-        pull = shortfall * share
-        score = weighted_sum(totals, digamma(theta + counts) - digamma(theta))
-        score += weighted_sum(weights, pull - np.log1p(mu / theta))
-        information = weighted_sum(totals, polygamma(1, theta) - polygamma(1, theta + counts))
-        information += weighted_sum(weights, (pull - mu / theta) * share)
+        score, information = _gamma_terms(data, theta)
+        score += shortfalls @ share - weights @ np.log1p(mu / theta)
+        information += shortfalls @ (share * share) - means @ share / theta
         step = score / np.float64(information)
         theta += step
     if not 0 < theta < np.inf:
@@ -57,18 +57,38 @@ def estimate_theta(data: Observations, mu: Floats, limit: int) -> Theta:
     return Theta(float(theta), float(np.sqrt(1 / np.float64(information))), warning)
 
 
+def _gamma_terms(data: Observations, theta: float) -> tuple[float, float]:
+    """Σ w (ψ(θ + y) - ψ(θ)), and its derivative's negative.
+
+    For a whole y, that difference is the sum of 1 / (θ + k) over k < y.
+    """
+    if data.exceeding is not None:
+        steps = 1 / (theta + np.arange(len(data.exceeding)))
+        return float(data.exceeding @ steps), float(data.exceeding @ steps**2)
+    counts, totals = data.tally
+    slopes = totals @ (digamma(theta + counts) - digamma(theta))
+    return float(slopes), float(totals @ (polygamma(1, theta) - polygamma(1, theta + counts)))
+
+
 def alternate(
     problem: Problem, link: Link, initial: float | None, start: Floats | None
 ) -> tuple[Estimate, Theta]:
     """The last fit, and the theta that follows it."""
+    with threads_for(problem.solver.matrix.shape[1]):
+        return _alternate(problem, link, initial, start)
+
+
+def _alternate(
+    problem: Problem, link: Link, initial: float | None, start: Floats | None
+) -> tuple[Estimate, Theta]:
     data, control = problem.data, problem.control
     if not (data.y * data.weights).any():
         raise FitError("Theta cannot be estimated, since every count is 0. Check the response.")
     first = Poisson(link) if initial is None else NegativeBinomial(link, initial)
-    estimate = irls(problem, first, start=start)
+    estimate = irls(problem, first, start)
     theta = estimate_theta(data, estimate.mu, control.maxit)
     likelihood = _log_likelihood(data, estimate, theta)
-    scale = np.sqrt(2 * max(1, int(np.count_nonzero(data.weights)) - estimate.rank))
+    scale = np.sqrt(2 * max(1, data.n - estimate.rank))
     for cycle in range(control.maxit):
         before, old_theta, old_likelihood = estimate, theta, likelihood
         estimate = _refit(problem, before, theta)
@@ -85,7 +105,7 @@ def alternate(
 def _refit(problem: Problem, before: Estimate, theta: Theta) -> Estimate:
     link = before.family.link
     try:
-        return irls(problem, NegativeBinomial(link, theta.value), eta=link.link(before.mu))
+        return irls(problem, NegativeBinomial(link, theta.value), before.point)
     except FitError:
         raise FitError(
             f"The iteration diverged at theta = {theta.value:.3g}. A catch where the fit expects "

@@ -98,10 +98,10 @@ def separation(
     data, family = problem.data, estimate.family
     if not family.limits or family.link.name in ("identity", "sqrt"):
         return []
-    weighted = problem.cell_sums(data.weights) > 0
+    weighted = problem.sets.cell_sums(data.weights) > 0
     explained, warnings = ~weighted, []
     for limit in family.limits[: 1 if family.link.name == "log" else None]:
-        others = problem.cell_sums(data.weights * (data.y != limit)) > 0
+        others = problem.sets.cell_sums(data.weights * (data.y != limit)) > 0
         if not others.any():
             return [f"{SEPARATION}: every response is {limit:g}, so no estimate is finite."]
         for term in frame.terms.terms if (weighted & ~others).any() else ():
@@ -114,7 +114,7 @@ def separation(
             cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
             if cells:
                 warnings.append(_separated(family, limit, [_cell_name(factors, c) for c in cells]))
-    drifting = _drifting(problem, estimate) & ~explained[problem.cells]
+    drifting = _drifting(problem, estimate) & ~explained[design.cells]
     if drifting.any():
         warnings.append(
             f"{SEPARATION}: the predictors together fit {counted(int(drifting.sum()), 'row')} "
@@ -144,7 +144,7 @@ def _drifting(problem: Problem, estimate: Estimate) -> Flags:
     if not close.any():
         return close
     remaining = gap / family.link.slope(estimate.eta, estimate.mu)
-    moving = (estimate.eta - estimate.previous_eta) / remaining > 0.5
+    moving = (estimate.eta - estimate.previous.eta) / remaining > 0.5
     return close & moving & np.isin(data.y, family.limits) & (data.weights > 0)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from harness.cpue import bootstrap
+from harness.cpue.bootstrap import Bootstrap
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns, Selection
+from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series, standardize
-from harness.cpue.workers import Workers
 from harness.errors import counted, listing
 from harness.models.fit import GlmFit, public_fit
+from harness.parallel.workers import Workers
 from harness.study.analysis import AnalysisResult, groups_of, resampler_for
 from harness.study.catch_table import Effort, catch_tables
 from harness.study.index_table import flag_warnings, index_stages, index_table
@@ -67,9 +68,9 @@ def analyse_glm(
     if analysis.uncertainty.method == "bootstrap":
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
-        draws, failed = bootstrap.replicate(
-            entries, resampler, analysis.uncertainty.replicates, workers.jobs, progress
-        )
+        work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)
+        table = workers.rows(work, len(work.batches), work.identity, progress)
+        draws, failed = table[:, :-1], table[:, -1] == 1
         lost = (np.isnan(draws) & yearly & ~np.isnan(rates.values)).any(axis=1) & ~failed
         counts = {
             "replicates": len(failed),
@@ -131,7 +132,7 @@ def _describe_fits(
     return fits, stages
 
 
-def _bootstrap_warnings(counts: Mapping[str, int], resampler: bootstrap.Resampler) -> Iterator[str]:
+def _bootstrap_warnings(counts: Mapping[str, int], resampler: Resampler) -> Iterator[str]:
     total = counted(counts["replicates"], "replicate")
     if counts["failed"]:
         yield f"{counts['failed']:,} of {total} failed to fit, and were left out."

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import TypeAdapter
 
-from harness.cpue.bootstrap import Resampler
+from harness.cpue.resampling import Resampler
 from harness.cpue.clustering import ward_clusters
 from harness.cpue.grid import Convention, make_grid
 from harness.cpue.lognormal import finney_g

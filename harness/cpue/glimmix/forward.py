@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from harness.formula.terms import Term
-from harness.models.model import Model
+from harness.models.model import Solved
 
 SIGNIFICANCE = 0.05
 
@@ -22,7 +22,7 @@ class Deviance:
     is_normal: bool
 
     @classmethod
-    def of(cls, model: Model) -> "Deviance":
+    def of(cls, model: Solved) -> "Deviance":
         return cls(model.estimate.deviance, model.df_residual, model.n, not model.fixed_dispersion)
 
     def against(self, smaller: "Deviance") -> dict[str, float]:

@@ -10,9 +10,15 @@ from harness.cpue.glimmix import forward, lo
 from harness.cpue.glimmix.random_years import add_random
 from harness.cpue.grid import factor_columns
 from harness.cpue.groups import grouped, levels_of
-from harness.cpue.parts import BINOMIAL, Columns, Part, forced_terms, without_constant_factors
+from harness.cpue.parts import (
+    BINOMIAL,
+    Columns,
+    Part,
+    forced_terms,
+    refuse_dropped,
+    without_constant_factors,
+)
 from harness.cpue.rates import Years
-from harness.cpue.series import refuse_dropped
 from harness.errors import InputError, listing
 from harness.formula import syntax
 from harness.formula.columns import Table
@@ -120,11 +126,10 @@ def _choose(
         raise InputError("Least-squares means have no offset. Remove it from the formula.")
     chosen, tables = list(terms.terms), {}
     if method.select != "none":
+        nested = part.within(sets, columns.collation, terms)
 
         def deviance(some: Sequence[Term]) -> forward.Deviance:
-            model = part.fit(sets, columns.collation, terms.with_terms(some))
-            refuse_dropped(model.frame)
-            return forward.Deviance.of(model)
+            return forward.Deviance.of(nested.fit(terms.with_terms(some)))
 
         forced = forced_terms(terms, method.keep, columns.year)
         chosen, tables["deviance"] = _RULES[method.select](

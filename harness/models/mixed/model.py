@@ -16,9 +16,8 @@ from harness.models import trouble
 from harness.models.call import ModelCall
 from harness.models.families import Observations
 from harness.models.irls import Control, Problem, irls
-from harness.models.least_squares import LeastSquares
 from harness.models.mixed.linear import LinearFit, MixedDesign, fit_linear
-from harness.models.model import frame_for
+from harness.models.model import frame_for, naming_the_table
 from harness.models.response import observations
 
 
@@ -51,18 +50,14 @@ def fit_mixed(
     design = build_design(frame.terms, frame.predictors, len(frame.rows))
     groups = {term.name: _grouping(term, frame, call) for term in call.random}
     mixed, weights, iterations = MixedDesign.of(design, groups), observed.weights, 1
-    try:
+    with naming_the_table(frame):
         if call.tree.function == "lmer":
             fit = fit_linear(mixed, observed.y - observed.offset, weights, call.reml)
             converged = fit.converged
         else:
             fit, weights, iterations, converged = _pseudo_likelihood(call, mixed, observed)
-            problem = Problem(LeastSquares(design.matrix), design.cells, observed, Control())
+            problem = Problem.of(design, observed, Control())
             warnings += trouble.separation(frame, design, problem, irls(problem, call.family))
-    except FitError as error:
-        raise FitError(
-            f"The model cannot be fitted to {frame.scope.table.source}. {error}"
-        ) from None
     warnings += trouble.aliasing(frame, design, fit.fixed.kept)
     if at_zero := [
         name for name, ratio in zip(groups, fit.profile.ratios, strict=True) if not ratio

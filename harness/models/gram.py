@@ -1,0 +1,87 @@
+"""X'WX of one sparse design, under changing weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from harness.formula.values import Floats, Integers
+
+Gram = Callable[[Floats], Floats]
+
+_FEW_PAIRS = 2_000_000
+# More pairs than this for each entry of X take more memory than X and its transpose do.
+_PAIRS_PER_ENTRY = 2.5
+_DENSE_SHARE = 0.4
+_BLOCK_ROWS = 2**15
+
+
+def gram_of(matrix: sparse.csr_array) -> Gram:
+    """A function from the rows' weights to X'WX. Only its upper triangle is meaningful."""
+    if has_few_pairs(matrix):
+        return _by_pairs(matrix)
+    n_rows, size = matrix.shape
+    is_dense = np.bincount(matrix.indices, minlength=size) > _DENSE_SHARE * n_rows
+    dense, others = map(np.flatnonzero, (is_dense, ~is_dense))
+    full, thin = matrix[:, dense].toarray(), matrix[:, others]
+    is_lean = _pair_counts(thin).sum() <= _PAIRS_PER_ENTRY * thin.nnz < 2**31
+    inner, transposed = _by_pairs(thin) if is_lean else _by_product(thin), matrix.T
+
+    def with_dense_columns(weights: Floats) -> Floats:
+        gram = np.empty((size, size), order="F")
+        gram[np.ix_(others, others)] = inner(weights)
+        gram[:, dense] = cross = transposed @ (full * weights[:, None])
+        gram[dense, :] = cross.T
+        return gram
+
+    return with_dense_columns
+
+
+def has_few_pairs(matrix: sparse.csr_array) -> bool:
+    return bool(_pair_counts(matrix).sum() <= _FEW_PAIRS)
+
+
+def _pair_counts(matrix: sparse.csr_array) -> Integers:
+    per_row = np.diff(matrix.indptr).astype(np.intp)
+    return per_row * (per_row + 1) // 2
+
+
+def pair_products(matrix: sparse.csr_array) -> sparse.csc_array:
+    """X'WX is linear in the weights, and this is that map.
+
+    Its rows are the entries of X'WX, column after column, and those below the diagonal are empty.
+    """
+    matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
+    n_rows, size = matrix.shape
+    starts = np.append(0, np.cumsum(_pair_counts(matrix))).astype(np.int32)
+    places, products = np.empty(starts[-1], dtype=np.int32), np.empty(starts[-1])
+    for first in range(0, n_rows, _BLOCK_ROWS):
+        edges = matrix.indptr[first : first + _BLOCK_ROWS + 1]
+        own, pairs = (
+            slice(edges[0], edges[-1]),
+            slice(starts[first], starts[first + len(edges) - 1]),
+        )
+        entries = np.arange(edges[0], edges[-1])
+        # Each entry is paired with itself, and with those to its right.
+        partners = np.repeat(edges[1:], np.diff(edges)) - entries
+        right = np.repeat(entries + partners - np.cumsum(partners), partners)
+        right += np.arange(len(right))
+        places[pairs] = matrix.indices.take(right) * size + np.repeat(matrix.indices[own], partners)
+        products[pairs] = matrix.data.take(right) * np.repeat(matrix.data[own], partners)
+    return sparse.csc_array((products, places, starts), shape=(size * size, n_rows))
+
+
+def _by_pairs(matrix: sparse.csr_array) -> Gram:
+    pairs, size = pair_products(matrix), matrix.shape[1]
+    return lambda weights: (pairs @ weights).reshape(size, size).T
+
+
+def _by_product(matrix: sparse.csr_array) -> Gram:
+    transposed = matrix.T.tocsr()
+
+    def product(weights: Floats) -> Floats:
+        data = transposed.data * weights.take(transposed.indices)
+        weighted = sparse.csr_array((data, transposed.indices, transposed.indptr), transposed.shape)
+        return (weighted @ matrix).toarray()
+
+    return product

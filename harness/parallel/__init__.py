@@ -1,0 +1,1 @@
+"""Running numbered batches of work on several processes or machines, and resuming them."""
