@@ -1,11 +1,47 @@
-# Times one call in R, from a data frame in memory to standard errors.
+# R's side of the benchmarks. Each task is timed from a data frame in memory.
 
-time_fit <- function(call, table, data_name, repeats) {
-  where <- call_environment(read_data(table), data_name)
+peak_bytes <- function() {
+  1024 * as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE)))
+}
+
+timed <- function(repeats, work) {
   seconds <- numeric(repeats)
   for (k in seq_len(repeats)) {
-    seconds[k] <- system.time(result <- summary(eval(parse_one(call), where)))[["elapsed"]]
+    answer <- NULL
+    seconds[k] <- system.time(answer <- suppressWarnings(work()))[["elapsed"]]
   }
-  list(seconds = I(seconds), estimate = I(coef(result)[, 1]), std_error = I(coef(result)[, 2]),
-       blas = extSoftVersion()[["BLAS"]])
+  list(seconds = median(seconds), peak = peak_bytes(), answer = answer)
+}
+
+# Estimates and standard errors of each call, and with `type2` its likelihood ratio tests.
+time_fits <- function(calls, table, type2, repeats) {
+  where <- call_environment(read_data(table), "d")
+  if (type2) loadNamespace("car")
+  if (any(grepl("lmer", calls))) loadNamespace("lme4")
+  timed(repeats, function() {
+    I(unlist(use.names = FALSE, lapply(calls, function(call) {
+      fit <- eval(parse_one(call), where)
+      c(coef(summary(fit))[, 1:2], if (type2) car::Anova(fit)[["LR Chisq"]])
+    })))
+  })
+}
+
+time_selection <- function(call, table, repeats) {
+  where <- call_environment(read_data(table), "d")
+  timed(repeats, function() {
+    chosen <- eval(bquote(stepAIC(.(parse_one(call)), direction = "both", trace = 0)), where)
+    I(chosen$anova$AIC)
+  })
+}
+
+# The fits alone of one bootstrap replicate, which is less than any script could spend on it.
+time_replicate <- function(calls, table, replicates) {
+  sets <- read_data(table)
+  where <- call_environment(sets, "d")
+  calls <- lapply(calls, parse_one)
+  result <- timed(3, function() for (k in seq_len(replicates)) {
+    where$d <- sets[sample.int(nrow(sets), replace = TRUE), ]
+    for (call in calls) eval(call, where)
+  })
+  replace(result, "seconds", result$seconds / replicates)
 }

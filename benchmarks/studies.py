@@ -1,0 +1,50 @@
+"""Whole analyses from a recipe, timed from a data frame in memory to the index with its limits."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+import harness
+from benchmarks import logbooks
+from benchmarks.fits import kai_in_r
+from benchmarks.measure import Race, in_python, in_r, verified
+
+
+def run(recipe: str | Path, data: pd.DataFrame, jobs: int = 1) -> None:
+    stages = harness.run(recipe, data, jobs=jobs).stages
+    counts = stages.get("main/bootstrap/counts")
+    assert counts is None or counts["value"]["failed"] == 0, "A failed replicate costs no time."
+
+
+def count_bootstrap() -> Iterator[Race]:
+    data = logbooks.kai_sets()
+    with tempfile.TemporaryDirectory() as name:
+        ours = in_python(1, run, logbooks.kai_recipe(Path(name), 1000), data, 2)
+        _, agreement = verified(logbooks.kai_recipe(Path(name), 2), data)
+    work = "kai2016's 1,000 replicates, two processes"
+    yield Race(work, "One MASS::glm.nb", kai_in_r(), ours, agreement, 1)
+
+
+def delta_bootstrap() -> Iterator[Race]:
+    data, terms = harness.simulate("tsai2016"), logbooks.TSAI_TERMS
+    calls = [
+        f"glm(blshark > 0 ~ {terms}, family = binomial, data = d)",
+        f"glm(log(blshark / hooks * 1000) ~ {terms}, data = d, subset = blshark > 0)",
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        recipe = logbooks.tsai_recipe(Path(name))
+        ours, (_, agreement) = in_python(1, run, recipe, data), verified(recipe, data)
+    r = in_r("time_replicate", logbooks.prepared("tsai2016"), calls=calls, replicates=100)
+    work = "One of tsai2016's 10,000 replicates, one process"
+    yield Race(work, "Two glm fits", r, replace(ours, seconds=ours.seconds / 10_000), agreement, 20)
+
+
+def whole_analysis() -> Iterator[Race]:
+    data = harness.simulate("cortes2015", sets=logbooks.CORTES_SETS)
+    ours, (r, agreement) = in_python(5, run, "cortes2015", data), verified("cortes2015", data)
+    yield Race(
+        f"cortes2015's analysis, {len(data):,} sets", "The R pipeline", r, ours, agreement, 50
+    )
