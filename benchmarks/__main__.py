@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from importlib import metadata
+from pathlib import Path
 
 from benchmarks import fits, scale, studies
 from benchmarks.measure import Bound, Race, Timing
@@ -55,10 +56,11 @@ def main() -> int:
     names = parser.parse_args().names or list(BENCHMARKS)
     for name in set(names) - set(BENCHMARKS):
         parser.error(f"{name} is none of {', '.join(BENCHMARKS)}")
-    r = shared_session().about
+    version = shared_session().about["r_version"]
+    blas = Path(shared_session().run("blas_path", {}, ["benchmark.R"])).parts[-2:]
     libraries = ", ".join(f"{p} {metadata.version(p)}" for p in ("numpy", "glum", "statsmodels"))
-    print(f"Simulated data; {os.cpu_count()} cores; R {r['r_version']} on {r['blas']}; {libraries}")
-    missed = "openblas" not in r["blas"].lower()
+    print(f"Simulated data; {os.cpu_count()} cores; R {version} on {'/'.join(blas)}; {libraries}")
+    missed = "openblas" not in str(blas).lower()
     if missed:
         print("MISS R is not on OpenBLAS, so its times would flatter the ratios.")
     for name in names:

@@ -4,6 +4,8 @@ peak_bytes <- function() {
   1024 * as.numeric(gsub("\\D", "", grep("^VmHWM", readLines("/proc/self/status"), value = TRUE)))
 }
 
+blas_path <- function() normalizePath(extSoftVersion()[["BLAS"]])
+
 timed <- function(repeats, work) {
   seconds <- numeric(repeats)
   for (k in seq_len(repeats)) {

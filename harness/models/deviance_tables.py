@@ -29,6 +29,11 @@ class DevianceTable:
     table: pd.DataFrame
     heading: tuple[str, ...]
 
+    def _repr_html_(self) -> str:
+        from harness.report import fit_page, render
+
+        return render.notebook_html(fit_page.tests_page(self))
+
     def __repr__(self) -> str:
         return format_deviance_table(self.heading, self.table)
 

@@ -55,6 +55,11 @@ class GlmFit:
     def __repr__(self) -> str:
         return f"<GlmFit {self.call}: {counted(self.n, 'row')}, rank {self.rank}>"
 
+    def _repr_html_(self) -> str:
+        from harness.report import fit_page, render
+
+        return render.notebook_html(fit_page.fit_page(self))
+
     def summary(self) -> str:
         """The text that R 4.2 prints for `summary(fit)`."""
         return format_summary(self._model, residuals.residuals(self._model, "deviance"))

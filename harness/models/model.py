@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from harness.models import trouble
 from harness.models.call import ModelCall
 from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
+from harness.models.least_squares import LeastSquares
 from harness.models.response import check_start, observations
 from harness.models.theta import Theta, alternate
 
@@ -138,9 +139,11 @@ def fit_model(
         raise InputError(
             f"start needs {len(design.names)} finite values, for {listing(design.names)}."
         )
-    problem = Problem.of(design, observed, call.control)
-    solved = solve(call, problem, frame)
+    solved = solve(call, Problem.of(design, observed, call.control), frame)
     estimate, theta = solved.estimate, solved.theta
+    # A used solver holds more memory than the design does, and is not needed again.
+    problem = replace(solved.problem, solver=LeastSquares(design.matrix))
+    del solved
     with naming_the_table(frame):
         null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)
     warnings += trouble.fit_warnings(frame, design, problem, estimate)

@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+_RELEASE = metadata.version("cpue-harness")
 
 
 @contextmanager
@@ -47,11 +48,10 @@ def _check_workers(client: Any, address: str) -> None:
         raise HarnessError(
             f"The scheduler at {address} has no worker. Start some: dask worker {address}"
         ) from None
-    ours = metadata.version("cpue-harness")
     found = client.run(metadata.version, "cpue-harness", on_error="return")
     # A worker that cannot be reached has died, and the scheduler will do without it.
-    if others := [w for w, got in found.items() if got != ours and not isinstance(got, OSError)]:
-        raise HarnessError(f"Install cpue-harness {ours} on the Dask workers at {listing(others)}.")
+    if others := [w for w, got in found.items() if got != _RELEASE and not isinstance(got, OSError)]:
+        raise HarnessError(f"Install cpue-harness {_RELEASE} on the Dask workers at {listing(others)}.")
 
 
 def on_cluster(

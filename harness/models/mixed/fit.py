@@ -50,6 +50,11 @@ class MixedFit:
     def __repr__(self) -> str:
         return f"<MixedFit {self.call}: {counted(self.n, 'row')}, rank {self.rank}>"
 
+    def _repr_html_(self) -> str:
+        from harness.report import fit_page, render
+
+        return render.notebook_html(fit_page.fit_page(self))
+
     def summary(self) -> str:
         """The variances and fixed effects, laid out much as lme4 lays them out."""
         method = "REML" if self.reml else "maximum likelihood"

@@ -1,0 +1,25 @@
+"""`harness export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import harness
+
+
+def export(
+    results: Annotated[list[Path], typer.Argument(help="Results folders of `harness run`.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    analysis: Annotated[str, typer.Option(help="A variant to take instead.")] = "main",
+    fleet: Annotated[int, typer.Option(help="Stock Synthesis's number for the first series.")] = 1,
+    month: Annotated[float, typer.Option(help="The month of each observation.")] = 7,
+    years: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="The years of JABBA's catch table."),
+    ] = None,
+) -> None:
+    """Write indices for Stock Synthesis and JABBA, with their covariance between years."""
+    series = harness.export(results, out, analysis=analysis, fleet=fleet, month=month, years=years)
+    print(series.reset_index().to_string(index=False))
+    print(f"\nThe files are in {out}")

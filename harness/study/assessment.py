@@ -1,0 +1,152 @@
+"""Indices as inputs for Stock Synthesis and JABBA, with their covariance between years."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from harness.errors import HarnessWarning, InputError, listing, suggestion
+from harness.files import read_text, write_together
+from harness.study.schema import MAIN
+from harness.study.stored import load_result
+
+FOLDER = "assessment"
+SS3 = "ss3_index.dat"
+_FIRST_LINE = "# cpue-harness index export, version 1"
+_SS3_END = "-9999 0 0 0 0"
+_LONGEST_SPAN = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """One analysis's usable years: `series`, `year`, `index` and `se` in `rows`.
+
+    `se` is on the log scale. `left_out` names the years that have no index or no error.
+    """
+
+    rows: pd.DataFrame
+    covariance: pd.DataFrame
+    left_out: tuple[str, ...]
+    simulated: bool
+
+    @classmethod
+    def of(cls, name: str, stages: Mapping[str, pd.DataFrame], simulated: bool) -> "Indices":
+        """From the `index` and `covariance` stages, whose rows are named `GROUP YEAR`."""
+        index = stages["index"]
+        usable = index[(index["index"] > 0) & (index["cv"] > 0) & np.isfinite(index["cv"])]
+        labels = [str(label).rpartition(" ") for label in usable.index]
+        if odd := [year for _, _, year in labels if not re.fullmatch(r"\d{1,4}", year)]:
+            raise InputError(
+                f"An assessment takes whole years, but this index has {listing(odd, 3)}. "
+                "Run it with a year column such as 2015."
+            )
+        if usable.empty:
+            raise InputError("No year has both an index and its error. See the run's warnings.")
+        groups = list(dict.fromkeys(group for group, _, _ in labels))
+        names = _distinct([_plain(name, group, "simulated" * simulated) for group in groups])
+        rows = {
+            "series": [names[groups.index(group)] for group, _, _ in labels],
+            "year": [int(year) for _, _, year in labels],
+            "index": usable["index"].to_numpy(),
+            "se": np.sqrt(np.log1p(usable["cv"].to_numpy() ** 2)),
+        }
+        left_out = tuple(index.index[(index["n"] > 0) & ~index.index.isin(usable.index)])
+        covariance = stages["covariance"].loc[usable.index, usable.index]
+        return cls(pd.DataFrame(rows), covariance, left_out, simulated)
+
+
+def _plain(*words: str) -> str:
+    """A name that R keeps as it is, and that is neither a spreadsheet formula nor two lines."""
+    name = re.sub(r"[\W_]+", "_", "_".join(words)).strip("_")
+    return name if name[:1].isalpha() and name != "Year" else f"index_{name}".strip("_")
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    return [f"{n}_{k}" if names.count(n) > 1 else n for k, n in enumerate(names, start=1)]
+
+
+def assessment_files(
+    sources: Sequence[Indices], fleet: int = 1, month: float = 7, years: Sequence[int] = ()
+) -> dict[str, str]:
+    """Series take fleet numbers from `fleet` on. JABBA's tables span at least the `years`."""
+    rows = pd.concat([source.rows for source in sources], ignore_index=True)
+    series = list(rows["series"].unique())
+    first, last = min([rows["year"].min(), *years]), max([rows["year"].max(), *years])
+    if last - first > _LONGEST_SPAN:
+        raise InputError(f"The years run from {first} to {last}. Check them.")
+    lines = [_FIRST_LINE, "# Lognormal error (error type 0): se is sqrt(ln(1 + CV^2))."]
+    if any(source.simulated for source in sources):
+        lines.append("# Series named simulated are no estimate for any real stock.")
+    lines.append("# year month fleet observation se")
+    for name, year, index, se in rows.itertuples(index=False):
+        lines.append(f"{year} {month:g} {fleet + series.index(name)} {index:.10g} {se:.10g} # {name}")
+    files = {SS3: "\n".join([*lines, _SS3_END, ""])}
+    for file, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se")):
+        table = rows.pivot(index="year", columns="series", values=column)
+        files[file] = _csv(table.reindex(index=range(first, last + 1), columns=series), "Year")
+    # Nothing is known of the covariance between separate runs, so it stays empty.
+    known = linalg.block_diag(*(np.ones_like(source.covariance) for source in sources)) > 0
+    covariance = np.where(known, linalg.block_diag(*(s.covariance for s in sources)), np.nan)
+    with np.errstate(invalid="ignore"):
+        on_log_scale = np.log1p(covariance / np.outer(rows["index"], rows["index"]))
+    labels = [f"{name}_{year}" for name, year in zip(rows["series"], rows["year"], strict=True)]
+    for file, matrix in (("index_covariance.csv", covariance), ("log_covariance.csv", on_log_scale)):
+        files[file] = _csv(pd.DataFrame(matrix, labels, labels), "series_year")
+    return files
+
+
+def _csv(table: pd.DataFrame, corner: str) -> str:
+    return table.to_csv(index_label=corner, float_format="%.10g", lineterminator="\n")
+
+
+def export(
+    results: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    out: str | os.PathLike[str],
+    *,
+    analysis: str = MAIN,
+    fleet: int = 1,
+    month: float = 7,
+    years: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """Write the index in each results folder to `out`, for Stock Synthesis and for JABBA.
+
+    Returns each series' `fleet` number and its `first_year`, `last_year` and `n_years`. Only an
+    earlier export is replaced.
+    """
+    folders = [Path(r) for r in ([results] if isinstance(results, str | os.PathLike) else results)]
+    if fleet < 1 or not 1 <= month < 13 or not folders:
+        raise InputError("Give a results folder, a fleet of 1 or more, and a month from 1 to 12.")
+    sources = list(_read(folders, analysis))
+    files = {Path(out, name): text for name, text in assessment_files(sources, fleet, month, years or ()).items()}
+    is_earlier = Path(out, SS3).is_file() and read_text(Path(out, SS3)).startswith(_FIRST_LINE)
+    for path in [path for path in files if path.exists() and not is_earlier]:
+        raise InputError(f"{path} is not an earlier export. Choose another folder.")
+    write_together(files)
+    by_series = pd.concat([source.rows for source in sources]).groupby("series", sort=False)["year"]
+    summary = by_series.agg(first_year="min", last_year="max", n_years="size")
+    summary.insert(0, "fleet", range(fleet, fleet + len(summary)))
+    return summary
+
+
+def _read(folders: Sequence[Path], analysis: str) -> Iterator[Indices]:
+    places = [(f.parent if f.is_file() else f).resolve().name for f in folders]
+    for folder, name in zip(folders, _distinct([_plain(p) for p in places]), strict=True):
+        stored = load_result(folder)
+        known = [key.removesuffix("/index") for key in stored.stages if key.endswith("/index")]
+        if analysis not in known:
+            raise InputError(f"{folder} has no analysis {analysis}. {suggestion(analysis, known)}")
+        stages = {key: stored.table(f"{analysis}/{key}") for key in ("index", "covariance")}
+        try:
+            indices = Indices.of(name, stages, stored.simulated)
+        except InputError as error:
+            raise InputError(f"{folder}: {error}") from None
+        if indices.left_out:
+            message = f"{folder}: left out, with no index or no error: {listing(indices.left_out)}."
+            warnings.warn(message, HarnessWarning, stacklevel=3)
+        yield indices
