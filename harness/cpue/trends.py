@@ -1,10 +1,13 @@
 """Summaries of change in an index, and of lengths."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from harness.formula.values import Floats
+from harness.formula.design import group_rows
+from harness.formula.values import Factor, Floats, Text
 
 
 def trend(years: Floats, index: Floats, level: float, lost_ratios: int) -> dict[str, float]:
@@ -22,16 +25,17 @@ def trend(years: Floats, index: Floats, level: float, lost_ratios: int) -> dict[
     return {"percent_decline": decline, "rate": rate, "lower": rate - reach, "upper": rate + reach}
 
 
-def length_summary(lengths: Floats, labels: pd.DataFrame) -> pd.DataFrame:
+def length_summary(lengths: Floats, labels: Sequence[Text]) -> pd.DataFrame:
     """Count, mean and standard deviation for each year, and for each year and class of `labels`.
 
-    The year is the first column. A fish of unknown class counts only toward its year.
+    The year comes first. A fish of unknown class counts only toward its year.
     """
-    measured, tables = pd.Series(lengths, labels.index).dropna(), []
-    for names in dict.fromkeys([tuple(labels.columns[:1]), tuple(labels.columns)]):
-        keys = labels.loc[measured.index, list(names)].dropna()
-        groups = measured.groupby(
-            pd.Series([" ".join(row) for row in keys.to_numpy()], keys.index, dtype=object)
-        )
-        tables.append(groups.agg(n="size", mean="mean", sd="std").astype(float))
-    return pd.concat(tables).sort_index().rename_axis(None)
+    tables = []
+    for chosen in (labels[:n] for n in {1, len(labels)}):
+        rows = np.flatnonzero(~np.any([np.isnan(lengths), *(c.missing() for c in chosen)], axis=0))
+        factors = [Factor(label.codes[rows], label.levels) for label in chosen]
+        groups, firsts = group_rows(factors, len(rows))
+        table = pd.Series(lengths[rows]).groupby(groups).agg(n="size", mean="mean", sd="std")
+        names = [" ".join(f.levels[f.codes[row]] for f in factors) for row in firsts]
+        tables.append(table.astype(float).set_axis(names))
+    return pd.concat(tables).sort_index()

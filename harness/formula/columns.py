@@ -114,10 +114,13 @@ def to_value(series: pd.Series) -> Value | None:
         return Text(codes.astype(np.intp), tuple(levels))
     if content not in ("boolean", "empty", "integer", "floating", "mixed-integer-float", "decimal"):
         return None
-    numbers = series.to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
+        numbers = series.to_numpy(dtype=float)
+    else:
+        numbers = series.to_numpy(dtype=float, na_value=np.nan)
     if content in ("boolean", "empty"):
         return Numeric(numbers, "logical")
-    fits = content == "integer" and not (np.abs(numbers) >= 2**31).any()
+    fits = content == "integer" and not ((numbers >= 2**31) | (numbers <= -(2**31))).any()
     return Numeric(numbers, "integer" if fits else "double")
 
 

@@ -58,7 +58,7 @@ class Text:
         return self.codes < 0
 
     def strings(self) -> list[str | None]:
-        return [self.levels[code] if code >= 0 else None for code in self.codes]
+        return np.array([*self.levels, None], dtype=object)[self.codes].tolist()
 
     def recoded(self, levels: tuple[str, ...]) -> Integers:
         """The codes into other `levels`; -1 where a string is not among them."""
@@ -80,13 +80,15 @@ class Factor(Text):
         return replace(self, codes=self.codes[rows])
 
     def with_levels(self, levels: tuple[str, ...]) -> "Factor":
-        return replace(self, codes=self.recoded(levels), levels=levels)
+        codes = self.codes if levels == self.levels else self.recoded(levels)
+        return replace(self, codes=codes, levels=levels)
 
     def without_unused(self) -> "Factor":
-        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
-        if used.all():
+        used = np.zeros(len(self.levels) + 1, dtype=bool)  # The last is for NA.
+        used[self.codes] = True
+        if used[:-1].all():
             return self
-        return self.with_levels(tuple(self.levels[code] for code in np.flatnonzero(used)))
+        return self.with_levels(tuple(self.levels[code] for code in np.flatnonzero(used[:-1])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +132,25 @@ def as_text(value: Value) -> Text:
     """R's `as.character`. Numbers keep their sorted order in the levels."""
     if isinstance(value, Text):
         return Text(value.codes, value.levels)
-    codes, distinct = pd.factorize(vector(value), sort=True)
+    codes, distinct = _sorted_codes(vector(value))
     if value.kind == "logical":
         return Text(codes, tuple("TRUE" if x else "FALSE" for x in distinct))
     # Doubles that agree to 15 digits are one string, and so one level.
     words = text([number_text(x, value.kind == "integer") for x in distinct])
-    return Text(lookup(words.codes, codes), words.levels)
+    is_merged = len(words.levels) < len(distinct)
+    return Text(lookup(words.codes, codes) if is_merged else codes, words.levels)
+
+
+def _sorted_codes(numbers: Floats) -> tuple[Integers, Floats]:
+    """Years, months and codes are a short run of whole numbers, and need no hashing."""
+    low, high = numbers.min(initial=np.inf), numbers.max(initial=-np.inf)
+    if -(2**31) < low <= high < min(low + len(numbers), 2**31):
+        steps = numbers.astype(np.intp)
+        if (steps == numbers).all():
+            steps -= int(low)
+            present = np.bincount(steps) > 0
+            return (np.cumsum(present) - 1).take(steps), np.flatnonzero(present) + low
+    return pd.factorize(numbers, sort=True)
 
 
 def numeric(value: Value) -> Numeric:
