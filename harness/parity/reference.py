@@ -100,7 +100,7 @@ def ask_r(question: Question, reorderings: int) -> bytes:
     with tempfile.TemporaryDirectory(prefix="harness-") as folder:
         arguments = {
             "call": call.text,
-            "table": for_r(data, Path(folder), respells(call, data.frame)),
+            "table": for_r(data, Path(folder), respells(call, data.frame), call.source.used),
             "data_name": call.source.name,
             "collation": question.collation,
             "methods": question.methods,

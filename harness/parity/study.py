@@ -151,9 +151,7 @@ def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderin
             for file in filter(
                 None, [analysis.catch.file, analysis.catch.weights_file] if analysis.catch else []
             ):
-                files[file] = for_r(
-                    Dataset.of(recipe.beside(file), settings.encoding), folder, False
-                )
+                files[file] = for_r(recipe.side_table(file), folder, False)
         arguments = {
             "recipe": recipe.as_dict(),
             "table": for_r(dataset, folder, respell=False),
