@@ -11,7 +11,7 @@ import pandas as pd
 
 import harness
 from harness.files import REFERENCE_OUTPUTS
-from harness.study.recipe import bundled_recipes
+from harness.recipe.loading import bundled_recipes
 
 LOGBOOKS = 100
 YEARS, AREAS = np.array([0.0, 0.3, 0.1, -0.4, -0.2, 0.5]), np.array([0.0, -0.6, 0.4])

@@ -7,8 +7,8 @@ import pandas as pd
 
 import harness
 from harness.files import REFERENCE_OUTPUTS
+from harness.recipe.loading import PAPERS, load_recipe
 from harness.study.preparation import prepare
-from harness.study.recipe import PAPERS, load_recipe
 
 KAI_TERMS = (
     "as.factor(year) + as.factor(qt) + as.factor(area) + as.factor(target)"

@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
     from harness.reproduction import Reproduction, reproduce
+    from harness.results.assessment import export
+    from harness.results.difference import Difference, diff
+    from harness.results.result import StudyResult
     from harness.study.analysis import AnalysisResult
-    from harness.study.difference import Difference, diff
-    from harness.study.result import StudyResult
     from harness.study.run import run
     from harness.study.simulation import simulate
     from harness.study.starter.write import init
@@ -35,17 +36,18 @@ _HOMES = {
     "Audit": "audit.result",
     "Comparison": "parity.comparison",
     "DevianceTable": "models.deviance_tables",
-    "Difference": "study.difference",
+    "Difference": "results.difference",
     "Finding": "audit.findings",
     "GlmFit": "models.fit",
     "MixedFit": "models.mixed.fit",
     "Reproduction": "reproduction",
-    "StudyResult": "study.result",
+    "StudyResult": "results.result",
     "Verdict": "audit.findings",
     "audit_file": "audit.run",
     "audit_paper": "audit.run",
     "audit_text": "audit.run",
-    "diff": "study.difference",
+    "diff": "results.difference",
+    "export": "results.assessment",
     "fit_call": "models.interface",
     "glimmix": "models.interface",
     "glm": "models.interface",
@@ -82,6 +84,7 @@ __all__ = [
     "audit_paper",
     "audit_text",
     "diff",
+    "export",
     "fit_call",
     "glimmix",
     "glm",

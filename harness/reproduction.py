@@ -33,7 +33,8 @@ class Reproduction:
 
         Returns the page's path.
         """
-        from harness.report import comparison_folder, render, reproduction_page, spreadsheet
+        from harness.report import folder as comparison_folder
+        from harness.report import render, reproduction_page, spreadsheet
 
         files = {"audit.json": json.dumps(self.audit.to_dict(), indent=1, ensure_ascii=False)}
         for name, comparison in self.comparisons.items():

@@ -97,13 +97,16 @@ class Audit:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
-        from harness.report import audit_page, comparison_folder, render
+        from harness.report import folder as comparison_folder
+        from harness.report import render
+        from harness.report.audit import page as audit_page
 
         files = render.page_files(audit_page.audit_page(self))
         return comparison_folder.save_report(Path(folder), "audit", files, self._inputs)
 
     def _repr_html_(self) -> str:
-        from harness.report import audit_page, render
+        from harness.report import render
+        from harness.report.audit import page as audit_page
 
         return render.notebook_html(audit_page.audit_page(self, brief=True))
 

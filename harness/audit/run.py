@@ -20,7 +20,7 @@ from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, Grid, read_grids
 from harness.audit.sheets.sheet import build_sheet
 from harness.errors import InputError, listing, suggestion
 from harness.files import REFERENCE_OUTPUTS
-from harness.report.audit_series import published_series
+from harness.report.audit.series import published_series
 
 PUBLISHED = REFERENCE_OUTPUTS / "published"
 CLAIMS = "claims.toml"

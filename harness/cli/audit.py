@@ -36,7 +36,7 @@ def audit(
     """Check whether published numbers follow from each other, within their rounding."""
     from harness.audit import record, run
     from harness.audit.findings import Verdict
-    from harness.report.audit_text import report_lines
+    from harness.report.audit.text import report_lines
 
     papers, path = run.bundled_papers(), Path(source)
     is_paper = source in papers and not path.is_file()

@@ -9,6 +9,7 @@ import typer
 from harness.cli.audit import audit
 from harness.cli.diff import diff
 from harness.cli.doctor import doctor
+from harness.cli.export import export
 from harness.cli.fit import fit
 from harness.cli.init import init
 from harness.cli.options import warn
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (reproduce, init, fit, run, diff, verify, audit, simulate, doctor):
+for command in (reproduce, init, fit, run, export, diff, verify, audit, simulate, doctor):
     app.command()(command)
 
 

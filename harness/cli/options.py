@@ -4,11 +4,15 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from harness.tables.dataset import Data
 
 DISAGREEMENT = 1
 
@@ -60,6 +64,13 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__dict__["__signature__"] = inspect.Signature(parameters)
     with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_flags
+
+
+def recipe_data(recipe: str, data: Path | None, reading: ReadOptions) -> "Data | None":
+    """The table for a recipe. Flags for reading it go before the recipe's own keys."""
+    from harness.recipe.loading import load_recipe
+
+    return load_recipe(recipe).dataset(data, reading) if reading.given else data
 
 
 def warn(messages: Iterable[object]) -> None:

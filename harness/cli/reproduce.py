@@ -27,7 +27,7 @@ def reproduce(
     """Audit the bundled papers, and check their models against R."""
     from harness import reproduction
     from harness.audit.run import bundled_papers
-    from harness.report.comparison_folder import check_folder
+    from harness.report.folder import check_folder
 
     names, results = list(dict.fromkeys(papers or bundled_papers())), []
     for name in names:
@@ -49,7 +49,7 @@ def reproduce(
 
 def _save_overview(results: list["Reproduction"], out: Path) -> None:
     """The papers have folders of their own, so `out` itself may well hold somebody's report."""
-    from harness.report.comparison_folder import save_report
+    from harness.report.folder import save_report
     from harness.report.render import page_files
     from harness.report.reproduction_page import overview_page
 
@@ -61,7 +61,7 @@ def _save_overview(results: list["Reproduction"], out: Path) -> None:
 
 
 def _lines(result: "Reproduction") -> Iterator[str]:
-    from harness.report.audit_text import summary_lines
+    from harness.report.audit.text import summary_lines
 
     yield f"== {result.paper}: {result.audit.title}"
     yield "Published numbers recomputed from other published numbers"

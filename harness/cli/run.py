@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import harness
+from harness.cli.options import recipe_data, with_reading_flags
+from harness.tables.options import NO_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+_JOURNAL = ".resume"
+
+
+@with_reading_flags
 def run(
     recipe: Annotated[
         str, typer.Argument(metavar="RECIPE|PAPER", help="A recipe file or a bundled paper.")
@@ -25,42 +31,38 @@ def run(
         Path | None, typer.Option(help="The results folder; by default results/NAME.")
     ] = None,
     jobs: Annotated[int, typer.Option(help="Processes for the bootstrap.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster for the bootstrap.")
+    ] = None,
     no_figures: Annotated[
         bool, typer.Option("--no-figures", help="Skip the figures and their diagnostics.")
     ] = False,
-    vessel: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The vessels, for the map.")
-    ] = None,
-    latitude: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Degrees north, for the map.")
-    ] = None,
-    longitude: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Degrees east, for the map.")
-    ] = None,
+    reading: ReadOptions = NO_OPTIONS,
 ) -> None:
-    """Run a study from logbook to index and catch, and write its results."""
-    from harness.study.result import SIMULATED, check_folder
+    """Run a study from logbook to index and catch, and write its results.
+
+    An interrupted bootstrap resumes when the same command is given again.
+    """
+    from harness.parallel.journal import discard
+    from harness.report.page import SIMULATED
+    from harness.results.result import check_folder
 
     folder = out or Path("results", Path(recipe).stem)
     check_folder(folder)
+    table, journal = recipe_data(recipe, data, reading), folder / _JOURNAL
     with _progress_bar() as progress:
         result = harness.run(
-            recipe,
-            data,
-            jobs=jobs,
-            progress=progress,
-            vessel=vessel,
-            latitude=latitude,
-            longitude=longitude,
+            recipe, table, jobs=jobs, progress=progress, scheduler=scheduler, resume=journal
         )
     result.save(folder, figures=not no_figures)
+    discard(journal)
     print(*filter(None, [result.title, SIMULATED * result.simulated]), sep="\n")
     _show("Rows", result.steps.reset_index())
     if result.candidates is not None:
         _show("Candidates", result.candidates.reset_index(names="candidate").round(1), "{:.1f}")
     for name, analysis in result.analyses.items():
         _show(f"Index ({name})", analysis.index)
-    print(f"\nResults are in {folder}")
+    print(f"\nResults are in {folder}. Open {folder / 'report.html'}")
 
 
 def _show(title: str, table: "pd.DataFrame", digits: str = "{:.4g}") -> None:

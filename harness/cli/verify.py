@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import harness
-from harness.cli.options import DISAGREEMENT, Collation, Encoding, Live, warn
+from harness.cli.options import DISAGREEMENT, Collation, Live, recipe_data, warn, with_reading_flags
 from harness.errors import InputError
+from harness.tables.options import NO_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
     from harness.parity.comparison import Comparison
 
 
+@with_reading_flags
 def verify(
     cases: Annotated[
         list[str] | None,
@@ -32,7 +34,7 @@ def verify(
         bool, typer.Option("--methods", help="Also compare predictions, residuals and tests.")
     ] = False,
     collation: Collation = "en",
-    encoding: Encoding = None,
+    reading: ReadOptions = NO_OPTIONS,
     engine: Annotated[
         str, typer.Option(help="Who fits on Python's side: harness, or statsmodels.")
     ] = "harness",
@@ -48,28 +50,31 @@ def verify(
     if live + record + (against is not None) > 1 or (live and reference):
         raise InputError("Choose one of --live, --record and --against, or a --reference.")
     if out is not None:
-        from harness.report.comparison_folder import check_folder
+        from harness.report.folder import check_folder
 
         check_folder(out, "verify")
     skipped: dict[str, str] = {}
     if call is None and (cases or data is None):
-        if against or methods or encoding or collation != "en":
+        if against or methods or collation != "en":
             raise InputError("That option is for one call. Give --data and --call.")
-        comparisons, skipped = _verify_named(cases or [], data, reference, live, record, engine)
+        comparisons, skipped = _verify_named(
+            cases or [], data, reading, reference, live, record, engine
+        )
     elif data is None or call is None or cases:
         raise InputError("Give both --data and --call, or else only the names of cases.")
     else:
+        from harness.tables.dataset import Dataset
+
         if reference is None and not (live or against):
             reference = _default_reference(data, call, record)
         comparison = harness.verify_call(
             call,
-            data,
+            Dataset.of(data, reading),
             reference=reference,
             record=record,
             against=against,
             methods=methods,
             collation=collation,
-            encoding=encoding,
             engine=engine,
         )
         warn(comparison.warnings)
@@ -87,8 +92,8 @@ def verify(
 def _save(
     comparisons: dict[str, "Comparison"], skipped: dict[str, str], out: Path, inputs: list[Path]
 ) -> Path:
-    from harness.report.comparison_folder import save_report
     from harness.report.comparison_page import cases_page, comparison_page
+    from harness.report.folder import save_report
     from harness.report.render import page_files
 
     (name, first), *others = comparisons.items()
@@ -109,6 +114,7 @@ def _default_reference(data: Path, call: str, record: bool) -> Path | None:
 def _verify_named(
     names: list[str],
     data: Path | None,
+    reading: ReadOptions,
     reference: Path | None,
     live: bool,
     record: bool,
@@ -117,17 +123,25 @@ def _verify_named(
     """The comparisons, and the reason for each case that was skipped."""
     from harness.parity.cases import find_cases
     from harness.parity.ports.reading import Unsupported
+    from harness.recipe.loading import bundled_recipes
     from harness.report.comparison_page import cases_verdict
-    from harness.study.recipe import bundled_recipes
 
     recipes = [
         n for n in names if n.endswith(".toml") or Path(n).is_file() or n in bundled_recipes()
     ]
     others = [name for name in names if name not in recipes]
-    if (data or reference) and (others or len(recipes) != 1):
-        raise InputError("--data and --reference go with one recipe, or with --call.")
+    if (data or reference or reading.given) and (others or len(recipes) != 1):
+        raise InputError(
+            "--data, --reference and the flags for reading go with one recipe, or with --call."
+        )
     checks = [
-        (name, partial(harness.verify_recipe, name, data, reference=reference)) for name in recipes
+        (
+            name,
+            partial(
+                harness.verify_recipe, name, recipe_data(name, data, reading), reference=reference
+            ),
+        )
+        for name in recipes
     ]
     checks += [
         (case.name, partial(case.verify))

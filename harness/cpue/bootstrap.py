@@ -21,10 +21,10 @@ from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
 from harness.errors import FitError
 from harness.formula.values import Flags, Floats, Integers
+from harness.models.algebra.least_squares import LeastSquares, Solution
+from harness.models.algebra.machine import threads_for
 from harness.models.families import Family
 from harness.models.irls import Control, Problem, irls
-from harness.models.least_squares import LeastSquares, Solution
-from harness.models.machine import threads_for
 from harness.models.model import Model
 from harness.models.points import Sets
 from harness.models.prediction import estimable

@@ -15,7 +15,7 @@ from harness.cpue.grid import Reading
 from harness.cpue.lognormal import lo_correction
 from harness.cpue.parts import BINOMIAL, COUNT, Part
 from harness.formula.values import Flags, Floats, Integers, group_sums
-from harness.models.least_squares import Solution
+from harness.models.algebra.least_squares import Solution
 from harness.models.links import Link
 from harness.models.model import Model
 

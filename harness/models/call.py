@@ -2,27 +2,30 @@
 
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from harness.errors import FormulaError, suggestion
-from harness.formula import syntax, values
+from harness.formula import values
 from harness.formula.arguments import DOTS, match_arguments
-from harness.formula.columns import Table
-from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import deparse, label
-from harness.formula.evaluate import Scope
 from harness.formula.frame import FrameSpec
 from harness.formula.functions import check_allowed
 from harness.formula.parser import parse
 from harness.formula.random_terms import RandomTerm, split_random
 from harness.formula.screening import refuse_random_terms
 from harness.formula.source import DataSource, data_source
-from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
+from harness.formula.syntax import Argument, Call, Constant, Name, Node, String
 from harness.formula.terms import expand
 from harness.formula.values import Floats
-from harness.models.families import FAMILIES, Family, NegativeBinomial
+from harness.models.call_options import (
+    CONTROLS,
+    constant,
+    contrasts_of,
+    control_of,
+    family_of,
+    one_of,
+    positive_number,
+)
+from harness.models.families import Family
 from harness.models.irls import Control
-from harness.models.links import LINKS
 
 # R's own order, which decides both positional matching and the printed call.
 _PARAMETERS = {
@@ -48,7 +51,6 @@ _PACKAGES = {"glm": "stats", "glm.nb": "MASS", "lmer": "lme4"}
 _MIXED = ("lmer", "glimmix")
 # The linearized fits converge only linearly, so they need more iterations than `glm` does.
 _GLIMMIX_MAXIT = 100
-_CONTROLS = ("epsilon", "maxit", "trace")
 _NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
 _OTHER_MODELS = {
     "lm": "Use glm(), which fits the same model with its default family.",
@@ -123,7 +125,7 @@ def check_call(call: Call, needs_random: bool = True) -> ModelCall:
         given.get("weights"),
         given.get("subset"),
         given.get("offset"),
-        _contrasts(given.get("contrasts")),
+        contrasts_of(given.get("contrasts")),
         tuple(node for term in random for node in term.variables),
     )
     parts = [
@@ -136,18 +138,18 @@ def check_call(call: Call, needs_random: bool = True) -> ModelCall:
         tree=tree,
         frame=frame,
         source=data_source(given.get("data"), [formula, *parts]),
-        family=_family_of(name, given),
-        control=_control(
+        family=family_of(name, given),
+        control=control_of(
             given.get("control"), extra, _GLIMMIX_MAXIT if name in _MIXED else Control.maxit
         ),
-        na_action=_choice(given.get("na.action", Name("na.omit")), "na.action", _NA_ACTIONS),
-        start=values.vector(_constant(given["start"])) if "start" in given else None,
-        initial_theta=_positive(given["init.theta"], "init.theta")
+        na_action=one_of(given.get("na.action", Name("na.omit")), "na.action", _NA_ACTIONS),
+        start=values.vector(constant(given["start"])) if "start" in given else None,
+        initial_theta=positive_number(given["init.theta"], "init.theta")
         if "init.theta" in given
         else None,
         random=random,
-        reml=values.flag(_constant(given.get("REML", Constant("TRUE"))), "REML"),
-        scale=_positive(given["scale"], "scale") if "scale" in given else None,
+        reml=values.flag(constant(given.get("REML", Constant("TRUE"))), "REML"),
+        scale=positive_number(given["scale"], "scale") if "scale" in given else None,
     )
 
 
@@ -166,7 +168,7 @@ def _printed_arguments(
 def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> None:
     """Arguments that change nothing here are accepted; those that would are refused."""
     for argument in extra:
-        if argument.name in _CONTROLS:
+        if argument.name in CONTROLS:
             continue
         if name == "glm.nb" and argument.name in ("offset", "family"):
             raise FormulaError(
@@ -180,9 +182,9 @@ def _check_passive(name: str, given: dict[str, Node], extra: list[Argument]) -> 
         )
     for key in given.keys() & {"etastart", "mustart"}:
         raise FormulaError(f"{key} is not supported. Give starting coefficients with start.")
-    _choice(given.get("method", Name("glm.fit")), "method", ("glm.fit",))
+    one_of(given.get("method", Name("glm.fit")), "method", ("glm.fit",))
     for key in given.keys() & {"model", "x", "y", "singular.ok"}:
-        if not values.flag(_constant(given[key]), key) and key in ("y", "singular.ok"):
+        if not values.flag(constant(given[key]), key) and key in ("y", "singular.ok"):
             raise FormulaError(f"{key} = FALSE is not supported. Remove it.")
 
 
@@ -203,87 +205,3 @@ def _check_variables(formula: Node, others: list[Node]) -> None:
     refuse_random_terms(terms)
     for node in (*terms.variables, *others):
         check_allowed(node)
-
-
-def _constant(node: Node) -> values.Value:
-    check_allowed(node)
-    if unknown := [name for name in syntax.names_in(node) if name not in ("T", "F", "pi")]:
-        raise FormulaError(f"{unknown[0]} has no value outside your R session. Write the value.")
-    return Scope(Table(pd.DataFrame())).evaluate(node)
-
-
-def _positive(node: Node, what: str) -> float:
-    value = _constant(node)
-    if not isinstance(value, values.Numeric) or len(value) != 1 or not 0 < value.values[0] < 1e300:
-        raise FormulaError(f"{what} is {label(node)}, but it must be one number above zero.")
-    return float(value.values[0])
-
-
-def _choice(node: Node, what: str, choices: tuple[str, ...]) -> str:
-    word = node.value if isinstance(node, String) else label(node)
-    if word not in choices:
-        raise FormulaError(f"{word} is not a supported {what}. {suggestion(word, choices)}")
-    return word
-
-
-def _family_of(name: str, given: dict[str, Node]) -> Family:
-    if name == "glm.nb":
-        return _with_link(NegativeBinomial, given.get("link"), 1.0)
-    family = _family(given.get("family", Name("binomial" if name == "glimmix" else "gaussian")))
-    if name == "glimmix" and family.r_name not in ("binomial", "poisson"):
-        raise FormulaError("glimmix() fits binomial and poisson data. For normal data, use lmer().")
-    return family
-
-
-def _family(node: Node) -> Family:
-    if not isinstance(node, Call):
-        node = Call(_choice(node, "family", tuple(FAMILIES)), ())
-    kind = FAMILIES[_choice(Name(node.function), "family", tuple(FAMILIES))]
-    if node.package not in (None, "MASS" if kind is NegativeBinomial else "stats"):
-        raise FormulaError(f"{node.package}::{node.function} is not a supported family.")
-    if kind is not NegativeBinomial:
-        return _with_link(kind, match_arguments(node, ["link"])[0].get("link"))
-    named, _ = match_arguments(node, ["theta", "link"])
-    if "theta" not in named:
-        raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
-    return _with_link(kind, named.get("link"), _positive(named["theta"], "theta"))
-
-
-def _with_link(kind: type[Family], link: Node | None, *parameters: float) -> Family:
-    name = _choice(link or String(kind.links[0]), f"link for {kind.r_name}", kind.links)
-    return kind(LINKS[name], *parameters)
-
-
-def _control(node: Node | None, extra: list[Argument], maxit: int) -> Control:
-    if node is None:
-        node = Call("glm.control", tuple(extra))
-    if (
-        not isinstance(node, Call)
-        or node.function not in ("glm.control", "list")
-        or node.package not in (None, "stats")
-    ):
-        raise FormulaError("Write control as glm.control(epsilon = 1e-8, maxit = 25).")
-    named, _ = match_arguments(node, _CONTROLS)
-    for argument in extra:
-        _constant(argument.value or Constant("NULL"))
-    values.flag(_constant(named.get("trace", Constant("FALSE"))), "trace")
-    return Control(
-        _positive(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
-        values.whole(_constant(named.get("maxit", Number(maxit))), "maxit", 1, 10**6),
-    )
-
-
-def _contrasts(node: Node | None) -> dict[str, str]:
-    if node is None:
-        return {}
-    if not isinstance(node, Call) or node.function != "list" or node.package is not None:
-        raise FormulaError('Write contrasts as list(area = "contr.sum").')
-    contrasts = {}
-    for argument in node.arguments:
-        if not argument.name or not isinstance(argument.value, Name | String):
-            raise FormulaError('Each contrast needs a factor and a name: list(area = "contr.sum").')
-        word = label(argument.value).strip('"')
-        contrasts[argument.name] = contrast_name(word)
-        if not word.startswith("contr."):
-            raise FormulaError(f"In contrasts, write contr.{word} in full.")
-    return contrasts

@@ -15,7 +15,7 @@ from harness.errors import InputError, listing, suggestion
 from harness.formula.deparse import deparse_lines, label
 from harness.formula.design import INTERCEPT
 from harness.formula.values import Floats
-from harness.models.householder import triangular_factor
+from harness.models.algebra.householder import triangular_factor
 from harness.models.irls import irls
 from harness.models.model import Model, Solved
 from harness.models.residuals import residuals

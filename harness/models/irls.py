@@ -14,9 +14,10 @@ from scipy import sparse
 from harness.errors import FitError
 from harness.formula.design import Design
 from harness.formula.values import Flags, Floats, Integers
-from harness.models.families import Family, Observations, weighted_sum
-from harness.models.least_squares import LeastSquares, Solution
-from harness.models.machine import threads_for
+from harness.models.algebra.least_squares import LeastSquares, Solution
+from harness.models.algebra.machine import threads_for
+from harness.models.families import Family, weighted_sum
+from harness.models.observations import Observations
 from harness.models.points import Point, Sets
 
 _ADVICE = "Try a log or logit link, a simpler formula, or starting values through start."
@@ -102,14 +103,14 @@ class Estimate:
 
 
 def irls(problem: Problem, family: Family, start: Floats | Point | None = None) -> Estimate:
-    """Fit from the coefficients `start`, or from a point's means, or from the family's start."""
+    """Fit from `start`, which is coefficients or a point, or else from the family's start."""
     with np.errstate(all="ignore"), threads_for(problem.solver.matrix.shape[1]):
         if problem.solver.matrix.shape[1] == 0:
             return _without_columns(problem, family)
         if start is None:
             return _iterate(problem, problem.sets.first_point(family), None)
         if isinstance(start, Point):
-            return _iterate(problem, problem.sets.at_means_of(start, family), None)
+            return _iterate(problem, start, None)
         return _iterate(problem, problem.point(family, start), start)
 
 

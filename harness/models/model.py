@@ -15,10 +15,10 @@ from harness.formula.design import Design, build_design
 from harness.formula.frame import ModelFrame, model_frame
 from harness.formula.values import Floats
 from harness.models import trouble
+from harness.models.algebra.least_squares import LeastSquares
 from harness.models.call import ModelCall
 from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
-from harness.models.least_squares import LeastSquares
 from harness.models.response import check_start, observations
 from harness.models.theta import Theta, alternate
 
@@ -190,8 +190,10 @@ def _null_deviance(
         return constant_deviance(problem, estimate.family, frame.terms.intercept)
     if theta is not None and not frame.terms.terms:
         return estimate.deviance
-    start = None if theta else estimate.point
-    null = irls(problem.intercept_only(), _final_family(estimate, theta), start)
+    problem, family = problem.intercept_only(), _final_family(estimate, theta)
+    null = irls(
+        problem, family, None if theta else problem.sets.at_means_of(estimate.point, family)
+    )
     if not null.converged:
         warnings.append("The fit for the null deviance did not converge. Raise maxit in control.")
     return null.deviance

@@ -9,9 +9,9 @@ import pandas as pd
 from harness.formula.design import build_design, group_rows
 from harness.formula.syntax import Call
 from harness.formula.terms import expand
+from harness.models.algebra.least_squares import LeastSquares
 from harness.models.call import ModelCall
 from harness.models.irls import Problem
-from harness.models.least_squares import LeastSquares
 from harness.models.model import Solved, frame_for, solve
 from harness.models.points import Sets
 from harness.models.response import check_start, observations

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from harness.formula.values import Floats, Integers, group_sums
-from harness.models.families import Family, NegativeBinomial, Observations, Poisson
+from harness.models.families import Family, NegativeBinomial, Poisson
 from harness.models.links import EPSILON
+from harness.models.observations import Observations
 
 # Within these bounds the log link neither stops a mean at epsilon nor overflows.
 _LOG_RANGE = -np.log(EPSILON)
@@ -79,6 +80,7 @@ class Sets:
             else _PooledPoint(self, family, predictor)
         )
 
+    @np.errstate(all="ignore")
     def at_means_of(self, other: "Point", family: Family) -> "Point":
         """R restarts from link(mu), which differs from eta where a mean has stopped at a limit."""
         predictor = other.predictor if other.sets is self else None

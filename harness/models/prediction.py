@@ -14,8 +14,8 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.syntax import Node
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
+from harness.models.algebra.least_squares import LeastSquares
 from harness.models.irls import Control, Estimate, Problem
-from harness.models.least_squares import LeastSquares
 from harness.models.model import Model, respells
 
 

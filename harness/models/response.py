@@ -9,7 +9,8 @@ from harness.formula.frame import ModelFrame
 from harness.formula.screening import describe_row
 from harness.formula.syntax import Node
 from harness.formula.values import Factor, Flags, Floats, Numeric, Text
-from harness.models.families import Binomial, Family, Observations, fractional
+from harness.models.families import Binomial, Family, fractional
+from harness.models.observations import Observations
 
 
 def observations(frame: ModelFrame, family: Family) -> tuple[Observations, list[str]]:

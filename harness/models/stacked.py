@@ -12,11 +12,12 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from harness.formula.values import Flags, Floats
-from harness.models.cholesky import SAFE_EIGENVALUE
-from harness.models.families import Family, Observations
-from harness.models.gram import has_few_pairs, pair_products
+from harness.models.algebra.cholesky import SAFE_EIGENVALUE
+from harness.models.algebra.gram import has_few_pairs, pair_products
+from harness.models.algebra.least_squares import Solution
+from harness.models.families import Family
 from harness.models.irls import Control
-from harness.models.least_squares import Solution
+from harness.models.observations import Observations
 from harness.models.points import Sets
 
 _MOST_COLUMNS = 100

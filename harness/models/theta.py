@@ -10,10 +10,11 @@ from scipy.special import digamma, polygamma
 
 from harness.errors import FitError
 from harness.formula.values import Floats
-from harness.models.families import NegativeBinomial, Observations, Poisson
+from harness.models.algebra.machine import threads_for
+from harness.models.families import NegativeBinomial, Poisson
 from harness.models.irls import Estimate, Problem, irls
 from harness.models.links import EPSILON, Link
-from harness.models.machine import threads_for
+from harness.models.observations import Observations
 
 ITERATION_LIMIT = "iteration limit reached"
 ALTERNATION_LIMIT = "alternation limit reached"
@@ -103,9 +104,9 @@ def _alternate(
 
 
 def _refit(problem: Problem, before: Estimate, theta: Theta) -> Estimate:
-    link = before.family.link
+    family = NegativeBinomial(before.family.link, theta.value)
     try:
-        return irls(problem, NegativeBinomial(link, theta.value), before.point)
+        return irls(problem, family, problem.sets.at_means_of(before.point, family))
     except FitError:
         raise FitError(
             f"The iteration diverged at theta = {theta.value:.3g}. A catch where the fit expects "

@@ -26,9 +26,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "A scheduler needs Dask. Install the extra, in a clone: pip install '.[dask]'"
-        ) from None
+        raise InputError("A scheduler needs Dask. Add it with: pip install distributed") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
@@ -50,8 +48,12 @@ def _check_workers(client: Any, address: str) -> None:
         ) from None
     found = client.run(metadata.version, "cpue-harness", on_error="return")
     # A worker that cannot be reached has died, and the scheduler will do without it.
-    if others := [w for w, got in found.items() if got != _RELEASE and not isinstance(got, OSError)]:
-        raise HarnessError(f"Install cpue-harness {_RELEASE} on the Dask workers at {listing(others)}.")
+    if others := [
+        w for w, got in found.items() if got != _RELEASE and not isinstance(got, OSError)
+    ]:
+        raise HarnessError(
+            f"Install cpue-harness {_RELEASE} on the Dask workers at {listing(others)}."
+        )
 
 
 def on_cluster(

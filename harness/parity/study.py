@@ -25,11 +25,12 @@ from harness.parity.reference import (
 )
 from harness.parity.tolerances import TOLERANCES, Tolerance
 from harness.parity.transfer import for_r
+from harness.recipe.loading import PAPERS, Recipe, load_recipe
+from harness.results.provenance import side_hashes
+from harness.results.result import StudyResult
 from harness.study.analysis import resampler_for, sets_of
 from harness.study.preparation import prepare
-from harness.study.recipe import PAPERS, Recipe, load_recipe
-from harness.study.result import StudyResult
-from harness.study.run import dataset_for, run_recipe, side_hashes
+from harness.study.run import run_recipe
 from harness.tables.dataset import Data, Dataset
 
 # R takes seconds for each replicate. A few shared ones test every step of the bootstrap.
@@ -68,7 +69,7 @@ def verify_recipe(
     stored = None if live else _reference_path(loaded, reference, record, own_data=data is None)
     if stored and record:
         check_replaceable(stored)
-    dataset = dataset_for(loaded, data)
+    dataset = loaded.dataset(data)
     result = run_recipe(loaded, dataset)
     comparison = _against_r(result, loaded, dataset, stored, record)
     if not second or comparison.values.empty:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import counted
+from harness.recipe.schema import MAIN
 from harness.report import style
-from harness.report.comparison_years import YearAxis, shared_legend
 from harness.report.page import Block, Figure, Page, Section, Table, Text
-from harness.study.difference import Difference, largest_moves
-from harness.study.schema import MAIN
+from harness.report.years import YearAxis, shared_legend
+from harness.results.difference import Difference, largest_moves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

@@ -7,10 +7,10 @@ import pandas as pd
 
 from harness.errors import counted, listing
 from harness.parity.comparison import DIFFERENT, EQUAL, NOT_IDENTIFIED
-from harness.report import audit_text
-from harness.report.audit_figures import index_figures
-from harness.report.audit_page import audit_page
-from harness.report.audit_page import verdict as audit_verdict
+from harness.report.audit import text as audit_text
+from harness.report.audit.figures import index_figures
+from harness.report.audit.page import audit_page
+from harness.report.audit.page import verdict as audit_verdict
 from harness.report.comparison_page import case_blocks, tone, verdict_text
 from harness.report.page import Block, Page, Section, Table, Text
 from harness.reproduction import Reproduction

@@ -1,1 +1,1 @@
-"""Whole studies: recipes, running them, their results, differences and simulation."""
+"""Running a recipe, from the raw logbook to its analyses; and simulating logbooks."""

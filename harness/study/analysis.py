@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from harness.cpue import bootstrap
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
+from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
 from harness.errors import InputError, suggestion
 from harness.formula.columns import Table
 from harness.formula.values import Integers
 from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
+from harness.recipe.schema import Analysis
+from harness.recipe.steps import Keep
 from harness.study.preparation import apply_step
-from harness.study.schema import Analysis
-from harness.study.steps import Keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +76,6 @@ def groups_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> dict[
     return {level: np.flatnonzero(by.codes == code) for code, level in enumerate(by.levels)}
 
 
-def resampler_for(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> bootstrap.Resampler:
+def resampler_for(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> Resampler:
     options = analysis.uncertainty
-    return bootstrap.Resampler.of(
-        Table(data), analysis.strata(columns.year), options.unit, options.seed
-    )
+    return Resampler.of(Table(data), analysis.strata(columns.year), options.unit, options.seed)

@@ -20,9 +20,9 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name
 from harness.formula.values import Floats
-from harness.study.recipe import Recipe
-from harness.study.schema import Analysis, Catch
-from harness.study.steps import numbers, refuse
+from harness.recipe.loading import Recipe
+from harness.recipe.schema import Analysis, Catch
+from harness.recipe.steps import numbers, refuse
 from harness.tables.dataset import is_simulated
 
 

@@ -8,9 +8,9 @@ from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import BINOMIAL, POSITIVE, Columns
 from harness.models.mixed.fit import public_mixed_fit
+from harness.recipe.schema import Analysis
 from harness.study.analysis import AnalysisResult, groups_of
 from harness.study.index_table import flag_warnings, index_stages, index_table
-from harness.study.schema import Analysis
 
 
 def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> AnalysisResult:

@@ -15,10 +15,10 @@ from harness.cpue.series import Series, standardize
 from harness.errors import counted, listing
 from harness.models.fit import GlmFit, public_fit
 from harness.parallel.workers import Workers
+from harness.recipe.schema import Analysis
 from harness.study.analysis import AnalysisResult, groups_of, resampler_for
 from harness.study.catch_table import Effort, catch_tables
 from harness.study.index_table import flag_warnings, index_stages, index_table
-from harness.study.schema import Analysis
 from harness.study.stepwise import stepwise_indices
 
 # Past this share of sets alone in their strata, the bootstrap visibly understates the variance.

@@ -14,7 +14,7 @@ from harness.cpue.series import Series
 from harness.cpue.trends import trend
 from harness.errors import InputError, listing
 from harness.formula.values import Flags, Floats, Integers
-from harness.study.schema import Analysis
+from harness.recipe.schema import Analysis
 
 INDEX_COLUMNS = [
     "year",

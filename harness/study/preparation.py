@@ -17,10 +17,10 @@ from harness.formula.headers import BUILT_IN
 from harness.formula.screening import twin_levels
 from harness.formula.syntax import Name
 from harness.formula.values import Numeric
-from harness.study.names import grouping_names
-from harness.study.recipe import Recipe
-from harness.study.schema import Analysis
-from harness.study.steps import Step, numbers, refuse
+from harness.recipe.loading import Recipe
+from harness.recipe.names import grouping_names
+from harness.recipe.schema import Analysis
+from harness.recipe.steps import Step, numbers, refuse
 
 _MODULUS = 1_000_003
 _MOST_LEVELS = 30

@@ -20,11 +20,11 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.values import Floats, as_text
 from harness.printout.reader import read_summaries
-from harness.study.fields import Expression
+from harness.recipe.fields import Expression
+from harness.recipe.loading import Recipe, bundled_recipes, load_recipe
+from harness.recipe.settings import Section, read_toml, validated
+from harness.recipe.steps import Cluster, numbers
 from harness.study.preparation import apply_step
-from harness.study.recipe import Recipe, bundled_recipes, load_recipe
-from harness.study.settings import Section, read_toml, validated
-from harness.study.steps import Cluster, numbers
 from harness.tables.typed import read_table
 
 _MOST_SETS = 20_000_000

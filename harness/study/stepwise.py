@@ -14,7 +14,7 @@ from harness.formula.columns import Table
 from harness.formula.random_terms import split_random
 from harness.formula.terms import Terms, expand
 from harness.models.mixed.fit import MixedFit
-from harness.study.schema import Analysis
+from harness.recipe.schema import Analysis
 
 
 def stepwise_indices(

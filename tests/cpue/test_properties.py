@@ -8,17 +8,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import TypeAdapter
 
-from harness.cpue.resampling import Resampler
 from harness.cpue.clustering import ward_clusters
 from harness.cpue.grid import Convention, make_grid
 from harness.cpue.lognormal import finney_g
 from harness.cpue.parts import Columns
 from harness.cpue.positions import inside
+from harness.cpue.resampling import Resampler
 from harness.cpue.scaling import area_weighted, scaled
 from harness.formula.columns import Table
 from harness.formula.evaluate import Scope
 from harness.parity.transfer import for_r
-from harness.study.steps import AnyStep
+from harness.recipe.steps import AnyStep
 from harness.tables.dataset import Dataset
 
 COLUMNS = Columns("year", "catch", "hooks")

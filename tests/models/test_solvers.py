@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 
 import harness
-from harness.models import cholesky, gram, least_squares
-from harness.models.families import FAMILIES, NegativeBinomial, Observations
+from harness.models.algebra import cholesky, gram, least_squares
+from harness.models.algebra.least_squares import LeastSquares
+from harness.models.families import FAMILIES, NegativeBinomial
 from harness.models.irls import Control
-from harness.models.least_squares import LeastSquares
 from harness.models.links import LINKS
+from harness.models.observations import Observations
 from harness.models.points import Point, Sets
 from harness.models.stacked import StackedDesign, resampled
 from harness.models.theta import _gamma_terms

@@ -257,4 +257,4 @@ def test_a_missing_statsmodels_names_the_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels", None)
     result = cli("verify", "traps", "--engine", "statsmodels")
     assert result.exit_code == 2
-    assert "cpue-harness[statsmodels]" in result.stderr
+    assert "pip install statsmodels" in result.stderr

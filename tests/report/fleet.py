@@ -7,7 +7,7 @@ import pandas as pd
 
 import harness
 from harness.report.page import Table, Text
-from harness.report.study.study import study_page
+from harness.report.study.page import study_page
 
 DATA = '[data]\nyear = "year"\ncatch = "shark"\neffort = "hooks"\nper = 1000\nsimulated = true\n'
 TERMS = "factor(year) + area + depth"
@@ -43,14 +43,15 @@ def model(kind="poisson", terms=TERMS, more=""):
 
 
 def run(folder, text, data, **named):
-    (folder / "recipe.toml").write_text(text, "utf-8")
+    keys = "".join(f'{role} = "{column}"\n' for role, column in named.items())
+    (folder / "recipe.toml").write_text(text.replace("[data]\n", f"[data]\n{keys}"), "utf-8")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", harness.HarnessWarning)
-        return harness.run(folder / "recipe.toml", data, **named)
+        return harness.run(folder / "recipe.toml", data)
 
 
 def undrawn(result):
     """The report's tables by file, and its paragraphs, without the cost of drawing."""
-    blocks = list(study_page(result, result._tables(), result._roles, figures=True).blocks())
+    blocks = list(study_page(result, figures=True).blocks())
     tables = {block.file: block.frame for block in blocks if isinstance(block, Table)}
     return tables, " ".join(block.text for block in blocks if isinstance(block, Text))

@@ -11,7 +11,7 @@ import pytest
 import harness
 from harness.files import REFERENCE_OUTPUTS
 from harness.parity.cases import bundled_cases
-from harness.report.audit_figures import index_figures
+from harness.report.audit.figures import index_figures
 from harness.report.comparison_figures import excess
 
 HOSTILE = "=<script>$x^$"

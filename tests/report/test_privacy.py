@@ -65,10 +65,10 @@ def test_cells_cross_180_in_either_convention(tmp_path):
         ({"vessel": "Vessel ID", "lat": "LatC5", "lon": "set_lon"}, "", {}, None),
         ({"vessel": "hull"}, FILTER.format("hull"), {}, None),
         ({"vessel": "hull", "lat": "y"}, "", {"vessel": "hull", "latitude": "y"}, None),
-        ({"vessel": "hull"}, "", {}, "--vessel COLUMN"),
-        ({"vessel": "vessel_type"}, "", {}, "--vessel COLUMN"),
-        ({"vessel": "trip_no"}, FILTER.format("trip_no"), {}, "--vessel COLUMN"),
-        ({"lat": "y"}, "", {}, "--latitude COLUMN"),
+        ({"vessel": "hull"}, "", {}, 'vessel = "COLUMN"'),
+        ({"vessel": "vessel_type"}, "", {}, 'vessel = "COLUMN"'),
+        ({"vessel": "trip_no"}, FILTER.format("trip_no"), {}, 'vessel = "COLUMN"'),
+        ({"lat": "y"}, "", {}, 'latitude = "COLUMN"'),
         ({}, "", {"latitude": "hooks"}, "not in decimal degrees"),
         ({}, "", {"longitude": "area"}, "not in decimal degrees"),
     ],
@@ -80,16 +80,10 @@ def test_the_map_finds_its_columns_or_says_why_not(tmp_path, names, steps, named
     assert (reason or "three or more values of") in text
 
 
-def test_a_wrong_column_is_refused_before_any_fit(tmp_path, cli, monkeypatch):
-    result = run(tmp_path, DATA + model(), fleet())
-    with pytest.raises(harness.InputError, match=r"vessel is vesel.*Did you mean vessel\?"):
-        result.save(tmp_path / "out", vessel="vesel")
-    fleet().to_csv(tmp_path / "sets.csv", index=False)
+def test_a_wrong_column_is_refused_before_any_fit(tmp_path, monkeypatch):
     monkeypatch.delattr("harness.study.run.analyse_glm")
-    files = [tmp_path / "recipe.toml", "--data", tmp_path / "sets.csv", "--out", tmp_path / "out"]
-    answer = cli("run", *files, "--latitude", "lati")
-    assert (answer.exit_code, "sets.csv: latitude is lati" in answer.stderr) == (2, True)
-    assert not (tmp_path / "out").exists()
+    with pytest.raises(harness.InputError, match=r"data vessel: .* vesel.*Did you mean vessel\?"):
+        run(tmp_path, DATA + model(), fleet(), vessel="vesel")
 
 
 @pytest.mark.parametrize(("vessels", "classes"), [(9, 3), (400, 12)])

@@ -10,7 +10,7 @@ import pytest
 import harness
 from harness.files import REFERENCE_OUTPUTS
 from harness.parity.transfer import for_r
-from harness.study.recipe import bundled_recipes
+from harness.recipe.loading import bundled_recipes
 from harness.tables.dataset import Dataset
 from tests.study.recipes import BOOTSTRAP, TERMS, model, step
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.study.recipe import PAPERS, bundled_recipes, load_recipe
+from harness.recipe.loading import PAPERS, bundled_recipes, load_recipe
 from harness.study.run import run_recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 
-from harness.study.recipe import load_recipe
+from harness.recipe.loading import load_recipe
 from tests.study.recipes import BASE, model, step
 
 FAULTS = {

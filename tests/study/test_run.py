@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import harness
 from harness.errors import FitError
 from harness.files import REFERENCE_OUTPUTS
-from harness.study.recipe import bundled_recipes
+from harness.recipe.loading import bundled_recipes
 from tests.study.recipes import BASE, BOOTSTRAP, TERMS, model, step
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
@@ -142,6 +142,7 @@ def test_a_replicate_that_fails_is_counted(recipe, monkeypatch):
         return real(*arguments)
 
     monkeypatch.setattr(bootstrap, "irls", sometimes)
+    monkeypatch.setattr(bootstrap, "_MOST_IN_STACK", 1)
     result = harness.run(recipe(model("poisson") + BOOTSTRAP))
     assert "3 of 30 replicates failed" in " ".join(result.warnings)
     assert result.index["se"].notna().all()

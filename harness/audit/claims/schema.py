@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from harness.errors import InputError
 from harness.files import read_text
-from harness.study.settings import read_toml, validated
+from harness.recipe.settings import read_toml, validated
 
 VERSION = 1
 Expression = str | int

@@ -51,14 +51,14 @@ def count_columns(headers: Sequence[str], given: Mapping[str, int]) -> list[int]
 def check_sheet(sheet: Sheet, kind: str | None, context: Context) -> list[Check]:
     checks: list[Check] = []
     if kind == "index":
-        for series in _series(sheet, context.roles):
-            checks += (c for rows in _series_rows(sheet, series) for c in check_index(rows))
+        for series in series_columns(sheet, context.roles):
+            checks += (c for rows in series_rows(sheet, series) for c in check_index(rows))
     elif kind == "models":
         checks += (c for table in _model_tables(sheet, context) for c in check_steps(table))
     return checks
 
 
-def _series(sheet: Sheet, given: Mapping[str, int]) -> list[dict[str, int]]:
+def series_columns(sheet: Sheet, given: Mapping[str, int]) -> list[dict[str, int]]:
     """Roles that are given describe one series, whose other columns may still be recognized."""
     guessed = column_roles.index_series(sheet.headers)
     named = {role: k for role, k in given.items() if role != "year"}
@@ -79,7 +79,7 @@ def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:
     return steps
 
 
-def _series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
+def series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
     """The rows of each series, where several are stacked so that the years repeat."""
     steps = enumerate(_steps(sheet, roles, sheet.key))
     rows = {k: step for k, step in steps if not _SUMMARY_ROW.match(step.label)}

@@ -21,7 +21,7 @@ def sas_criteria(deviance: float, n_variances: int, size: int) -> dict[str, floa
     return {
         "deviance": deviance,
         "aic": deviance + 2 * n_variances,
-        "bic": deviance + n_variances * math.log(size),
+        "bic": deviance + n_variances * math.log(max(size, 1)),
     }
 
 

@@ -11,7 +11,7 @@ from harness.errors import InputError, suggestion
 from harness.formula import syntax
 from harness.formula.design import build_design
 from harness.formula.values import Factor, Floats, group_sums
-from harness.models.machine import threads_for
+from harness.models.algebra.machine import threads_for
 from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.mixed.model import MixedModel
 from harness.models.prediction import estimable_in

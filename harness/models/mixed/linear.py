@@ -10,9 +10,9 @@ from scipy import sparse
 from harness.errors import FitError, InputError
 from harness.formula.design import Design, group_rows
 from harness.formula.values import Factor, Floats, Integers, group_sums
+from harness.models.algebra.least_squares import LeastSquares, Solution
+from harness.models.algebra.machine import threads_for
 from harness.models.families import weighted_sum
-from harness.models.least_squares import LeastSquares, Solution
-from harness.models.machine import threads_for
 from harness.models.mixed.variances import Profile, Reduced, minimize
 
 # The random effects' system is held dense.

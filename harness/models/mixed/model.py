@@ -14,10 +14,10 @@ from harness.formula.random_terms import RandomTerm
 from harness.formula.values import Factor, Floats
 from harness.models import trouble
 from harness.models.call import ModelCall
-from harness.models.families import Observations
 from harness.models.irls import Control, Problem, irls
 from harness.models.mixed.linear import LinearFit, MixedDesign, fit_linear
 from harness.models.model import frame_for, naming_the_table
+from harness.models.observations import Observations
 from harness.models.response import observations
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 from harness.errors import counted, listing
 from harness.formula.deparse import label
 from harness.formula.values import Factor, Floats, Integers
-from harness.models.families import NegativeBinomial, Observations
+from harness.models.families import NegativeBinomial
 from harness.models.mixed.model import MixedModel
 from harness.models.model import Model
+from harness.models.observations import Observations
 from harness.models.response import observations
 from harness.parity.ports.names import r_names
 from harness.parity.ports.reading import Port

@@ -18,11 +18,12 @@ from harness.errors import InputError
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
 from harness.formula.values import Factor, Floats, Text
-from harness.models.families import NegativeBinomial, Observations
+from harness.models.families import NegativeBinomial
 from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.models.mixed.model import MixedModel
 from harness.models.model import Model
+from harness.models.observations import Observations
 from harness.models.response import observations
 from harness.parity.ports.reading import Unsupported
 
@@ -44,9 +45,7 @@ _ALTERNATIONS = 25
 
 def require_statsmodels() -> None:
     if not (find_spec("statsmodels") and find_spec("patsy")):
-        raise InputError(
-            'statsmodels is not installed. Add it with: pip install "cpue-harness[statsmodels]"'
-        )
+        raise InputError("statsmodels is not installed. Add it with: pip install statsmodels patsy")
 
 
 def fit_with_statsmodels(witness: GlmFit | MixedFit) -> Any:

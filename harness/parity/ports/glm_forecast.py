@@ -10,6 +10,7 @@ from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.irls import Estimate, irls
 from harness.models.links import EPSILON
 from harness.models.model import Model
+from harness.models.points import Point
 from harness.models.trouble import POISSON_THETA, SEPARATION
 from harness.parity.ports import likelihoods
 from harness.parity.ports.alignment import Alignment, theta_advice
@@ -99,7 +100,7 @@ def forecast_glm(port: Port, model: Model, alignment: Alignment, ours: Floats) -
 def _step(model: Model, family: Family, eta: Floats) -> Estimate:
     """One step of R's iteration."""
     problem = replace(model.problem, control=replace(model.problem.control, maxit=1))
-    return irls(problem, family, eta=eta)
+    return irls(problem, family, Point(problem.sets, family, None, eta))
 
 
 def _errors(estimate: Estimate, variances: Floats | None = None) -> Floats:

@@ -5,9 +5,10 @@ from scipy import sparse
 from scipy.special import digamma, gammaln, polygamma, xlog1py, xlogy
 
 from harness.formula.values import Floats
-from harness.models.families import Family, NegativeBinomial, Observations
+from harness.models.algebra.least_squares import Solution
+from harness.models.families import Family, NegativeBinomial
 from harness.models.irls import Problem
-from harness.models.least_squares import Solution
+from harness.models.observations import Observations
 
 
 def log_likelihood(
@@ -57,9 +58,9 @@ def observed_variances(
     weights = data.weights * (gain(eta) * link.slope(eta, mu) - (data.y - mu) * bend / (12 * h))
     back = solution.inverse_root
     white = sparse.csr_array(problem.solver.matrix[:, solution.kept]) @ back
-    hessian = (white.T * problem.cell_sums(weights)) @ white
+    hessian = (white.T * problem.sets.cell_sums(weights)) @ white
     if with_theta and isinstance(family, NegativeBinomial):
-        cross = problem.cell_sums((mu - data.y) * mu / (mu + family.theta) ** 2) @ white
+        cross = problem.sets.cell_sums((mu - data.y) * mu / (mu + family.theta) ** 2) @ white
         corner = _alpha_information(data, mu, family.theta)
         hessian = np.block([[hessian, cross[:, None]], [cross, corner]])
         back = np.block([[back, np.zeros((len(back), 1))], [np.zeros(len(back)), 1]])

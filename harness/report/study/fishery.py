@@ -10,14 +10,14 @@ from harness.formula.columns import Table
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.values import Numeric
+from harness.recipe.schema import Lengths
+from harness.recipe.steps import Cluster, numbers
 from harness.report import style
 from harness.report.page import Block, Figure, Text
 from harness.report.study import panels
 from harness.report.study.panels import LEGEND, Grid, YearAxis, from_zero, legend, name_axes
 from harness.report.study.subject import Subject
 from harness.study.diagnostics import totals
-from harness.study.schema import Lengths
-from harness.study.steps import Cluster, numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from harness.formula.values import Floats
+from harness.recipe.steps import Box
 from harness.report import style
 from harness.report.page import Block, Figure, Text
 from harness.report.study.panels import Grid, name_axes, place, short_ticks, size_of
 from harness.report.study.subject import Subject
 from harness.study.diagnostics.cells import SIZE, cells_of
 from harness.study.diagnostics.roles import Roles
-from harness.study.steps import Box
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +88,7 @@ def map_blocks(subject: Subject, roles: Roles, boxes: Sequence[Box]) -> list[Blo
     rule = (
         f"Cells are by {roles.latitude} and {roles.longitude}. One is shown only if it has sets "
         f"from three or more values of {roles.vessel}, which leaves out {cells.hidden:.1%} of the "
-        "effort. If that column does not tell vessels apart, name another with --vessel."
+        "effort. If that column does not tell vessels apart, name another in the recipe's [data]."
     )
     blocks: list[Block] = [Text(rule), _whole_figure(subject, cells.whole, view, boxes)]
     tables = [subject.table("map", "The cells, by their south-western corners.", cells.whole)]

@@ -9,8 +9,8 @@ from harness.report.render import notebook_html
 from harness.report.study.indices import comparison, index_figure
 from harness.report.study.subject import Subject
 from harness.report.study.verdict import discreet, verdict
+from harness.results.result import StudyResult
 from harness.study.analysis import AnalysisResult
-from harness.study.result import StudyResult
 
 
 def study_html(result: StudyResult) -> str:

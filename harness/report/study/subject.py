@@ -9,12 +9,12 @@ import pandas as pd
 
 from harness.cpue.groups import levels_of
 from harness.formula.columns import Table
+from harness.recipe.schema import MAIN
 from harness.report import page, style
 from harness.report.study.panels import YearAxis
 from harness.study.analysis import AnalysisResult, Source
 from harness.study.diagnostics.fitted import FittedRows, fitted_rows
 from harness.study.diagnostics.residuals import Residuals, residuals_of
-from harness.study.schema import MAIN
 
 _MOST_DRAWN = 8
 

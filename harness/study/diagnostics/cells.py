@@ -33,11 +33,11 @@ def cells_of(sets: Table, columns: Columns, roles: Roles) -> Cells | str:
     """Or else the reason that there is no map."""
     if not (roles.vessel and roles.latitude and roles.longitude):
         lacking = [role for role in ("vessel", "latitude", "longitude") if not getattr(roles, role)]
-        flags = " ".join(f"--{role} COLUMN" for role in lacking)
+        keys = " and ".join(f'{role} = "COLUMN"' for role in lacking)
         return (
             f"no column of the prepared sets was recognized as the {' or '.join(lacking)}, and a "
-            f"cell is shown only where three vessels are known to have fished. To get one, run "
-            f"with {flags}, or give save() the same keyword."
+            f"cell is shown only where three vessels are known to have fished. To get one, put "
+            f"{keys} under [data] in the recipe."
         )
     position = [sets.column(name) for name in (roles.latitude, roles.longitude)]
     north, east = (
@@ -47,7 +47,7 @@ def cells_of(sets: Table, columns: Columns, roles: Roles) -> Cells | str:
     if placed.sum() <= max(np.isfinite(north + east).sum() / 2, 0):
         return (
             f"{roles.latitude} and {roles.longitude} are not in decimal degrees. Convert them "
-            "with derive steps, or name others with --latitude and --longitude."
+            "with derive steps, or name others as latitude and longitude under [data]."
         )
     vessels, effort = vessel_codes(sets, roles.vessel), columns.efforts(sets)
     rows = pd.DataFrame(

@@ -10,8 +10,8 @@ import pandas as pd
 from harness.errors import InputError, suggestion
 from harness.formula.columns import Table
 from harness.formula.values import Integers, as_text, lookup
-from harness.study.recipe import Recipe
-from harness.study.steps import Area, Derive, NewColumn, Quarter, Rank, ReportingRate
+from harness.recipe.loading import Recipe
+from harness.recipe.steps import Area, Derive, NewColumn, Quarter, Rank, ReportingRate
 
 _VESSEL = (
     r"(fishing)?(vessel|vess|ves|vsl|boat|ship|buque|barco|navire|embarcacion)"
@@ -35,7 +35,7 @@ _NO_VESSEL = (
 
 @dataclass(frozen=True)
 class Roles:
-    """Column names; None where there is no such column, or it is still to be found."""
+    """Column names; None where there is no such column."""
 
     vessel: str | None = None
     latitude: str | None = None
@@ -45,20 +45,16 @@ class Roles:
     rank: str | None = None
     private: frozenset[str] = frozenset()
 
-    def check(self, sets: pd.DataFrame) -> None:
-        names = Table(sets).names
-        for role in ("vessel", "latitude", "longitude"):
-            if (name := getattr(self, role)) is not None and name not in names:
-                raise InputError(
-                    f"{Table(sets).source}: {role} is {name}, but the prepared sets have no such "
-                    f"column. {suggestion(name, names)}"
-                )
 
-
-def find_roles(recipe: Recipe, sets: pd.DataFrame, given: Roles) -> Roles:
-    """What is `given`, else what the recipe's steps and the columns' names say."""
-    given.check(sets)
-    names, steps = Table(sets).names, recipe.settings.prepare
+def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
+    """What the recipe's `[data]` says, or else its steps and the columns' names."""
+    names, steps, given = Table(sets).names, recipe.settings.prepare, recipe.settings.data
+    for role in ("vessel", "latitude", "longitude"):
+        if (name := getattr(given, role)) is not None and name not in names:
+            raise InputError(
+                f"{recipe.path}, data {role}: the prepared sets have no column {name}. "
+                + suggestion(name, names)
+            )
 
     def first(*choices: str | None) -> str | None:
         return next((name for name in choices if name in names), None)

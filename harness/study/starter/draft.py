@@ -10,8 +10,8 @@ from pydantic import TypeAdapter
 from harness.cpue.parts import Columns
 from harness.formula.columns import Table
 from harness.formula.headers import folded
+from harness.recipe.steps import AnyStep
 from harness.study.preparation import apply_step
-from harness.study.steps import AnyStep
 
 _STEP: TypeAdapter[AnyStep] = TypeAdapter(AnyStep)
 

@@ -9,8 +9,8 @@ from harness.files import read_text
 from harness.formula.columns import Table
 from harness.formula.deparse import quote_name
 from harness.formula.headers import BUILT_IN, folded
-from harness.study.names import logbook_names
-from harness.study.recipe import Recipe
+from harness.recipe.loading import Recipe
+from harness.recipe.names import logbook_names
 from harness.study.starter.draft import block, comment, keys
 from harness.study.starter.from_table import Wishes, header_for
 

@@ -16,11 +16,11 @@ from harness.formula.evaluate import Scope
 from harness.formula.headers import new_names
 from harness.formula.syntax import Name
 from harness.formula.values import Text
-from harness.study.schema import GLIMMIX, ModelType
+from harness.recipe.schema import GLIMMIX, ModelType
+from harness.recipe.steps import numbers
 from harness.study.starter import filters, roles
 from harness.study.starter.draft import Draft, block, comment, free_name, keys
 from harness.study.starter.terms import Choice, choose_factors
-from harness.study.steps import numbers
 from harness.tables.dataset import is_simulated
 
 _TYPES = [kind for kind in get_args(ModelType) if kind != GLIMMIX]

@@ -8,7 +8,7 @@ from typing import TypedDict, Unpack
 from harness.errors import InputError, suggestion
 from harness.files import write_together
 from harness.formula.columns import Table
-from harness.study.recipe import bundled_recipes, load_recipe
+from harness.recipe.loading import bundled_recipes, load_recipe
 from harness.study.starter.from_paper import adapted
 from harness.study.starter.from_table import Wishes, recipe_for
 from harness.tables.typed import read_table

@@ -14,8 +14,8 @@ from harness.audit.quantities import Place
 from harness.audit.rebuild import RebuiltIndex
 from harness.audit.result import Audit, PublishedSeries
 from harness.report import style
-from harness.report.comparison_years import YearAxis, shared_legend
 from harness.report.page import Figure
+from harness.report.years import YearAxis, shared_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

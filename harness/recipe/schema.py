@@ -11,9 +11,9 @@ from harness.cpue.parts import Columns, Part, model_parts
 from harness.errors import listing
 from harness.formula.parser import parse
 from harness.formula.terms import expand
-from harness.study.fields import Expression, Formula, Label, Labels, Names, Positive
-from harness.study.settings import Section
-from harness.study.steps import AnyStep
+from harness.recipe.fields import Expression, Formula, Label, Labels, Names, Positive
+from harness.recipe.settings import Section
+from harness.recipe.steps import AnyStep
 from harness.tables.options import ReadOptions
 
 MAIN = "main"
@@ -37,6 +37,9 @@ class Data(Section):
     effort: str
     per: Positive = 1
     simulated: bool = False
+    vessel: str | None = None
+    latitude: str | None = None
+    longitude: str | None = None
     encoding: str | None = None
     sheet: Label | None = None
     skip: int | None = Field(default=None, ge=0)

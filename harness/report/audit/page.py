@@ -8,8 +8,8 @@ import pandas as pd
 from harness.audit.findings import Finding, Verdict
 from harness.audit.result import Audit
 from harness.errors import counted
-from harness.report import audit_text
-from harness.report.audit_figures import index_figures, verdict_figure
+from harness.report.audit import text as audit_text
+from harness.report.audit.figures import index_figures, verdict_figure
 from harness.report.page import Block, Page, Section, Table, Text, Tone
 
 _TONES: dict[Verdict, Tone] = {Verdict.INCONSISTENT: "bad", Verdict.DAMAGED: "warning"}

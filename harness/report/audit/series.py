@@ -22,11 +22,11 @@ def published_series(sheet: Sheet, given: Mapping[str, int]) -> Iterator[Publish
     """Nothing, unless the rows are years. `given` are the roles that a claims file names."""
     if "year" not in given and roles.index_role(sheet.headers[sheet.key]) != "year":
         return
-    for columns in tables._series(sheet, given):
+    for columns in tables.series_columns(sheet, given):
         centre = next((role for role in ("index", "scaled") if role in columns), None)
         if centre is None or _OF_CATCH & set(roles.words(sheet.headers[columns[centre]])):
             continue
-        stacked = tables._series_rows(sheet, columns)
+        stacked = tables.series_rows(sheet, columns)
         for rows in stacked:
             name = sheet.headers[columns[centre]]
             if len(stacked) > 1:

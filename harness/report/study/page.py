@@ -6,6 +6,7 @@ import pandas as pd
 
 from harness.cpue.groups import levels_of
 from harness.formula import columns as sets_as
+from harness.recipe.steps import Area, Box, Cluster
 from harness.report.page import Block, Page, Section, Table, Text
 from harness.report.study import catch, fishery, indices, logbook, tables
 from harness.report.study.influence import influence_blocks
@@ -14,15 +15,16 @@ from harness.report.study.panels import YearAxis
 from harness.report.study.residuals import residual_blocks
 from harness.report.study.subject import Subject
 from harness.report.study.verdict import discreet, verdict
+from harness.results.result import StudyResult
+from harness.results.tables import result_tables
 from harness.study.diagnostics.roles import Roles
-from harness.study.result import StudyResult
-from harness.study.steps import Area, Box, Cluster
 
 Tables = Mapping[str, pd.DataFrame]
 
 
-def study_page(result: StudyResult, saved: Tables, roles: Roles, figures: bool) -> Page:
-    """`saved` are the result's tables by file name. Without `figures`, nothing is computed."""
+def study_page(result: StudyResult, figures: bool) -> Page:
+    """Without `figures`, nothing is computed."""
+    saved, roles = result_tables(result), result._roles
     main, *variants = subjects = [Subject.of(a, roles.private) for a in result.analyses.values()]
     index = [*main.undrawn, *tables.index_tables(main, saved)]
     steps = Table(

@@ -13,8 +13,8 @@ from scipy import linalg
 
 from harness.errors import HarnessWarning, InputError, listing, suggestion
 from harness.files import read_text, write_together
-from harness.study.schema import MAIN
-from harness.study.stored import load_result
+from harness.recipe.schema import MAIN
+from harness.results.stored import load_result
 
 FOLDER = "assessment"
 SS3 = "ss3_index.dat"
@@ -85,7 +85,9 @@ def assessment_files(
         lines.append("# Series named simulated are no estimate for any real stock.")
     lines.append("# year month fleet observation se")
     for name, year, index, se in rows.itertuples(index=False):
-        lines.append(f"{year} {month:g} {fleet + series.index(name)} {index:.10g} {se:.10g} # {name}")
+        lines.append(
+            f"{year} {month:g} {fleet + series.index(name)} {index:.10g} {se:.10g} # {name}"
+        )
     files = {SS3: "\n".join([*lines, _SS3_END, ""])}
     for file, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se")):
         table = rows.pivot(index="year", columns="series", values=column)
@@ -96,7 +98,10 @@ def assessment_files(
     with np.errstate(invalid="ignore"):
         on_log_scale = np.log1p(covariance / np.outer(rows["index"], rows["index"]))
     labels = [f"{name}_{year}" for name, year in zip(rows["series"], rows["year"], strict=True)]
-    for file, matrix in (("index_covariance.csv", covariance), ("log_covariance.csv", on_log_scale)):
+    for file, matrix in (
+        ("index_covariance.csv", covariance),
+        ("log_covariance.csv", on_log_scale),
+    ):
         files[file] = _csv(pd.DataFrame(matrix, labels, labels), "series_year")
     return files
 
@@ -123,7 +128,10 @@ def export(
     if fleet < 1 or not 1 <= month < 13 or not folders:
         raise InputError("Give a results folder, a fleet of 1 or more, and a month from 1 to 12.")
     sources = list(_read(folders, analysis))
-    files = {Path(out, name): text for name, text in assessment_files(sources, fleet, month, years or ()).items()}
+    files = {
+        Path(out, name): text
+        for name, text in assessment_files(sources, fleet, month, years or ()).items()
+    }
     is_earlier = Path(out, SS3).is_file() and read_text(Path(out, SS3)).startswith(_FIRST_LINE)
     for path in [path for path in files if path.exists() and not is_earlier]:
         raise InputError(f"{path} is not an earlier export. Choose another folder.")

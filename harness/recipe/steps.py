@@ -20,8 +20,8 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name, Node
 from harness.formula.values import Factor, Flags, Floats, Numeric, Value
-from harness.study.fields import Expression, Label, Names, Share
-from harness.study.settings import Section
+from harness.recipe.fields import Expression, Label, Names, Share
+from harness.recipe.settings import Section
 
 
 def numbers(scope: Scope, node: Node) -> Floats:

@@ -8,9 +8,9 @@ from typing import Any
 
 from harness.cpue.parts import Part, model_parts
 from harness.errors import InputError, suggestion
-from harness.study.names import logbook_names, side_names
-from harness.study.schema import GLIMMIX, MAIN, Analysis, Settings
-from harness.study.settings import read_toml, validated
+from harness.recipe.names import logbook_names, side_names
+from harness.recipe.schema import GLIMMIX, MAIN, Analysis, Settings
+from harness.recipe.settings import read_toml, validated
 from harness.tables.dataset import Data, Dataset
 from harness.tables.options import NO_OPTIONS, ReadOptions
 

@@ -14,10 +14,10 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from harness.formula.values import Floats, Integers
-from harness.models import cholesky
-from harness.models.gram import Gram, gram_of
-from harness.models.householder import drop_dependent, row_blocks, weighted_triangle
-from harness.models.machine import threads_for
+from harness.models.algebra import cholesky
+from harness.models.algebra.gram import Gram, gram_of
+from harness.models.algebra.householder import drop_dependent, row_blocks, weighted_triangle
+from harness.models.algebra.machine import threads_for
 
 # Cells times columns squared, at which one QR factorization takes some seconds.
 _COSTLY_QR = 2e10

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, counted, listing
-from harness.study.result import SIMULATED, StoredResult, load_result
-from harness.study.schema import MAIN
+from harness.recipe.schema import MAIN
+from harness.report.page import SIMULATED
+from harness.results.stored import StoredResult, load_result
 
 _COLUMNS = ["stage", "row", "column", "old", "new"]
 _SHOWN = 10
@@ -70,7 +71,8 @@ class Difference:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
-        from harness.report import comparison_folder, difference_page, render
+        from harness.report import difference_page, render
+        from harness.report import folder as comparison_folder
 
         files = render.page_files(difference_page.difference_page(self))
         return comparison_folder.save_report(Path(folder), "diff", files)
@@ -163,7 +165,7 @@ def _changes(old: object, new: object, path: str) -> Iterator[str]:
         else:
             yield from (f"{path[1:]}: removed {_shown(item)}" for item in old if item not in new)
             yield from (f"{path[1:]}: added {_shown(item)}" for item in new if item not in old)
-    elif old != new:
+    elif old != new and (old, new) not in ((None, []), ([], None)):  # An older release lacked it.
         name = path.replace(f".analyses.{MAIN}.", ".").replace(".analyses.", ".variants.")
         yield f"{name[1:]}: {_shown(old)} -> {_shown(new)}"
 

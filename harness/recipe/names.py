@@ -5,14 +5,14 @@ from typing import Any
 
 from harness.formula.parser import parse
 from harness.formula.syntax import names_in
-from harness.study.schema import Analysis, Settings
-from harness.study.steps import NewColumn
+from harness.recipe.schema import Analysis, Settings
+from harness.recipe.steps import NewColumn
 
 _R_TEXT = {"where", "value", "factor", "formula", "binomial", "positive", "subset"}
 _R_TEXT |= {"coverage", "mean_weight"}
 _COLUMNS = {"year", "catch", "effort", "by", "within", "of", "month", "latitude", "longitude"}
 _COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale_within"}
-_COLUMNS |= {"strata", "unit"}
+_COLUMNS |= {"strata", "unit", "vessel"}
 
 
 def grouping_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:

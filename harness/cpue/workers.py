@@ -1,3 +1,0 @@
-from harness.parallel.workers import Workers
-
-__all__ = ["Workers"]

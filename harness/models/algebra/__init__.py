@@ -1,0 +1,1 @@
+"""Weighted least squares on a sparse design. Knows nothing of families."""

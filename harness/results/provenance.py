@@ -1,0 +1,55 @@
+"""What a result records of its inputs, so that `diff` can say what changed."""
+
+import hashlib
+import platform
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.cpue.groups import levels_of
+from harness.files import read_bytes
+from harness.formula.columns import Table, to_value
+from harness.formula.values import Factor, Text
+from harness.recipe.loading import Recipe
+from harness.tables.dataset import Dataset
+
+
+def side_hashes(recipe: Recipe) -> dict[str, str]:
+    return {path.name: hashlib.sha256(read_bytes(path)).hexdigest() for path in recipe.side_files}
+
+
+def provenance(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
+    table, year = Table(dataset.frame), recipe.settings.data.year
+    years = levels_of(table, year, "C") if year in table.names else Factor(np.empty(0, int), ())
+    counts = np.bincount(years.codes[~years.missing()]).tolist()
+    packages = ("cpue-harness", "numpy", "scipy", "pandas")
+    return {
+        "recipe": recipe.as_dict(),
+        "seed": recipe.settings.uncertainty.seed,
+        "data": {
+            "file": dataset.path and dataset.path.name,
+            "sha256": dataset.sha256,
+            "rows": len(table),
+            "rows_by_year": dict(sorted(zip(years.levels, counts, strict=True))),
+            "columns": {str(name): _column_hash(column) for name, column in table.data.items()},
+            "other_files": side_hashes(recipe),
+        },
+        "versions": {
+            "python": platform.python_version(),
+            **{p: metadata.version(p) for p in packages},
+        },
+    }
+
+
+def _column_hash(column: pd.Series) -> str:
+    """Of the values, so that it survives saving the table in another form."""
+    value = to_value(column)
+    if value is None:
+        return ""
+    if isinstance(value, Text):
+        content = "\0".join(value.levels).encode() + value.codes.astype("<i8").tobytes()
+    else:
+        content = np.where(value.missing(), np.nan, value.values).astype("<f8").tobytes()
+    return hashlib.sha256(content).hexdigest()[:16]
