@@ -33,8 +33,8 @@ class Reproduction:
 
         Returns the page's path.
         """
-        from harness.report import folder as comparison_folder
         from harness.report import render, reproduction_page, spreadsheet
+        from harness.report.folder import save_report
 
         files = {"audit.json": json.dumps(self.audit.to_dict(), indent=1, ensure_ascii=False)}
         for name, comparison in self.comparisons.items():
@@ -44,7 +44,7 @@ class Reproduction:
         openings["audit.json"] = files["audit.json"].partition('"counts"')[0]
         files |= render.page_files(reproduction_page.paper_page(self))
         place = Path(folder) / self.paper
-        return comparison_folder.save_report(place, "reproduce", files, openings=openings)
+        return save_report(place, "reproduce", files, openings=openings)
 
 
 def check_paper(paper: str) -> None:

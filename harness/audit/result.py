@@ -97,18 +97,18 @@ class Audit:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
-        from harness.report import folder as comparison_folder
         from harness.report import render
-        from harness.report.audit import page as audit_page
+        from harness.report.audit.page import audit_page
+        from harness.report.folder import save_report
 
-        files = render.page_files(audit_page.audit_page(self))
-        return comparison_folder.save_report(Path(folder), "audit", files, self._inputs)
+        files = render.page_files(audit_page(self))
+        return save_report(Path(folder), "audit", files, self._inputs)
 
     def _repr_html_(self) -> str:
         from harness.report import render
-        from harness.report.audit import page as audit_page
+        from harness.report.audit.page import audit_page
 
-        return render.notebook_html(audit_page.audit_page(self, brief=True))
+        return render.notebook_html(audit_page(self, brief=True))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `harness audit --json` prints them."""

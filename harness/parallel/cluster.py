@@ -69,9 +69,9 @@ def on_cluster(
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(_Shared, pickle.dumps(work), key=f"sets-{name}")
         keys = {f"replicates-{name}-{batch}": batch for batch in batches}
-        futures = as_completed(client.map(_run, batches, shared=shared, key=list(keys)))
+        futures = client.map(_run, batches, [shared] * len(batches), key=list(keys))
         try:
-            for future in futures:
+            for future in as_completed(futures, loop=client.loop):
                 yield keys[future.key], future.result()
         except (KilledWorker, CancelledError, OSError) as error:
             raise HarnessError(

@@ -81,10 +81,10 @@ class Comparison:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figure and tables, and return the page's path."""
         from harness.report import comparison_page, render
-        from harness.report import folder as comparison_folder
+        from harness.report.folder import save_report
 
         files = render.page_files(comparison_page.comparison_page(self))
-        return comparison_folder.save_report(Path(folder), "verify", files)
+        return save_report(Path(folder), "verify", files)
 
     def _repr_html_(self) -> str:
         from harness.report import comparison_page, render

@@ -72,10 +72,10 @@ class Difference:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
         from harness.report import difference_page, render
-        from harness.report import folder as comparison_folder
+        from harness.report.folder import save_report
 
         files = render.page_files(difference_page.difference_page(self))
-        return comparison_folder.save_report(Path(folder), "diff", files)
+        return save_report(Path(folder), "diff", files)
 
     def _repr_html_(self) -> str:
         from harness.report import difference_page, render

@@ -115,7 +115,7 @@ def test_the_command_resumes_after_it_is_killed(recipe, cli, batches_run, tmp_pa
     assert cli(*arguments).exit_code == 0
     assert batches_run == [0, *range(5, 20)]
     assert not list((tmp_path / "out").rglob("*.npz"))
-    resumed = pd.read_csv(tmp_path / "out" / "index.csv", float_precision="round_trip")
+    resumed = pd.read_csv(tmp_path / "out" / "index.csv", converters={"upper": float})
     assert list(resumed["upper"]) == list(harness.run(long).index["upper"])
 
 

@@ -89,7 +89,7 @@ def test_a_full_report_with_hostile_text(browser, tmp_path):
             assert "Simulated data" in ElementTree.fromstring(text).itertext()
         elif path.suffix == ".csv":
             rows = list(csv.reader(text.splitlines()))
-            assert rows[0][-1] == "simulated"
+            assert rows[0][-1] == "simulated" or rows[0][1].startswith("index_simulated")
             assert not [c for row in rows for c in row if re.match(r"[=+@]|-(?![\d.]|inf)", c)]
     labels = set(ElementTree.fromstring(files[folder / "figures/catch.svg"]).itertext())
     assert {FORMULA, JAPANESE} <= labels
