@@ -16,10 +16,8 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/installed
-	$(BIN)/python benchmarks/glm_nb_speed.py
-	$(BIN)/python benchmarks/lmer_speed.py
-	$(BIN)/python benchmarks/index_recovery.py
+benchmark: .venv/installed-benchmark
+	$(BIN)/python -m benchmarks
 
 # The rpy2 release depends on the R that is here. Without rpy2, comparisons go through Rscript.
 rpy2: .venv/installed
