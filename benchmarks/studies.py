@@ -36,7 +36,7 @@ def delta_bootstrap() -> Iterator[Race]:
     ]
     with tempfile.TemporaryDirectory() as name:
         recipe = logbooks.tsai_recipe(Path(name))
-        ours, (_, agreement) = in_python(1, run, recipe, data), verified(recipe, data)
+        ours, (_, agreement) = in_python(3, run, recipe, data), verified(recipe, data)
     r = in_r("time_replicate", logbooks.prepared("tsai2016"), calls=calls, replicates=100)
     work = "One of tsai2016's 10,000 replicates, one process"
     yield Race(work, "Two glm fits", r, replace(ours, seconds=ours.seconds / 10_000), agreement, 20)
@@ -44,7 +44,7 @@ def delta_bootstrap() -> Iterator[Race]:
 
 def whole_analysis() -> Iterator[Race]:
     data = harness.simulate("cortes2015", sets=logbooks.CORTES_SETS)
-    ours, (r, agreement) = in_python(5, run, "cortes2015", data), verified("cortes2015", data)
+    ours, (r, agreement) = in_python(11, run, "cortes2015", data), verified("cortes2015", data)
     yield Race(
         f"cortes2015's analysis, {len(data):,} sets", "The R pipeline", r, ours, agreement, 50
     )

@@ -1,6 +1,7 @@
 """How a factor's levels become columns."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,7 @@ def contrast_name(name: str) -> str:
     return short
 
 
+@lru_cache(32)
 def coding(levels: tuple[str, ...], contrast: str | None) -> Coding:
     """The columns of a contrast; with None, an indicator for every level."""
     count = len(levels)

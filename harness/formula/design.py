@@ -48,7 +48,7 @@ def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
     for start in range(0, max(len(first_rows), 1), _BLOCK_CELLS):
         rows = first_rows[start : start + _BLOCK_CELLS]
         by_cell = {i: value.take(rows) for i, value in predictors.items()}
-        blocks = [sparse.csr_array(np.ones((len(rows), int(terms.intercept))))]
+        blocks = [intercept_column(terms, len(rows))]
         names = [INTERCEPT] if terms.intercept else []
         for term, term_codings in zip(terms.terms, codings, strict=True):
             block, labels = term_columns(terms, term, by_cell, term_codings)
@@ -58,6 +58,14 @@ def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
     matrix = sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
     assign = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     return Design(matrix, cells, first_rows, tuple(names), assign)
+
+
+def intercept_column(terms: Terms, n_rows: int) -> sparse.csr_array:
+    """It has no column if the model has no intercept."""
+    width = int(terms.intercept)
+    n_ones = n_rows * width
+    parts = np.ones(n_ones), np.zeros(n_ones, dtype=np.intp), np.arange(n_rows + 1) * width
+    return sparse.csr_array(parts, shape=(n_rows, width))
 
 
 def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from harness.formula import syntax, values
 from harness.formula.columns import Table
-from harness.formula.design import choose_codings, group_rows, term_columns
+from harness.formula.design import choose_codings, group_rows, intercept_column, term_columns
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame, offset_nodes
 from harness.formula.values import Factor, Floats, Integers, Numeric
@@ -55,7 +55,7 @@ def mean_rows(
     """One averaged design row for each of the `n_rows` combinations of the `fixed` level codes."""
     terms = frame.terms
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
-    blocks = [sparse.csr_array(np.ones((n_rows, int(terms.intercept))))]
+    blocks = [intercept_column(terms, n_rows)]
     for term, codings in zip(terms.terms, choose_codings(terms, frame.predictors), strict=True):
         held = {i: replace(factors[i], codes=fixed[i]) for i in term.variables if i in fixed}
         groups, firsts = group_rows(held.values(), n_rows)

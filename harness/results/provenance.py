@@ -6,12 +6,11 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from harness.cpue.groups import levels_of
 from harness.files import read_bytes
-from harness.formula.columns import Table, to_value
-from harness.formula.values import Factor, Text
+from harness.formula.columns import Table
+from harness.formula.values import Factor
 from harness.recipe.loading import Recipe
 from harness.tables.dataset import Dataset
 
@@ -33,7 +32,7 @@ def provenance(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
             "sha256": dataset.sha256,
             "rows": len(table),
             "rows_by_year": dict(sorted(zip(years.levels, counts, strict=True))),
-            "columns": {str(name): _column_hash(column) for name, column in table.data.items()},
+            "columns": dataset.column_hashes(),
             "other_files": side_hashes(recipe),
         },
         "versions": {
@@ -41,15 +40,3 @@ def provenance(recipe: Recipe, dataset: Dataset) -> dict[str, Any]:
             **{p: metadata.version(p) for p in packages},
         },
     }
-
-
-def _column_hash(column: pd.Series) -> str:
-    """Of the values, so that it survives saving the table in another form."""
-    value = to_value(column)
-    if value is None:
-        return ""
-    if isinstance(value, Text):
-        content = "\0".join(value.levels).encode() + value.codes.astype("<i8").tobytes()
-    else:
-        content = np.where(value.missing(), np.nan, value.values).astype("<f8").tobytes()
-    return hashlib.sha256(content).hexdigest()[:16]

@@ -61,7 +61,7 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
             )
     table, needed = Table(data), _needed_columns(recipe, Table(data))
     gaps = [name for name in needed if table.column(name).missing().any()]
-    received, data = len(data), data[~incomplete(table, needed)]
+    received, data = len(data), data[~incomplete(table, gaps)] if gaps else data
     if data.empty:
         raise InputError(
             f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."

@@ -16,7 +16,7 @@ from harness.files import content_hash
 from harness.formula.columns import Table, to_value
 from harness.formula.headers import with_names
 from harness.formula.source import names_for
-from harness.formula.values import Dates, Factor, Numeric, Value
+from harness.formula.values import Dates, Factor, Numeric, Text, Value
 from harness.tables.options import NO_OPTIONS, ReadOptions
 from harness.tables.typed import as_frame, read_stored
 
@@ -72,22 +72,53 @@ class Dataset:
         heading = json.dumps([about for about, _ in columns]).encode()
         return _sha256(heading, *(values for _, values in columns))
 
-    def typed_columns(self) -> Iterator[tuple[dict[str, Any], bytes]]:
+    def typed_columns(self) -> Iterator[tuple[dict[str, Any], memoryview]]:
         """Each usable column's name, kind and levels, and its values as doubles."""
-        for name, series in self.frame.items():
-            value = to_value(series)
+        for name, value in self._values():
             if value is None:
                 continue
-            numbers = value.values if isinstance(value, Numeric) else value.codes + 1.0
             about = {
-                "name": str(name),
+                "name": name,
                 "kind": _kind(value),
                 "levels": getattr(value, "levels", ()),
             }
-            yield about, np.where(value.missing(), np.nan, numbers).astype("<f8").tobytes()
+            yield about, _doubles(value)
+
+    def column_hashes(self) -> dict[str, str]:
+        """Of each column's values, so that they survive saving the table in another form."""
+        hashes = {}
+        for name, value in self._values():
+            if isinstance(value, Text):
+                codes = np.ascontiguousarray(value.codes, "<i8").data
+                hashes[name] = _sha256("\0".join(value.levels).encode(), codes)[:16]
+            else:
+                hashes[name] = "" if value is None else _sha256(_doubles(value))[:16]
+        return hashes
+
+    def _values(self) -> Iterable[tuple[str, Value | None]]:
+        """A file's are needed once, and may be too many to hold."""
+        return self._held_values if self.path is None else _converted(self.frame)
+
+    @cached_property
+    def _held_values(self) -> list[tuple[str, Value | None]]:
+        return list(_converted(self.frame))
 
 
 Data: TypeAlias = Dataset | pd.DataFrame | str | os.PathLike[str]
+
+
+def _converted(frame: pd.DataFrame) -> Iterator[tuple[str, Value | None]]:
+    return ((str(name), to_value(series)) for name, series in frame.items())
+
+
+def _doubles(value: Value) -> memoryview:
+    """Codes count from 1, and every missing value is the same NaN."""
+    numbers, missing = (
+        value.values if isinstance(value, Numeric) else value.codes + 1.0,
+        value.missing(),
+    )
+    numbers = np.where(missing, np.nan, numbers) if missing.any() else numbers
+    return np.ascontiguousarray(numbers, "<f8").data
 
 
 def _kind(value: Value) -> str:
@@ -98,7 +129,7 @@ def _kind(value: Value) -> str:
     )
 
 
-def _sha256(*parts: bytes) -> str:
+def _sha256(*parts: bytes | memoryview) -> str:
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part)

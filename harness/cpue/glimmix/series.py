@@ -71,6 +71,8 @@ def standardize_lo(
     data: pd.DataFrame, columns: Columns, parts: Sequence[Part], method: Method
 ) -> LoSeries:
     table = Table(data)
+    named = {name for part in parts for name in syntax.names_in(part.formula)}
+    data = data.loc[:, [name in named for name in table.names]]  # Rows are taken from it often.
     years, catch = levels_of(table, columns.year, columns.collation), columns.catches(table)
     tally, n = Years.count(years.codes, catch > 0, np.ones(len(catch))), len(years.levels)
     models, warnings = {}, []
