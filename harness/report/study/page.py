@@ -15,6 +15,7 @@ from harness.report.study.panels import YearAxis
 from harness.report.study.residuals import residual_blocks
 from harness.report.study.subject import Subject
 from harness.report.study.verdict import discreet, verdict
+from harness.results.assessment import FOLDER
 from harness.results.result import StudyResult
 from harness.results.tables import result_tables
 from harness.study.diagnostics.roles import Roles
@@ -137,6 +138,11 @@ def _about(result: StudyResult, figures: bool) -> list[Block]:
         "estimated catch ([catch])": not any(a.catch for a in recipe.analyses.values()),
     }
     notes = []
+    if result._assessment_files():
+        notes.append(
+            f"The folder {FOLDER} has the index for Stock Synthesis and JABBA, with its "
+            "covariance. harness export sets the fleet and the month, and joins several runs."
+        )
     if not figures:
         notes.append("The figures, and the diagnostics behind them, were skipped on request.")
     elif len(recipe.analyses) > 1:
