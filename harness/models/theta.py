@@ -61,14 +61,14 @@ def estimate_theta(data: Observations, mu: Floats, limit: int) -> Theta:
 def _gamma_terms(data: Observations, theta: float) -> tuple[float, float]:
     """Σ w (ψ(θ + y) - ψ(θ)), and its derivative's negative.
 
-    For a whole y, that difference is the sum of 1 / (θ + k) over k < y.
+    For a whole y, the latter is the sum of 1 / (θ + k)² over k < y. The former has such a form
+    too, but must round as R's does: at a large theta, that is what keeps MASS alternating.
     """
-    if data.exceeding is not None:
-        steps = 1 / (theta + np.arange(len(data.exceeding)))
-        return float(data.exceeding @ steps), float(data.exceeding @ steps**2)
     counts, totals = data.tally
-    slopes = totals @ (digamma(theta + counts) - digamma(theta))
-    return float(slopes), float(totals @ (polygamma(1, theta) - polygamma(1, theta + counts)))
+    slope = float(totals @ (digamma(theta + counts) - digamma(theta)))
+    if data.exceeding is None:
+        return slope, float(totals @ (polygamma(1, theta) - polygamma(1, theta + counts)))
+    return slope, float(data.exceeding @ (1 / (theta + np.arange(len(data.exceeding))) ** 2))
 
 
 def alternate(
