@@ -30,6 +30,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "r: needs R; skipped without it, unless HARNESS_REQUIRE_R=1")
 
 
+def pytest_collection_modifyitems(items):
+    """R takes minutes over hiraoka2013. Started first, that runs beside all the other tests."""
+    items.sort(key=lambda item: item.name != "test_paper[True-hiraoka2013]")
+
+
 @pytest.fixture(scope="session")
 def r():
     """The running R session."""

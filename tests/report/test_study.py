@@ -95,7 +95,7 @@ def test_a_full_report_with_hostile_text(browser, tmp_path):
     assert {FORMULA, JAPANESE} <= labels
 
     run(tmp_path, DATA + model(), data).save(folder, figures=False)
-    assert not any(path.is_dir() for path in folder.iterdir())
+    assert [path.name for path in folder.iterdir() if path.is_dir()] == ["assessment"]
     assert "skipped on request" in browser.open(folder / "report.html").text
 
 
