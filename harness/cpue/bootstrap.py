@@ -9,7 +9,7 @@ warm start would stop somewhere else.
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,10 @@ class _Refit:
         sets = Sets(replace(model.problem.data), design.cells, design.matrix.shape[0])
         matrix = design.matrix[:, model.estimate.solution.kept]
         return cls(rows, matrix, sets, call.family, call.control, call.estimates_theta, reading)
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is worked out from the design is larger than it, and is not sent to a worker."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def _solver(self) -> LeastSquares:

@@ -53,6 +53,17 @@ def test_other_processes_take_a_share(recipe, expected, batches_run):
     assert 0 < len(batches_run) < 5
 
 
+def test_work_that_this_process_has_begun_can_still_be_sent(recipe, tmp_path):
+    """With a journal, the first batch is fitted here. A count model has no stacks."""
+    path = recipe.with_name("counts.toml")
+    text = RECIPE.replace("delta-lognormal", "negative-binomial").replace(str(REPLICATES), "30")
+    path.write_text(text.replace("sst", "offset(log(hooks))"))
+    rng = np.random.default_rng(2)
+    sets = pd.DataFrame({"year": rng.integers(3, size=60_000), "hooks": 1000})
+    sets["catch"] = rng.negative_binomial(2, 0.3, len(sets))
+    assert_same(harness.run(path, sets, jobs=2, resume=tmp_path), harness.run(path, sets).index)
+
+
 class DiesInAHelper:
     """Unpickling this ends the process."""
 
