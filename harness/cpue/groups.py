@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from harness.formula.columns import Table
 from harness.formula.design import group_rows
@@ -22,6 +23,11 @@ def grouped(table: Table, columns: Sequence[str]) -> tuple[Integers, Integers]:
     """
     factors = [levels_of(table, column, "C") for column in columns]
     return group_rows((Factor(f.codes + 1, ("", *f.levels)) for f in factors), len(table))
+
+
+def rows_of(data: pd.DataFrame, rows: Integers) -> pd.DataFrame:
+    """The rows at these rising positions, with no copy if that is all of them."""
+    return data if len(rows) == len(data) else data.iloc[rows]
 
 
 def incomplete(table: Table, columns: Sequence[str]) -> Flags:

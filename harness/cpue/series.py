@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from harness.cpue.grid import Convention, Grid, Reading, make_grid, read_on_grid
-from harness.cpue.groups import levels_of
+from harness.cpue.groups import levels_of, rows_of
 from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
 from harness.cpue.rates import Fitted, Standard, Years
 from harness.errors import listing
@@ -64,9 +64,9 @@ def standardize(
     for k, part in enumerate(parts):
         if len(rows[k]) == 0:
             continue
-        model, path, constant = fit_part(part, data.iloc[rows[k]], columns, selection)
+        model, path, constant = fit_part(part, rows_of(data, rows[k]), columns, selection)
         refuse_dropped(model.frame)
-        eligible = Table(data[part.eligible(catch)])
+        eligible = Table(rows_of(data, np.flatnonzero(part.eligible(catch))))
         models[k], readings[k] = model, _read(model, eligible, grids, convention)
         if path is not None:
             paths[part.name] = path

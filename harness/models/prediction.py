@@ -14,6 +14,7 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.syntax import Node
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
+from harness.models.algebra.householder import row_blocks
 from harness.models.algebra.least_squares import LeastSquares
 from harness.models.irls import Control, Estimate, Problem
 from harness.models.model import Model, respells
@@ -94,8 +95,11 @@ def estimable_in(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_arr
     basis, targets, inverse = matrix[:, solution.kept], matrix[:, aliased], solution.inverse_root
     combinations = np.zeros((len(solution.kept), len(aliased)))
     for _ in range(2):
-        misfit = (targets.toarray() - basis @ combinations) * present[:, None]
-        combinations += inverse @ (inverse.T @ (basis.T @ misfit))
+        gradient = np.zeros_like(combinations)
+        for cells in row_blocks(*targets.shape):
+            misfit = targets[cells].toarray() - basis[cells] @ combinations
+            gradient += basis[cells].T @ (misfit * present[cells, None])
+        combinations += inverse @ (inverse.T @ gradient)
     kept, dropped = rows[:, solution.kept], rows[:, aliased].toarray()
     size = np.abs(dropped) + abs(kept) @ np.abs(combinations) + np.abs(combinations).max(initial=0)
     return (np.abs(dropped - kept @ combinations) <= 1e-8 * size).all(axis=1)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import linalg
 
 from harness.cpue.glimmix.series import Method, standardize_lo
+from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import BINOMIAL, POSITIVE, Columns
 from harness.models.mixed.fit import public_mixed_fit
@@ -28,7 +29,7 @@ def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) ->
         options.variance,
     )
     series = {
-        name: standardize_lo(data.iloc[rows], columns, model.parts(name, columns), method)
+        name: standardize_lo(rows_of(data, rows), columns, model.parts(name, columns), method)
         for name, rows in groups.items()
     }
     fits = {}

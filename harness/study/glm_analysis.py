@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from harness.cpue.bootstrap import Bootstrap
+from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns, Selection
 from harness.cpue.resampling import Resampler
@@ -42,7 +43,7 @@ def analyse_glm(
     strata = analysis.catch.strata if analysis.catch else None
     series = {
         name: standardize(
-            data.iloc[rows],
+            rows_of(data, rows),
             columns,
             model.parts(name, columns),
             analysis.convention,

@@ -70,6 +70,19 @@ def test_the_later_of_dependent_columns_goes_and_a_nearly_dependent_one_stays(
     assert list(solution.kept) == kept
 
 
+def test_vessels_nested_in_flags_need_no_qr_among_many_cells(monkeypatch):
+    """Each flag but the base one takes the place of its last vessel, here a rare one."""
+    monkeypatch.setattr(least_squares, "weighted_triangle", None)
+    rng, shares = np.random.default_rng(4), np.r_[np.ones(27), [1e-3] * 3]
+    vessel = rng.choice(30, 300_000, p=shares / shares.sum())
+    data = pd.DataFrame({"vessel": vessel, "flag": vessel % 3, "x": rng.normal(size=len(vessel))})
+    data["y"] = rng.poisson(3, len(data))
+    with pytest.warns(harness.HarnessWarning, match="Aliased"):
+        fit = harness.glm("y ~ factor(flag) + factor(vessel) + x", data, family="poisson")
+    aliased = fit.coefficients.index[fit.coefficients["estimate"].isna()]
+    assert list(aliased) == ["factor(vessel)28", "factor(vessel)29"]
+
+
 def random_sets(rng, name, with_offset):
     cells = np.r_[np.arange(6), rng.integers(6, size=60)]
     y = rng.poisson(rng.choice([0, 0.5, 4], 6)[cells]).astype(float)

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.cpue.glimmix import forward, lo
 from harness.cpue.glimmix.random_years import add_random
 from harness.cpue.grid import factor_columns
-from harness.cpue.groups import grouped, levels_of
+from harness.cpue.groups import grouped, levels_of, rows_of
 from harness.cpue.parts import (
     BINOMIAL,
     Columns,
@@ -82,7 +82,7 @@ def standardize_lo(
     slopes = {part.name: np.zeros((n, 0)) for part in parts}
     for part in parts:
         fitted = tally.informative(part)
-        sets = data[part.eligible(catch) & fitted[years.codes]]
+        sets = rows_of(data, np.flatnonzero(part.eligible(catch) & fitted[years.codes]))
         if sets.empty:
             continue
         if fitted.sum() == 1:

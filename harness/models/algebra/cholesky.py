@@ -20,7 +20,8 @@ CORRECTABLE_EIGENVALUE = 1e-12
 # What is left of an exactly dependent column is rounding error, below this share of its length.
 ROUNDING = 1e-13
 _MOST_REFINEMENTS = 5
-_RIDGE = 1e-13
+# Well above the rounding in a sum over millions of cells.
+_RIDGE = 1e-11
 _BLOCK_VALUES = 4_000_000
 
 
@@ -49,11 +50,17 @@ def solve(root: Floats, right_side: Floats) -> Floats:
 def suspects(gram: Floats, lengths: Floats) -> Flags:
     """The columns that the earlier ones seem to determine.
 
-    A tiny ridge lets one factorization pass them all, and hardly changes the later pivots.
+    A tiny ridge lets a factorization pass them all. Such a column's squared pivot is made of the
+    ridge, and so grows with it, where any other hardly changes.
     """
-    scaled = gram / np.outer(lengths, lengths) + _RIDGE * np.eye(len(gram))
-    root, failed = lapack.dpotrf(scaled)
-    return (root.diagonal() ** 2 < SAFE_EIGENVALUE / 10) & (not failed)
+    scaled, pivots = gram / np.outer(lengths, lengths), []
+    for ridge in (_RIDGE, 10 * _RIDGE):
+        np.fill_diagonal(scaled, 1 + ridge)
+        root, failed = lapack.dpotrf(scaled)
+        if failed:
+            return np.zeros(len(gram), dtype=bool)
+        pivots.append(root.diagonal() ** 2)
+    return pivots[1] > 3 * pivots[0]
 
 
 def leftover_shares(
