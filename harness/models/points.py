@@ -74,11 +74,9 @@ class Sets:
                 return _NegativeBinomialPoint(self, family, predictor)
         elif self.data.has_offset:
             pool = None
-        return (
-            Point(self, family, predictor)
-            if pool is None
-            else _PooledPoint(self, family, predictor)
-        )
+        if pool is None:
+            return Point(self, family, predictor)
+        return _PooledPoint(self, family, predictor, pool)
 
     @np.errstate(all="ignore")
     def at_means_of(self, other: "Point", family: Family) -> "Point":
@@ -221,10 +219,8 @@ def _pooled(sets: Sets, family: Family) -> _Pool:
 class _PooledPoint(Point):
     """Costs nothing for each set."""
 
-    def __init__(self, sets: Sets, family: Family, predictor: Floats) -> None:
+    def __init__(self, sets: Sets, family: Family, predictor: Floats, pool: _Pool) -> None:
         super().__init__(sets, family, predictor)
-        pool = sets._pool(family)
-        assert pool is not None
         self._cells = Point(pool.cells, family, predictor)
         self.deviances = pool.within + self._cells.deviances
         self.is_admitted = self._cells.is_admitted

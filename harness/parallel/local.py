@@ -22,22 +22,22 @@ def on_this_machine(
     work: Callable[[int], Result], batches: Sequence[int], jobs: int
 ) -> Generator[tuple[int, Result], None, None]:
     """Each batch with its result, in any order. This process is one of the `jobs`."""
-    n_helpers = min(jobs, len(batches)) - 1
-    if n_helpers < 1:
+    n_others = min(jobs, len(batches)) - 1
+    if n_others < 1:
         yield from ((batch, work(batch)) for batch in batches)
         return
     # Unlike the standard library's pool, loky's does not run the user's script again.
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        n_helpers, initializer=_receive, initargs=(pickle.dumps(work),), env=_ONE_THREAD
+        n_others, initializer=_receive, initargs=(pickle.dumps(work),), env=_ONE_THREAD
     )
     waiting = deque(batches)
     running: dict[Future[Result], int] = {}
     try:
         while waiting or running:
-            # Each helper has a second batch in hand, since this process is too busy to serve it.
-            while len(waiting) > 1 and len(running) < 2 * n_helpers:
+            # Each worker has a second batch in hand, since this process is too busy to serve it.
+            while len(waiting) > 1 and len(running) < 2 * n_others:
                 batch = waiting.popleft()
                 running[pool.submit(_run, batch)] = batch
             if waiting:
@@ -54,7 +54,7 @@ def on_this_machine(
 
 
 def _receive(pickled: bytes) -> None:
-    """Once in each helper. Ctrl-C is for the main process to handle."""
+    """Once in each worker. Ctrl-C is for the main process to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _work.append(pickle.loads(pickled))
 

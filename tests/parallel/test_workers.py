@@ -64,7 +64,7 @@ def test_work_that_this_process_has_begun_can_still_be_sent(recipe, tmp_path):
     assert_same(harness.run(path, sets, jobs=2, resume=tmp_path), harness.run(path, sets).index)
 
 
-class DiesInAHelper:
+class DiesInAWorker:
     """Unpickling this ends the process."""
 
     def __call__(self, batch):
@@ -76,7 +76,7 @@ class DiesInAHelper:
 
 def test_a_dead_process_is_a_clear_error():
     with pytest.raises(harness.HarnessError, match="fewer jobs"):
-        list(on_this_machine(DiesInAHelper(), range(5), jobs=2))
+        list(on_this_machine(DiesInAWorker(), range(5), jobs=2))
 
 
 def interrupted(recipe, folder, data=None):

@@ -25,13 +25,16 @@ def gram_of(matrix: sparse.csr_array) -> Gram:
     dense, others = map(np.flatnonzero, (is_dense, ~is_dense))
     full, thin = matrix[:, dense].toarray(), matrix[:, others]
     is_lean = _pair_counts(thin).sum() <= _PAIRS_PER_ENTRY * thin.nnz < 2**31
-    inner, transposed = _by_pairs(thin) if is_lean else _by_product(thin), matrix.T
+    inner = _by_pairs(thin) if is_lean else _by_product(thin)
+    # For an intercept and a covariate, a second copy of the other columns is not worth holding.
+    rest, places = (thin.T, others) if len(dense) > 2 else (matrix.T, np.arange(size))
 
     def with_dense_columns(weights: Floats) -> Floats:
-        gram = np.empty((size, size), order="F")
+        gram, weighted = np.empty((size, size), order="F"), full * weights[:, None]
         gram[np.ix_(others, others)] = inner(weights)
-        gram[:, dense] = cross = transposed @ (full * weights[:, None])
-        gram[dense, :] = cross.T
+        gram[np.ix_(places, dense)] = cross = rest @ weighted
+        gram[np.ix_(dense, places)] = cross.T
+        gram[np.ix_(dense, dense)] = full.T @ weighted
         return gram
 
     return with_dense_columns

@@ -94,9 +94,8 @@ class LeastSquares:
         misfit, kept = totals, factor.kept
         # The later passes are iterative refinement. Each gains three digits or more.
         for left in reversed(range(5 if factor.correction else 2)):
-            factor.coefficients[kept] += cholesky.solve(
-                factor.plain, (self._transposed @ misfit)[kept]
-            )
+            gradient = self._transposed @ misfit
+            factor.coefficients[kept] += cholesky.solve(factor.plain, gradient[kept])
             misfit = totals - weights * (self.matrix @ factor.coefficients) if left else misfit
         return factor
 
