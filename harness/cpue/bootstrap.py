@@ -115,23 +115,19 @@ class _Series:
         refits = [_Refit.of(rows, m, read) if m and read else None for rows, m, read in parts]
         return cls(sets, series.years.codes, series.positive, refits, series.standard)
 
-    def rates(self, counts: Floats) -> list[Floats | None]:
-        """For each row of `counts`; None where a fit failed."""
+    def rates(self, counts: Floats) -> tuple[Floats, Flags]:
+        """For each row of `counts`: the rates, and whether a fit failed."""
         counts = counts.take(self.sets, axis=1)
-        tallies = [Years.count(self.years, self.positive, times) for times in counts]
-        by_part: list[Sequence[Fitted | FitError | None]] = []
+        tally = Years.count(self.years, self.positive, counts)
+        fits, failed = [], np.zeros(len(counts), dtype=bool)
         for part, refit in zip(self.standard.parts, self.refits, strict=True):
-            if refit is None:
-                by_part.append([None] * len(counts))
-                continue
-            used = np.array([tally.informative(part) for tally in tallies])
-            own = counts.take(refit.rows, axis=1)
-            by_part.append(refit.to(own if used.all() else own * used[:, self.years[refit.rows]]))
-        rates = []
-        for tally, *outcomes in zip(tallies, *by_part, strict=True):
-            fits = [outcome for outcome in outcomes if not isinstance(outcome, FitError)]
-            rates.append(self.standard.rates(fits, tally) if len(fits) == len(outcomes) else None)
-        return rates
+            outcomes: Sequence[Fitted | FitError | None] = [None] * len(counts)
+            if refit:
+                used, own = tally.informative(part), counts.take(refit.rows, axis=1)
+                outcomes = refit.to(own if used.all() else own * used[:, self.years[refit.rows]])
+            failed |= [isinstance(outcome, FitError) for outcome in outcomes]
+            fits.append([outcome if isinstance(outcome, Fitted) else None for outcome in outcomes])
+        return self.standard.rates(fits, tally), failed
 
 
 class Bootstrap:
@@ -144,7 +140,7 @@ class Bootstrap:
         self, series: Sequence[tuple[Integers, Series]], resampler: Resampler, n_replicates: int
     ) -> None:
         self._series = [_Series.of(*entry) for entry in series]
-        self._resampler, self._n_rates = resampler, sum(len(one.rates) for _, one in series)
+        self._resampler = resampler
         self._stack = int(np.clip(_STACK_SETS // len(resampler.units), 1, _MOST_IN_STACK))
         size = self._stack * max(1, min(8, _BATCH_SETS // len(resampler.units)))
         self.batches = [range(k, min(k + size, n_replicates)) for k in range(0, n_replicates, size)]
@@ -158,16 +154,13 @@ class Bootstrap:
     def __call__(self, batch: int) -> Floats:
         """A row for each replicate: the rates of all series side by side, then 1 if it failed."""
         numbers = self.batches[batch]
-        table = np.full((len(numbers), self._n_rates + 1), np.nan)
         # One thread, because the split of work between BLAS threads changes the last bits.
         with threads_for(0):
-            for first in range(0, len(numbers), self._stack):
-                stack = numbers[first : first + self._stack]
-                counts = np.array([self._resampler.counts(number) for number in stack])
-                by_series = [one.rates(counts) for one in self._series]
-                for row, found in zip(table[first:], zip(*by_series, strict=True), strict=False):
-                    rates = [one for one in found if one is not None]
-                    row[-1] = len(rates) < len(found)
-                    if not row[-1]:
-                        row[:-1] = np.concatenate(rates)
-        return table
+            starts = range(0, len(numbers), self._stack)
+            return np.vstack([self._rows(numbers[k : k + self._stack]) for k in starts])
+
+    def _rows(self, numbers: range) -> Floats:
+        counts = np.array([self._resampler.counts(number) for number in numbers])
+        rates, failures = zip(*(one.rates(counts) for one in self._series), strict=True)
+        failed = np.any(failures, axis=0)[:, None]
+        return np.hstack([np.where(failed, np.nan, np.hstack(rates)), failed])

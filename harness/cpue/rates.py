@@ -22,7 +22,7 @@ from harness.models.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Years:
-    """The sets, and the positive sets, of each year."""
+    """The sets, and the positive sets, of each year; with a row for each resample, if any."""
 
     sets: Floats
     positive: Floats
@@ -30,7 +30,10 @@ class Years:
     @classmethod
     def count(cls, years: Integers, positive: Flags, times: Floats) -> "Years":
         """Each set counts as many `times` as it was drawn."""
-        return cls(group_sums(years, times), group_sums(years, times * positive))
+        size, classes = years.max() + 1, 2 * years + positive
+        sums = np.array([group_sums(classes, row, 2 * size) for row in np.atleast_2d(times)])
+        sums = sums.reshape(*times.shape[:-1], size, 2)
+        return cls(sums.sum(axis=-1), sums[..., 1])
 
     def informative(self, part: Part) -> Flags:
         """The years that `part` is fitted to."""
@@ -48,7 +51,7 @@ class Fitted:
     solution: Solution
     dispersion: float
     df_residual: float
-    known: Flags | bool = True
+    known: Flags | None = None
 
     @classmethod
     def of(cls, model: Model) -> "Fitted":
@@ -73,20 +76,20 @@ class Standard:
     correction: str
     units: float
 
-    def rates(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
-        """NaN where a rate is not estimable."""
-        return self.averaging @ self._cells(fits, years)[0]
+    def rates(self, fits: Sequence[Sequence[Fitted | None]], years: Years) -> Floats:
+        """A row for each resample, from each part's fits to them. NaN where not estimable."""
+        return (self.averaging @ self._cells(fits, years)[0].T).T
 
     def deviations(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
         """A matrix F such that the rates' covariance is F F'. The parts are independent."""
-        cells, factors = self._cells(fits, years)
-        cells, blocks = np.nan_to_num(cells), []
+        cells, factors = self._cells([[fit] for fit in fits], years)
+        cells, blocks = np.nan_to_num(cells[0]), []
         for part, reading, fit, factor in zip(
             self.parts, self.readings, fits, factors, strict=True
         ):
             if fit is None or reading is None:
                 continue
-            slope = cells * (np.nan_to_num(1 - factor) if part.name == BINOMIAL else 1)
+            slope = cells * (np.nan_to_num(1 - factor[0]) if part.name == BINOMIAL else 1)
             gradient = (self.averaging * slope).tocsr() @ reading.rows
             blocks.append(gradient @ fit.solution.inverse_root * np.sqrt(fit.dispersion))
             if part.is_lognormal and self.correction != "none":
@@ -95,23 +98,32 @@ class Standard:
                 blocks.append((self.averaging @ cells * spread)[:, None])
         return np.hstack([np.zeros((self.averaging.shape[0], 0)), *blocks])
 
-    def _cells(self, fits: Sequence[Fitted | None], years: Years) -> tuple[Floats, list[Floats]]:
+    def _cells(
+        self, fits: Sequence[Sequence[Fitted | None]], years: Years
+    ) -> tuple[Floats, list[Floats]]:
         factors = []
-        for part, reading, fit in zip(self.parts, self.readings, fits, strict=True):
-            modelled = np.nan if fit is None or reading is None else self._read(part, reading, fit)
-            factors.append(np.where(years.informative(part)[self.cell_years], modelled, 1.0))
+        for part, reading, own in zip(self.parts, self.readings, fits, strict=True):
+            modelled = np.full((len(own), len(self.cell_years)), np.nan)
+            present = {k: fit for k, fit in enumerate(own) if fit}
+            if reading and present:
+                modelled[list(present)] = self._read(part, reading, list(present.values()))
+            factors.append(np.where(years.informative(part)[..., self.cell_years], modelled, 1.0))
         settled = np.where(years.sets > 0, years.positive > 0, np.nan)
-        return settled[self.cell_years] * np.prod(factors, axis=0), factors
+        return settled[..., self.cell_years] * np.prod(factors, axis=0), factors
 
     @np.errstate(all="ignore")
-    def _read(self, part: Part, reading: Reading, fit: Fitted) -> Floats:
-        eta = reading.rows @ fit.solution.coefficients + reading.offset
-        value = np.exp(eta) if part.is_lognormal else fit.link.inverse(eta)
-        if part.name == COUNT:
-            value = value * self.units
-        elif part.is_lognormal and self.correction == "half-variance":
-            value = value * np.exp(fit.dispersion / 2)
-        elif part.is_lognormal and self.correction == "lo":
-            variances = fit.dispersion * fit.solution.unscaled_variances(reading.rows)
-            value = value * lo_correction(fit.dispersion, variances, np.float64(fit.df_residual))
-        return np.where(reading.known & fit.known, value, np.nan)
+    def _read(self, part: Part, reading: Reading, fits: Sequence[Fitted]) -> Floats:
+        coefficients = np.array([fit.solution.coefficients for fit in fits])
+        eta = (reading.rows @ coefficients.T).T + reading.offset
+        values = np.exp(eta) if part.is_lognormal else fits[0].link.inverse(eta)
+        for value, fit in zip(values, fits, strict=True):
+            if part.name == COUNT:
+                value *= self.units
+            elif part.is_lognormal and self.correction == "half-variance":
+                value *= np.exp(fit.dispersion / 2)
+            elif part.is_lognormal and self.correction == "lo":
+                variances = fit.dispersion * fit.solution.unscaled_variances(reading.rows)
+                value *= lo_correction(fit.dispersion, variances, np.float64(fit.df_residual))
+            if fit.known is not None:
+                value[~fit.known] = np.nan
+        return np.where(reading.known, values, np.nan)

@@ -90,7 +90,7 @@ def standardize(
         paths=paths,
         standard=standard,
         strata=None if strata is None else grids[1].reported,
-        rates=standard.rates(fits, tally),
+        rates=standard.rates([[fit] for fit in fits], tally)[0],
         deviations=standard.deviations(fits, tally),
         warnings=(*warnings, *_unseen_levels(parts, models, grids[0], columns)),
     )

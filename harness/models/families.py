@@ -53,8 +53,12 @@ class Family(ABC):
     @abstractmethod
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float: ...
 
+    def unit_deviances(self, data: Observations, mu: Floats) -> Floats:
+        """`unit_deviance`, by any quicker way that these observations allow."""
+        return self.unit_deviance(data.y, mu)
+
     def deviance(self, data: Observations, mu: Floats) -> float:
-        return weighted_sum(data.weights, self.unit_deviance(data.y, mu))
+        return weighted_sum(data.weights, self.unit_deviances(data, mu))
 
 
 def weighted_sum(weights: Floats, terms: Floats) -> float:
@@ -109,6 +113,11 @@ class Binomial(Family):
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
         return 2 * (_y_log_ratio(y, mu) + _y_log_ratio(1 - y, 1 - mu))
+
+    def unit_deviances(self, data: Observations, mu: Floats) -> Floats:
+        if data.is_binary:  # One of the two terms is 0.
+            return 2 * np.log(1 / np.abs(1 - data.y - mu))
+        return self.unit_deviance(data.y, mu)
 
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
         # Without a count of trials above 1, R reads the prior weights as the trials.

@@ -33,6 +33,10 @@ class Observations:
         return bool(self.offset.any())
 
     @cached_property
+    def is_binary(self) -> bool:
+        return bool(((self.y == 0) | (self.y == 1)).all())
+
+    @cached_property
     def tally(self) -> tuple[Floats, Floats]:
         """The distinct responses and the total weight of each. Gamma functions need only these."""
         if self._is_countable:

@@ -145,7 +145,7 @@ class Point:
     @np.errstate(all="ignore")
     def deviances(self) -> Floats:
         """One for each resample."""
-        return self.sets.weighted_totals(self.family.unit_deviance(self.sets.data.y, self.mu))
+        return self.sets.weighted_totals(self.family.unit_deviances(self.sets.data, self.mu))
 
     @property
     def deviance(self) -> float:

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from harness.formula.values import Flags, Floats
 from harness.models.algebra.cholesky import SAFE_EIGENVALUE
-from harness.models.algebra.gram import has_few_pairs, pair_products
+from harness.models.algebra.gram import factored_pair_products, has_few_pairs
 from harness.models.algebra.least_squares import Solution
 from harness.models.families import Family
 from harness.models.irls import Control
@@ -43,14 +43,15 @@ def resampled(sets: Sets, counts: Floats) -> Sets:
 
 @dataclass(frozen=True, eq=False)
 class StackedDesign:
-    matrix: sparse.csr_array
-    pairs: sparse.csc_array
+    matrix: Floats
+    placing: sparse.csr_array
+    summing: sparse.csr_array
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "StackedDesign | None":
         """None for a design so large that stacking would gain nothing."""
         is_small = matrix.shape[1] <= _MOST_COLUMNS and has_few_pairs(matrix)
-        return cls(matrix, pair_products(matrix)) if is_small else None
+        return cls(matrix.toarray(), *factored_pair_products(matrix)) if is_small else None
 
     @np.errstate(all="ignore")
     def fit(
@@ -63,7 +64,7 @@ class StackedDesign:
             previous = point
             if iteration == 0 or not family.is_linear:
                 coefficients, roots, safe = self._solve(*previous.sums)
-            point = sets.point(family, (self.matrix @ coefficients.T).T.ravel())
+            point = sets.point(family, (coefficients @ self.matrix.T).ravel())
             if not (previous.is_admitted and point.is_admitted):
                 break
             active &= safe & np.isfinite(point.deviances)
@@ -78,7 +79,8 @@ class StackedDesign:
 
     def _solve(self, weights: Floats, totals: Floats) -> tuple[Floats, Floats, Flags]:
         n_cells, size = self.matrix.shape
-        grams = (self.pairs @ weights.reshape(-1, n_cells).T).T.reshape(-1, size, size)
+        grams = self.placing @ (self.summing @ weights.reshape(-1, n_cells).T)
+        grams = np.ascontiguousarray(grams.T).reshape(-1, size, size)
         roots, inverses = np.zeros_like(grams), np.full_like(grams, np.nan)
         for k, gram in enumerate(grams):
             roots[k], failed = lapack.dpotrf(gram.T, clean=True)
@@ -86,7 +88,7 @@ class StackedDesign:
                 inverses[k] = lapack.dtrtri(roots[k])[0]
         # The trace of the scaled inverse is at least the reciprocal of the smallest eigenvalue.
         safe = np.einsum("kii,kij->k", grams, inverses**2) < 1 / SAFE_EIGENVALUE
-        right_sides = (self.matrix.T @ totals.reshape(-1, n_cells).T).T
+        right_sides = totals.reshape(-1, n_cells) @ self.matrix
         halves = np.einsum("kij,ki->kj", inverses, right_sides)
         coefficients = np.einsum("kij,kj->ki", inverses, halves)
         return np.where(safe[:, None], coefficients, 0), roots, safe

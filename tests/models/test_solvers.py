@@ -35,6 +35,16 @@ def test_every_route_to_the_gram_matrix(few_pairs, per_entry, seed):
     np.testing.assert_allclose(np.triu(found), np.triu(dense.T * weights @ dense), atol=1e-12)
 
 
+@given(seed=SEEDS)
+def test_the_factored_map_with_indicators_and_covariates(seed):
+    rng = np.random.default_rng(seed)
+    dense = np.where(rng.random(6) < 0.5, 1, rng.normal(size=(40, 6))) * (rng.random((40, 6)) < 0.7)
+    weights = rng.random(40)
+    placing, summing = gram.factored_pair_products(sparse.csr_array(dense))
+    found = (placing @ (summing @ weights)).reshape(6, 6).T
+    np.testing.assert_allclose(found, np.triu(dense.T * weights @ dense), atol=1e-12)
+
+
 def one_way(n_levels=40, base_weight=1e-9):
     """A base level with almost no weight. Level j's variance is then 1/w₀ + 1/wⱼ."""
     rng = np.random.default_rng(1)

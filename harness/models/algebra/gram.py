@@ -88,3 +88,27 @@ def _by_product(matrix: sparse.csr_array) -> Gram:
         return (weighted @ matrix).toarray()
 
     return product
+
+
+def factored_pair_products(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The same map as a product of two, which is quicker where covariates make every row distinct.
+
+    Rows with entries in the same columns differ only in their covariates. The second map sums the
+    weights, and their products with the covariates, over such rows. The first places those sums.
+    """
+    pairs, size = pair_products(matrix).tocoo(), matrix.shape[1]
+    is_covariate = np.bincount(matrix.indices, matrix.data != 1, size) > 0
+    filled = np.packbits(matrix.toarray() != 0, axis=1)
+    patterns = np.unique(filled, axis=0, return_inverse=True)[1].ravel()
+    right, left = (np.where(is_covariate[k], k + 1, 0) for k in np.divmod(pairs.row, size))
+    keys = (patterns[pairs.col] * (size + 1) + np.maximum(left, right)) * (size + 1)
+    distinct, sums = np.unique(keys + np.minimum(left, right), return_inverse=True)
+
+    def once_each(
+        rows: Integers, columns: Integers, values: Floats, *shape: int
+    ) -> sparse.csr_array:
+        firsts = np.unique(rows.astype(np.intp) * shape[1] + columns, return_index=True)[1]
+        return sparse.csr_array((values[firsts], (rows[firsts], columns[firsts])), shape=shape)
+
+    placing = once_each(pairs.row, sums, np.ones(len(sums)), size * size, len(distinct))
+    return placing, once_each(sums, pairs.col, pairs.data, len(distinct), matrix.shape[0])
