@@ -22,5 +22,7 @@ def inside(
         # In whole millionths of a degree, so that -160.1 and 199.9 are exactly one meridian.
         return (np.rint(np.multiply(degrees, 1e6)) - np.rint(west * 1e6)) % 360e6
 
-    in_band = (latitude >= south) & (latitude < north)
-    return in_band & (east_of_edge(longitude) < (east_of_edge(east) or 360e6))
+    found = (latitude >= south) & (latitude < north)
+    rows = np.flatnonzero(found)
+    found[rows] = east_of_edge(longitude[rows]) < (east_of_edge(east) or 360e6)
+    return found

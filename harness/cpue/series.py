@@ -12,7 +12,7 @@ from harness.cpue.groups import levels_of, rows_of
 from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
 from harness.cpue.rates import Fitted, Standard, Years
 from harness.errors import listing
-from harness.formula.columns import Table
+from harness.formula.columns import Table, sharing_columns
 from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.model import Model
 from harness.models.prediction import estimable
@@ -43,6 +43,7 @@ class Series:
         return self.rates[: len(self.years.levels)]
 
 
+@sharing_columns()
 def standardize(
     data: pd.DataFrame,
     columns: Columns,

@@ -1,6 +1,10 @@
 """A DataFrame as the table that R text refers to."""
 
 import re
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +21,21 @@ from harness.formula.values import Dates, Factor, Integers, Numeric, Text, Value
 SOURCE = "source"
 
 
+_shared: ContextVar[dict[int, dict[str, Value]] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def sharing_columns() -> Iterator[None]:
+    """Inside this, all tables of one DataFrame convert each column once. None may be changed."""
+    shared: dict[int, dict[str, Value]] = {}
+    token = _shared.set(shared)
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+        shared.clear()
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """The columns as R values, converted once and only when they are used."""
@@ -30,6 +49,11 @@ class Table:
                 f"The data must be a pandas DataFrame, not {type(self.data).__name__}. "
                 "For a file, use harness.read_table(path)."
             )
+        if (shared := _shared.get()) is not None:
+            key = id(self.data)
+            if key not in shared:
+                weakref.finalize(self.data, shared.pop, key, None)
+            object.__setattr__(self, "_converted", shared.setdefault(key, self._converted))
 
     def __len__(self) -> int:
         return len(self.data)

@@ -1,6 +1,7 @@
 """A syntax tree as R's `deparse` writes it. Column names and the printed call come from here."""
 
 import math
+from functools import lru_cache
 
 from harness.formula import syntax
 from harness.formula.numbers import number_text
@@ -15,6 +16,7 @@ def deparse(node: Node) -> str:
     return _Writer(exact=True).lines(node)[0]
 
 
+@lru_cache(4096)
 def label(node: Node) -> str:
     """A variable's name in a model, where R writes `2L` as `2`."""
     return _Writer(plain_numbers=True).lines(node)[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -35,6 +36,11 @@ class Numeric:
 
     def take(self, rows: Integers) -> "Numeric":
         return replace(self, values=self.values[rows])
+
+    @cached_property
+    def as_text(self) -> "Text":
+        """Kept, since a study makes a factor of the same column for model after model."""
+        return _number_words(self)
 
     def missing(self) -> Flags:
         missing = np.isnan(self.values)
@@ -130,8 +136,10 @@ def dates(times: NDArray[np.datetime64]) -> Dates:
 
 def as_text(value: Value) -> Text:
     """R's `as.character`. Numbers keep their sorted order in the levels."""
-    if isinstance(value, Text):
-        return Text(value.codes, value.levels)
+    return Text(value.codes, value.levels) if isinstance(value, Text) else value.as_text
+
+
+def _number_words(value: Numeric) -> Text:
     codes, distinct = _sorted_codes(vector(value))
     if value.kind == "logical":
         return Text(codes, tuple("TRUE" if x else "FALSE" for x in distinct))

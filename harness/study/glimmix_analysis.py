@@ -8,6 +8,8 @@ from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import BINOMIAL, POSITIVE, Columns
+from harness.formula.columns import Table
+from harness.formula.syntax import names_in
 from harness.models.mixed.fit import public_mixed_fit
 from harness.recipe.schema import Analysis
 from harness.study.analysis import AnalysisResult, groups_of
@@ -28,8 +30,14 @@ def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) ->
         weights,
         options.variance,
     )
+    parts = {name: model.parts(name, columns) for name in groups}
+    # Rows are taken for each group and each part, so the other columns go first.
+    used = {name for own in parts.values() for part in own for name in names_in(part.formula)}
+    needed = [
+        name in used or name in (options.area, options.scale_within) for name in Table(data).names
+    ]
     series = {
-        name: standardize_lo(rows_of(data, rows), columns, model.parts(name, columns), method)
+        name: standardize_lo(rows_of(data.loc[:, needed], rows), columns, parts[name], method)
         for name, rows in groups.items()
     }
     fits = {}

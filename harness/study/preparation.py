@@ -11,7 +11,7 @@ from harness.cpue.groups import incomplete
 from harness.cpue.parts import Columns
 from harness.errors import HarnessError, InputError, counted, listing, suggestion
 from harness.formula import syntax, values
-from harness.formula.columns import SOURCE, Table
+from harness.formula.columns import SOURCE, Table, sharing_columns
 from harness.formula.evaluate import Scope
 from harness.formula.headers import BUILT_IN
 from harness.formula.screening import twin_levels
@@ -44,6 +44,7 @@ def at(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+@sharing_columns()
 def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     columns = recipe.settings.data.columns
     stages: dict[str, pd.DataFrame] = {}
@@ -178,7 +179,7 @@ def row_record(
                 )
             continue
         words = values.as_text(value)
-        order, codes = pd.factorize(words.codes[known])
+        order, codes = pd.factorize(words.codes[known], size_hint=len(words.levels))
         counts[f"{column} checksum"] = int((rows[known] * (order + 1) % _MODULUS).sum())
         sizes = zip(codes, np.bincount(order), strict=True) if len(codes) <= _MOST_LEVELS else ()
         counts |= dict(sorted((f"{column} = {words.levels[code]}", int(n)) for code, n in sizes))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.formula.columns import Table
+from harness.formula.columns import Table, sharing_columns
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.parity.transfer import for_r
@@ -135,3 +135,13 @@ def test_codes_among_numbers_are_levels():
     data = SETS.assign(x=["4A"] * 3 + ["1", "2", "3"] * 9)
     with pytest.warns(harness.HarnessWarning, match="has 4A among levels"):
         assert harness.glm("Catch ~ factor(x)", data).rank == 4
+
+
+def test_conversions_are_shared_only_within_a_block_and_one_data_frame():
+    with sharing_columns():
+        for k in range(20):  # Python reuses the address of a frame that has gone.
+            data = pd.DataFrame({"x": [k]})
+            assert Table(data).column("x") is Table(data).column("x")
+            assert Table(data).column("x").values[0] == k
+    data["x"] = -1
+    assert Table(data).column("x").values[0] == -1

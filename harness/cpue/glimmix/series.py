@@ -21,7 +21,7 @@ from harness.cpue.parts import (
 from harness.cpue.rates import Years
 from harness.errors import InputError, listing
 from harness.formula import syntax
-from harness.formula.columns import Table
+from harness.formula.columns import Table, sharing_columns
 from harness.formula.parser import parse
 from harness.formula.random_terms import RandomTerm, split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Number
@@ -67,12 +67,11 @@ class LoSeries:
     warnings: tuple[str, ...]
 
 
+@sharing_columns()
 def standardize_lo(
     data: pd.DataFrame, columns: Columns, parts: Sequence[Part], method: Method
 ) -> LoSeries:
     table = Table(data)
-    named = {name for part in parts for name in syntax.names_in(part.formula)}
-    data = data.loc[:, [name in named for name in table.names]]  # Rows are taken from it often.
     years, catch = levels_of(table, columns.year, columns.collation), columns.catches(table)
     tally, n = Years.count(years.codes, catch > 0, np.ones(len(catch))), len(years.levels)
     models, warnings = {}, []
