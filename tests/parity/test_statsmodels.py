@@ -67,10 +67,6 @@ RIGHT = {
         "traps/nb_theta",
         lambda d: smf.negativebinomial(NB, d, exposure=d.hooks).fit(maxiter=200, disp=0),
     ),
-    "alpha for theta, at the Poisson limit": (
-        "traps/nb_theta_limit",
-        lambda d: smf.negativebinomial("catch ~ C(year)", d).fit(disp=0),
-    ),
     "AIC, without theta": ("traps/nb_theta", lambda d: fixed_alpha(d, 1 / 3.994)),
     "information": (
         "grid/poisson_sqrt-additive",
@@ -122,6 +118,21 @@ def test_a_right_port_passes_with_its_difference_explained(name):
     assert comparison.count("explained")
     equal = values[values["verdict"] == "equal"]
     assert (equal["gap"] <= equal["tolerance"]).all()
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_the_poisson_limit_is_named_and_missing_errors_never_pass(order):
+    """There statsmodels' Hessian is rounding error, so the order of rows decides its errors."""
+    case = "traps/nb_theta_limit"
+    rows = table(case).sample(frac=1, random_state=order)
+    fit = smf.negativebinomial("catch ~ C(year)", rows).fit(disp=0)
+    try:
+        report = check(case, lambda d: fit).report()
+    except AssertionError as error:
+        report = str(error)
+    assert "theta runs off to infinity" in report
+    assert re.search(r"Not identified.*theta", report)
+    assert report.startswith("FAIL") or fit.bse.iloc[:3].notna().all()
 
 
 def spoiled(fit, field, factor):
