@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from harness.cpue.grid import Convention
-from harness.cpue.parts import Columns, Part, model_parts
+from harness.cpue.parts import BINOMIAL, POSITIVE, Columns, Part, model_parts
 from harness.errors import listing
 from harness.formula.parser import parse
 from harness.formula.terms import expand
@@ -138,6 +138,11 @@ class Index(Section):
     binomial_weights: Literal["equal", "observed"] | None = None
     variance: Literal["independent", "correlated", "goodman"] = "independent"
     trend: Literal["none", "textbook", "n-2"] = "none"
+
+    @property
+    def part_weights(self) -> dict[str, str]:
+        """The margins of each part of a delta-glimmix model."""
+        return {BINOMIAL: self.binomial_weights or self.weights, POSITIVE: self.weights}
 
     @model_validator(mode="after")
     def _has_area(self) -> Self:

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ class StudyResult:
 
         folder = Path(folder)
         earlier = check_folder(folder)
-        files = page_files(study_page(self, figures), figures) | self._assessment_files()
+        files = page_files(study_page(self, figures), figures) | self._assessment_files
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
         files[RESULT] = result_json(about, self.stages)
@@ -82,8 +83,9 @@ class StudyResult:
                 with contextlib.suppress(OSError):
                     (folder / emptied).rmdir()
 
+    @cached_property
     def _assessment_files(self) -> dict[str, str]:
-        """None for an index that an assessment cannot take. `export` says why."""
+        """Empty for an index that an assessment cannot take. `export` says why."""
         try:
             indices = Indices.of("index", self.analyses[MAIN].stages, self.simulated)
             return {f"{FOLDER}/{name}": text for name, text in assessment_files([indices]).items()}

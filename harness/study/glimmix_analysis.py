@@ -7,7 +7,7 @@ from scipy import linalg
 from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
-from harness.cpue.parts import BINOMIAL, POSITIVE, Columns
+from harness.cpue.parts import Columns
 from harness.formula.columns import Table
 from harness.formula.syntax import names_in
 from harness.models.mixed.fit import public_mixed_fit
@@ -19,7 +19,6 @@ from harness.study.index_table import flag_warnings, index_stages, index_table
 def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> AnalysisResult:
     groups = groups_of(data, analysis, columns)
     model, options = analysis.model, analysis.index
-    weights = {BINOMIAL: options.binomial_weights or options.weights, POSITIVE: options.weights}
     method = Method(
         model.select,
         model.percent,
@@ -27,7 +26,7 @@ def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) ->
         model.random_years,
         model.trials,
         model.scale,
-        weights,
+        options.part_weights,
         options.variance,
     )
     parts = {name: model.parts(name, columns) for name in groups}

@@ -62,11 +62,11 @@ def analyse_glm(
     )
     yearly = np.concatenate([np.arange(len(one.rates)) < len(one.index) for one in series.values()])
     pick_years = sparse.eye_array(len(yearly), format="csr")[np.flatnonzero(yearly)]
-    # Built before any bootstrap, so that a fault in the recipe shows at once.
     index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
-    if analysis.catch and effort:
-        catch_tables(effort, series, rates, analysis, analysis.catch, columns)
     if analysis.uncertainty.method == "bootstrap":
+        # Like the index, this is built beforehand so that a fault in the recipe shows at once.
+        if analysis.catch and effort:
+            catch_tables(effort, series, rates, analysis, analysis.catch, columns)
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
         work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)

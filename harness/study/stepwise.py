@@ -7,7 +7,7 @@ import pandas as pd
 
 from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.groups import levels_of
-from harness.cpue.parts import BINOMIAL, POSITIVE, Columns, Part
+from harness.cpue.parts import Columns, Part
 from harness.cpue.series import Series, standardize
 from harness.formula import syntax
 from harness.formula.columns import Table
@@ -46,9 +46,10 @@ def glimmix_steps(
 ) -> pd.DataFrame:
     """Lo's index as the fixed terms of `fits`, which are by part, are added. None is random."""
     model, options = analysis.model, analysis.index
-    weights = {BINOMIAL: options.binomial_weights or options.weights, POSITIVE: options.weights}
     # Without random terms, sets give the index that cells would, and saturate no small model.
-    method = Method("none", 0, (), "none", "set", model.scale, weights, options.variance)
+    method = Method(
+        "none", 0, (), "none", "set", model.scale, options.part_weights, options.variance
+    )
     parts = model.parts("", columns)
     # A part without a fit is fitted to no year, so its terms are of no account.
     final = [

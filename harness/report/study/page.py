@@ -138,7 +138,7 @@ def _about(result: StudyResult, figures: bool) -> list[Block]:
         "estimated catch ([catch])": not any(a.catch for a in recipe.analyses.values()),
     }
     notes = []
-    if result._assessment_files():
+    if result._assessment_files:
         notes.append(
             f"The folder {FOLDER} has the index for Stock Synthesis and JABBA, with its "
             "covariance. harness export sets the fleet and the month, and joins several runs."
