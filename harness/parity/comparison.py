@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from harness.parity.tolerances import Tolerance, allowed_gaps, not_identified
 
 EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
 EXPLAINED = "explained"
+PASS, FAIL, INCONCLUSIVE = "PASS", "FAIL", "INCONCLUSIVE"
 COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
 _WORST = 10
 _WIDTH = 100
@@ -28,8 +29,10 @@ class Comparison:
     `values` has a row for each number: `table`, `row`, `column`, `python`, `r`, `gap`, `tolerance`
     and `verdict`, which is `equal`, `different` or `not identified`. `problems` are disagreements
     that are not numbers, such as a missing row. `against` says where R's side came from.
-    `notes` say what was left uncompared, and `warnings` are those of our fit. `call` is the
-    R call, if one was compared, and `simulated` says that the data were.
+    `doubts` say why too little could be compared for a pass. `caveats` qualify an agreement, as
+    when neither side converged. `notes` say what was left uncompared. `warnings` are those of our
+    fit, and `r_warnings` are R's. `call` is the R call, if one was compared, and `simulated` says
+    that the data were.
 
     For a statsmodels fit the verdict may also be `explained`, with its causes under `reason`.
     `explanations` describe each cause, and `names` maps the fit's names for columns to R's.
@@ -44,10 +47,22 @@ class Comparison:
     names: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
     call: str = ""
+    doubts: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+    r_warnings: tuple[str, ...] = ()
+
+    @property
+    def outcome(self) -> str:
+        """`FAIL` if anything differs, `INCONCLUSIVE` if too little was compared, else `PASS`."""
+        if self.problems or self.count(DIFFERENT):
+            return FAIL
+        if self.doubts or self.count(NOT_IDENTIFIED) == len(self.values):
+            return INCONCLUSIVE
+        return PASS
 
     @property
     def passed(self) -> bool:
-        return not self.problems and not (self.values["verdict"] == DIFFERENT).any()
+        return self.outcome == PASS
 
     def count(self, verdict: str = EQUAL) -> int:
         return int((self.values["verdict"] == verdict).sum())
@@ -61,8 +76,8 @@ class Comparison:
 
     def report(self, name: str = "") -> str:
         """One line if all agrees; otherwise also the problems and the worst numbers."""
-        lines = [f"{'PASS' if self.passed else 'FAIL'} {name and name + ': '}{self._headline()}"]
-        lines += [f"  {text}" for text in (*self.problems, *self.notes)]
+        lines = [f"{self.outcome} {name and name + ': '}{self._headline()}"]
+        lines += [f"  {text}" for text in (*self.problems, *self.doubts, *self.notes)]
         if self.count(DIFFERENT):
             lines += [f"  {line}" for line in self._worst()]
         for cause, text in self.explanations.items():
@@ -104,7 +119,7 @@ class Comparison:
             text += f"; {self.count(EXPLAINED):,} not equal, but explained"
         if self.count(NOT_IDENTIFIED):
             text += f"; {self.count(NOT_IDENTIFIED):,} not identified"
-        return text
+        return "; but ".join([text, *self.caveats])
 
     def _worst(self) -> list[str]:
         wrong = self.values[self.values["verdict"] == DIFFERENT]
@@ -125,6 +140,12 @@ class Comparison:
         if len(wrong) > _WORST:
             lines.append(f"and {counted(len(wrong) - _WORST, 'more number')}")
         return lines
+
+
+def overall(comparisons: Iterable[Comparison]) -> str:
+    """The worst of several outcomes."""
+    outcomes = {comparison.outcome for comparison in comparisons}
+    return next((word for word in (FAIL, INCONCLUSIVE) if word in outcomes), PASS)
 
 
 def no_values() -> pd.DataFrame:

@@ -6,7 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from harness.errors import counted
-from harness.parity.comparison import DIFFERENT, EQUAL, EXPLAINED, NOT_IDENTIFIED, Comparison
+from harness.parity.comparison import (
+    DIFFERENT,
+    EQUAL,
+    EXPLAINED,
+    INCONCLUSIVE,
+    NOT_IDENTIFIED,
+    Comparison,
+    overall,
+)
 from harness.report.comparison_figures import cases_figure, excess, gap_figure
 from harness.report.page import Block, Page, Section, Table, Text, Tone
 
@@ -34,11 +42,19 @@ def comparison_page(comparison: Comparison, name: str = "", brief: bool = False)
         f"{name}: Python against R" if name else "Python against R",
         verdict_text(comparison),
         tone(comparison),
-        [*comparison.problems, *comparison.notes, *comparison.warnings],
+        [
+            *_remarks(comparison),
+            *comparison.warnings,
+            *(f"R warned: {text}" for text in comparison.r_warnings),
+        ],
         gap_figure(comparison),
         [Section("What was compared", blocks)] * bool(blocks and len(comparison.values)),
         comparison.simulated,
     )
+
+
+def _remarks(comparison: Comparison) -> tuple[str, ...]:
+    return (*comparison.problems, *comparison.doubts, *comparison.notes)
 
 
 def verdict_text(comparison: Comparison) -> str:
@@ -49,7 +65,9 @@ def verdict_text(comparison: Comparison) -> str:
 def tone(comparison: Comparison) -> Tone:
     if not comparison.passed:
         return "bad"
-    return "good" if comparison.count() == len(comparison.values) else "warning"
+    if comparison.caveats or comparison.count() < len(comparison.values):
+        return "warning"
+    return "good"
 
 
 def comparison_blocks(comparison: Comparison, brief: bool = False) -> list[Block]:
@@ -84,19 +102,21 @@ def _readable(values: pd.DataFrame) -> pd.DataFrame:
 
 def cases_verdict(comparisons: Mapping[str, Comparison], skipped: Mapping[str, str]) -> str:
     passed = sum(one.passed for one in comparisons.values())
-    explained = any(one.count(EXPLAINED) for one in comparisons.values())
-    return (
-        f"{passed} of {counted(len(comparisons), 'case')} agree with R"
-        f"{', or differ only as explained' * explained}."
-        + f" {len(skipped):,} more skipped."
-        * bool(skipped)
-    )
+    text = f"{passed} of {counted(len(comparisons), 'case')} agree with R"
+    if any(one.count(EXPLAINED) for one in comparisons.values()):
+        text += ", or differ only as explained"
+    text += "."
+    if inconclusive := sum(one.outcome == INCONCLUSIVE for one in comparisons.values()):
+        text += f" {inconclusive:,} inconclusive."
+    if skipped:
+        text += f" {len(skipped):,} more skipped."
+    return text
 
 
 def cases_page(comparisons: Mapping[str, Comparison], skipped: Mapping[str, str]) -> Page:
     """`skipped` gives the reason for each case that was not compared."""
     rows = [
-        {"case": name, "verdict": "PASS" if one.passed else "FAIL"}
+        {"case": name, "verdict": one.outcome}
         | {verdict: one.count(verdict) for verdict in _VERDICTS}
         | {"against": one.against, "simulated": one.simulated}
         for name, one in comparisons.items()
@@ -121,14 +141,15 @@ def cases_page(comparisons: Mapping[str, Comparison], skipped: Mapping[str, str]
     remarks: list[Block] = [
         Text(text, verbatim=True)
         for name, one in comparisons.items()
-        if name not in failed[:_MOST_DETAILED] and "\n" in (text := one.report(name))
+        if name not in failed[:_MOST_DETAILED]
+        if "\n" in (text := one.report(name)) or one.caveats
     ]
     remarks += [Text(f"Skipped {name}: {reason}", "warning") for name, reason in skipped.items()]
     sections += [Section("Remarks", remarks)] * bool(remarks)
     simulated = [one.simulated for one in comparisons.values()]
     return Page(
         "Python against R",
-        f"{'FAIL' if failed else 'PASS'}: {cases_verdict(comparisons, skipped)}",
+        f"{overall(comparisons.values())}: {cases_verdict(comparisons, skipped)}",
         "bad" if failed else "warning" if remarks else "good",
         ["Some cases use simulated data; the table says which."] * (len(set(simulated)) > 1),
         cases_figure(comparisons) if every else None,
@@ -141,7 +162,7 @@ def case_blocks(comparison: Comparison, figure_name: str) -> list[Block]:
     """One comparison among others on a page."""
     blocks: list[Block] = [Text(verdict_text(comparison), tone(comparison))]
     blocks += [Text(comparison.call, verbatim=True)] * bool(comparison.call)
-    blocks += [Text(text, "warning") for text in (*comparison.problems, *comparison.notes)]
+    blocks += [Text(text, "warning") for text in _remarks(comparison)]
     blocks += filter(None, [gap_figure(comparison, figure_name)])
     return blocks + [
         replace(block, simulated=comparison.simulated) if isinstance(block, Table) else block
