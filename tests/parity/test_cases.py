@@ -1,20 +1,26 @@
 """Every bundled case, and drawn ones, against R."""
 
+import copy
+import re
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 
 import harness
+from harness.models.residuals import residuals
 from harness.parity.cases import bundled_cases
 from harness.parity.quantities import deviance_tables
 from harness.parity.reference import load_reference
+from harness.printout.writer.summary import format_summary
 from tests.strategies import calls, logbooks
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
 CASES = bundled_cases()
+GLM_CASES = [name for name in CASES if not name.startswith("mixed/")]
 UNIDENTIFIED = {"traps/nb_theta_limit"}
-# R's text shows rounding error here: theta at the Poisson limit, and a deviance of 1e-15.
-NOISY_TEXT = {"traps/nb_theta_limit", "arguments/saturated"}
 
 
 def check(name, comparison):
@@ -33,20 +39,99 @@ def test_live(name):
     check(name, CASES[name].verify(live=True))
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if not name.startswith("mixed/")])
+def fit_case(case, data):
+    return harness.fit_call(case.call, data, collation=case.collation)
+
+
+def reordered(case, data, seed):
+    """Where a call picks rows by position, as in `subset = 1:3`, only those change places."""
+    order = np.arange(len(data))
+    picked = re.search(r"subset = (\d+):(\d+)", case.call)
+    moved = order[int(picked[1]) - 1 : int(picked[2])] if picked else order
+    np.random.default_rng(seed).shuffle(moved)
+    return data.iloc[order]
+
+
+def with_rs_noise(model, reference):
+    """The model with R's rounding error in its deviance, theta and theta's standard error.
+
+    R's value replaces ours only if the gap is at most ten times what R's own value moves when the
+    rows are reordered. The text is then compared whole, with the layout that such noise decides.
+    """
+    theirs = reference.tables["statistics"].frame()["value"]
+    spread = reference.tables["statistics"].frame(spread=True)["value"]
+
+    def settled(name, ours):
+        return theirs[name] if abs(ours - theirs[name]) <= 10 * spread[name] else ours
+
+    point = copy.copy(model.estimate.point)
+    point.deviances = np.array([settled("deviance", point.deviance)])
+    theta = model.theta
+    if theta:
+        theta = replace(
+            theta,
+            value=settled("theta", theta.value),
+            std_error=settled("theta_std_error", theta.std_error),
+        )
+        shift = theta.value - model.theta.value
+        point.family = replace(point.family, theta=point.family.theta + shift)
+    return replace(model, estimate=replace(model.estimate, point=point), theta=theta)
+
+
+def summary_lines(fit, reference):
+    """With few degrees of freedom every residual is printed, here in the file's order."""
+    model = with_rs_noise(fit._model, reference)
+    order = np.argsort(model.frame.scope.table.data.index[model.frame.rows])
+    model = replace(model, frame=replace(model.frame, rows=model.frame.rows[order]))
+    return format_summary(model, residuals(fit._model, "deviance")[order]).split("\n")
+
+
+def check_texts(case, fit):
+    reference = load_reference(case.reference)
+    tables = deviance_tables(fit) if case.methods else {}
+    texts = {key: str(table).split("\n") for key, table in tables.items()}
+    assert {"summary": summary_lines(fit, reference), **texts} == reference.texts
+
+
+@pytest.mark.parametrize("name", GLM_CASES)
 def test_text_is_rs(name):
     case = CASES[name]
-    fit = harness.fit_call(case.call, harness.read_table(case.data), collation=case.collation)
-    texts = {"summary": fit.summary(), **(deviance_tables(fit) if case.methods else {})}
-    theirs = load_reference(case.reference).texts
-    assert texts.keys() == theirs.keys()
-    for key, text in texts.items():
-        pairs = zip(str(text).split("\n"), theirs[key], strict=True)
-        differing = [(a, b) for a, b in pairs if a != b]
-        if name in NOISY_TEXT:
-            noisy = ("theta", "Theta", "Std. Err.:", "Negative Binomial(", "Residual deviance")
-            differing = [(a, b) for a, b in differing if not any(word in b for word in noisy)]
-        assert not differing
+    check_texts(case, fit_case(case, harness.read_table(case.data)))
+
+
+def test_summary_gives_that_text():
+    case = CASES["traps/empty_cell"]
+    fit = fit_case(case, harness.read_table(case.data))
+    assert fit.summary().split("\n") == load_reference(case.reference).texts["summary"]
+
+
+@pytest.mark.parametrize("noise", [0.0, -4.4e-16, 1e-15])
+def test_a_saturated_models_text_holds_whatever_the_sign_of_its_noise(noise):
+    case = CASES["arguments/saturated"]
+    fit = fit_case(case, harness.read_table(case.data))
+    fit._model.estimate.point.deviances = np.array([noise])
+    check_texts(case, fit)
+
+
+def test_a_deviance_beyond_rs_noise_is_not_excused():
+    case = CASES["arguments/saturated"]
+    fit = fit_case(case, harness.read_table(case.data))
+    fit._model.estimate.point.deviances = np.array([1e-12])
+    with pytest.raises(AssertionError):
+        check_texts(case, fit)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_verdict_and_text_hold_when_the_rows_are_reordered(name):
+    case = CASES[name]
+    data = harness.read_table(case.data)
+    fit = fit_case(case, reordered(case, data, seed=1))
+    comparison = harness.testing.assert_matches_r(
+        fit, case.call, case.data, reference=case.reference, collation=case.collation
+    )
+    check(name, comparison)
+    if name in GLM_CASES:
+        check_texts(case, fit)
 
 
 @pytest.mark.r
