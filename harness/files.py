@@ -1,4 +1,4 @@
-"""Reading and unpacking users' files, writing results safely, and finding the bundled files."""
+"""Reading and unpacking users' files, and finding the bundled files."""
 
 import bz2
 import contextlib
@@ -6,18 +6,19 @@ import gzip
 import hashlib
 import io
 import lzma
-import os
 import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 from harness.errors import InputError
 from harness.tables.encodings import likely_code_pages, marked_encoding, with_stray_bytes
 from harness.tables.options import chosen_part
+from harness.writing import write_atomically as write_atomically
+from harness.writing import write_together as write_together
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries these folders inside the package; a checkout has them beside it.
@@ -131,33 +132,3 @@ def as_text(path: Path, content: bytes) -> tuple[str, bool]:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), sure
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write the whole file or leave the old one untouched."""
-    write_together({path: content})
-
-
-def write_together(files: Mapping[Path, str | bytes]) -> None:
-    """Write all the files, or leave all as they were, even if the run is interrupted."""
-    partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
-    try:
-        for path, content in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partials[path].write_bytes(content.encode() if isinstance(content, str) else content)
-        try:
-            for path, partial in partials.items():
-                partial.replace(path)
-        except KeyboardInterrupt:
-            # Some files are new already, and only finishing makes the set whole again.
-            for path in [path for path, partial in partials.items() if partial.exists()]:
-                partials[path].replace(path)
-            raise
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Choose another place."
-        ) from None
-    finally:
-        for partial in partials.values():
-            with contextlib.suppress(OSError):
-                partial.unlink()

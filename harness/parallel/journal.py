@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.files import write_atomically
 from harness.formula.values import Floats
+from harness.writing import write_atomically
 
 VERSION = 1
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -56,8 +56,12 @@ def _batches_in(path: Path) -> Iterator[tuple[int, Floats]]:
 
 
 def discard(folder: Path) -> None:
-    """Remove the journals there, and then the folder if nothing else is in it."""
+    """Remove the journals there, and then the folder if nothing else is in it.
+
+    One that another program holds is left, since the result is saved by now.
+    """
     for path in folder.glob("*replicates-v*-*.npz*"):
-        path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            path.unlink()
     with contextlib.suppress(OSError):
         folder.rmdir()

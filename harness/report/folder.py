@@ -12,10 +12,12 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
-from harness.files import write_together
+from harness.leftovers import content, has_form_of, unplaced
+from harness.writing import check_closed, recover, write_together
 
 _LIST = ".harness-report.json"
 _REPORT = "report.html"
+_MOMENT = 1.0  # seconds
 
 
 class _Written(BaseModel):
@@ -30,8 +32,11 @@ def check_folder(folder: Path, command: str) -> None:
     for path in (folder, *folder.parents):
         if path.is_file():
             raise InputError(f"{path} is a file. Name a folder for the report.")
-    if (folder / _REPORT).exists() and _REPORT not in _earlier(folder, command):
+    recover(folder)
+    earlier = _earlier(folder, command)
+    if (folder / _REPORT).exists() and _REPORT not in earlier:
         raise _in_the_way(folder / _REPORT, command)
+    check_closed(folder / name for name in sorted(earlier))
 
 
 def save_report(
@@ -46,44 +51,62 @@ def save_report(
     `openings` say how a file begins that `command` may have written without listing it.
     """
     check_folder(folder, command)
-    earlier, protected = _earlier(folder, command), {path.resolve() for path in inputs}
+    earlier = _earlier(folder, command)
+    protected = {path.resolve() for path in inputs}
+    known = earlier | _left_by_a_failed_save(folder, files)
+    for name, opening in (openings or {}).items():
+        if content(folder / name).startswith(opening.encode()):
+            known.add(name)
     for name in files:
-        path, opening = folder / name, (openings or {}).get(name)
+        path = folder / name
         if path.resolve() in protected:
             raise InputError(
                 f"{path} is an input, and would be overwritten. Choose another folder."
             )
-        known = name in earlier or (opening and _content(path).startswith(opening.encode()))
-        if path.exists() and not known:
+        if path.exists() and name not in known:
             raise _in_the_way(path, command)
     written = _Written(command=command, files={n: _hash(t.encode()) for n, t in files.items()})
     everything = {**files, _LIST: written.model_dump_json(indent=1)}
-    write_together({folder / name: text for name, text in everything.items()})
-    for name in earlier - files.keys():
-        if (folder / name).resolve() not in protected:
-            (folder / name).unlink(missing_ok=True)
+    stale = [folder / name for name in earlier if (folder / name).resolve() not in protected]
+    stale += unplaced(folder / name for name in everything)
+    write_together({folder / name: text for name, text in everything.items()}, stale)
     return folder / _REPORT
 
 
 def _earlier(folder: Path, command: str) -> set[str]:
-    try:
-        written = _Written.model_validate_json(_content(folder / _LIST))
-    except ValidationError:
+    names = set()
+    for path in (folder / _LIST, *unplaced([folder / _LIST])):
+        try:
+            written = _Written.model_validate_json(content(path))
+        except ValidationError:
+            continue
+        names |= {
+            name
+            for name, digest in written.files.items()
+            if written.command == command
+            and (folder / name).resolve().is_relative_to(folder.resolve())
+            and _hash(content(folder / name)) == digest
+        }
+    return names
+
+
+def _left_by_a_failed_save(folder: Path, files: Mapping[str, str]) -> set[str]:
+    """The files that are as they would be written now, or that were plainly not changed by hand.
+
+    A failed save wrote its files after the list, the figures first, and all in one moment.
+    """
+    if not (folder / _LIST).is_file():
         return set()
-    return {
-        name
-        for name, digest in written.files.items()
-        if written.command == command
-        and (folder / name).resolve().is_relative_to(folder.resolve())
-        and _hash(_content(folder / name)) == digest
-    }
-
-
-def _content(path: Path) -> bytes:
-    try:
-        return path.read_bytes() if path.is_file() else b""
-    except OSError:
-        return b""
+    listed_at = (folder / _LIST).stat().st_mtime
+    alike = [name for name, text in files.items() if has_form_of(folder / name, text)]
+    times = {name: (folder / name).stat().st_mtime for name in alike}
+    later = {name: time for name, time in times.items() if time > listed_at + _MOMENT}
+    left = {name for name, text in files.items() if content(folder / name) == text.encode()}
+    for name, time in later.items():
+        together = [other for other in later if abs(later[other] - time) <= _MOMENT]
+        if name.endswith(".svg") or len(together) > 1:
+            left.add(name)
+    return left
 
 
 def _hash(content: bytes) -> str:

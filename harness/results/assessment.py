@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import linalg
 
 from harness.errors import HarnessWarning, InputError, listing, suggestion
-from harness.files import read_text, write_together
+from harness.files import read_text
 from harness.recipe.schema import MAIN
 from harness.results.stored import load_result
+from harness.writing import check_closed, recover, write_together
 
 FOLDER = "assessment"
 SS3 = "ss3_index.dat"
@@ -132,6 +133,8 @@ def export(
         Path(out, name): text
         for name, text in assessment_files(sources, fleet, month, years or ()).items()
     }
+    recover(Path(out))
+    check_closed(files)
     is_earlier = Path(out, SS3).is_file() and read_text(Path(out, SS3)).startswith(_FIRST_LINE)
     for path in [path for path in files if path.exists() and not is_earlier]:
         raise InputError(f"{path} is not an earlier export. Choose another folder.")

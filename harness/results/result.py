@@ -10,14 +10,15 @@ from typing import Any
 
 import pandas as pd
 
+from harness import leftovers
 from harness.errors import InputError
-from harness.files import write_together
 from harness.recipe.loading import Recipe
 from harness.recipe.schema import MAIN
 from harness.results.assessment import FOLDER, Indices, assessment_files
 from harness.results.stored import RESULT, load_result, result_json
 from harness.study.analysis import AnalysisResult
 from harness.study.diagnostics.roles import Roles
+from harness.writing import check_closed, recover, write_together
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +73,17 @@ class StudyResult:
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
         files[RESULT] = result_json(about, self.stages)
         inputs = {path.resolve() for path in self.inputs}
-        for name in {*files, *earlier}:
+        for name in [*files, *earlier]:
+            if (folder / name).resolve() in inputs:
+                raise _in_the_way(folder / name)
+        for name, text in files.items():
             path = folder / name
-            if path.resolve() in inputs or (path.exists() and name not in earlier):
+            is_unlisted = path.exists() and name not in earlier
+            if is_unlisted and not (earlier and leftovers.has_form_of(path, text)):
                 raise _in_the_way(path)
-        write_together({folder / name: text for name, text in files.items()})
-        for name in set(earlier) - files.keys():
-            (folder / name).unlink(missing_ok=True)
-            for emptied in Path(name).parents[:-1]:
-                with contextlib.suppress(OSError):
-                    (folder / emptied).rmdir()
+        stale = [folder / name for name in earlier if name not in files]
+        stale += leftovers.unplaced(folder / name for name in [*files, *earlier])
+        write_together({folder / name: text for name, text in files.items()}, stale)
 
     @cached_property
     def _assessment_files(self) -> dict[str, str]:
@@ -100,12 +102,18 @@ class StudyResult:
 
 def check_folder(folder: Path) -> list[str]:
     """The files of an earlier result there. This is quick, so a long run can ask first."""
-    if (folder / RESULT).exists():
-        return load_result(folder).files
+    recover(folder)
+    check_closed([folder / RESULT])
+    earlier = load_result(folder).files if (folder / RESULT).exists() else []
+    for path in leftovers.unplaced([folder / RESULT]):
+        # One that is cut short comes from a save that had replaced nothing yet.
+        with contextlib.suppress(InputError):
+            earlier += load_result(path).files
     for path in (folder, folder / "index.csv", folder / "report.html"):
-        if path.is_file():
+        if path.is_file() and not earlier:
             raise _in_the_way(path)
-    return []
+    check_closed(folder / name for name in earlier if (folder / name).is_file())
+    return earlier
 
 
 def _in_the_way(path: Path) -> InputError:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from harness.errors import InputError
 from harness.files import read_text
 from harness.report.page import SIMULATED as SIMULATED
+from harness.writing import is_half_saved
 
 FORMAT = "cpue-harness-result"
 VERSION = 1
@@ -63,6 +64,8 @@ class StoredResult(BaseModel):
 
 def load_result(folder: Path) -> StoredResult:
     path = folder if folder.is_file() else folder / RESULT
+    if not path.exists() and is_half_saved(folder):
+        raise InputError(f"{folder} is only half saved. Run its recipe again.")
     text = read_text(path)
     try:
         result = StoredResult.model_validate_json(text)
@@ -75,8 +78,7 @@ def load_result(folder: Path) -> StoredResult:
             f"{path} is not a result that this release can read (at {place}). {remedy}."
         ) from None
     uneven = any(len(v) != len(s.rows) for s in result.stages.values() for v in s.values.values())
-    if uneven or any(
-        not (folder / name).resolve().is_relative_to(folder.resolve()) for name in result.files
-    ):
+    home = path.parent.resolve()
+    if uneven or any(not (home / name).resolve().is_relative_to(home) for name in result.files):
         raise InputError(f"{path} is damaged. Run its recipe into a new folder.")
     return result

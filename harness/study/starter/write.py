@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack
 
+from harness import leftovers
 from harness.errors import InputError, suggestion
-from harness.files import write_together
 from harness.formula.columns import Table
 from harness.recipe.loading import bundled_recipes, load_recipe
 from harness.study.starter.from_paper import adapted
 from harness.study.starter.from_table import Wishes, recipe_for
 from harness.tables.typed import read_table
+from harness.writing import recover, write_together
 
 
 class Reading(TypedDict, total=False):
@@ -50,6 +51,7 @@ def init(
     name = paper or Path(data or "").name.lstrip(".").partition(".")[0]
     target = Path(out or ".")
     target = target if target.suffix.lower() == ".toml" else target / f"{name}.toml"
+    recover(target.parent)
     _refuse_existing({target: None})
     wishes = Wishes(
         year, date, catch, effort, [factors] if isinstance(factors, str) else factors, model
@@ -62,7 +64,7 @@ def init(
     files: dict[Path, str | bytes] = {}
     if paper is not None:
         recipe = load_recipe(bundled_recipes()[paper])
-        logbook = [recipe.beside(recipe.settings.data.file or "")] * (table is None)
+        logbook = [recipe.beside(recipe.settings.data.file or "")] if table is None else []
         files = {target.with_name(p.name): p.read_bytes() for p in (*recipe.side_files, *logbook)}
         _refuse_existing(files)
         files = {path: content for path, content in files.items() if not path.exists()}
@@ -76,7 +78,7 @@ def init(
 def _refuse_existing(files: Mapping[Path, str | bytes | None]) -> None:
     """A file that already has the right content can stay."""
     for path, content in files.items():
-        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+        if os.path.lexists(path) and (content is None or leftovers.content(path) != content):
             raise InputError(f"{path} exists, and is left as it is. Give another place with --out.")
 
 
