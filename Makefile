@@ -21,7 +21,7 @@ benchmark: .venv/installed-benchmark
 
 # The rpy2 release depends on the R that is here. Without rpy2, comparisons go through Rscript.
 rpy2: .venv/installed
-	@wanted=$$($(BIN)/python -P harness/parity/discovery.py); \
+	@wanted=$$($(BIN)/python -m harness.parity.discovery); \
 	if [ -z "$$wanted" ]; then \
 		echo "R was not found, so the live comparisons will be skipped."; \
 	elif ! $(PIP) "$$wanted"; then \

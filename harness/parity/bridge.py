@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from typing import Any
 from harness.errors import InputError, RError
 from harness.files import R_SCRIPTS
 from harness.parity.discovery import ask_r, find_rscript
+from harness.parity.processes import ProcessTree
 
 BACKENDS = ("rpy2", "Rscript")
 R_PACKAGES = ("jsonlite", "MASS", "car", "lme4", "emmeans")
@@ -26,6 +28,7 @@ NO_R = "R was not found. Install R, or set HARNESS_RSCRIPT to its Rscript; see h
 _DONE = b"harness-job-done"
 _DEFAULT_TIMEOUT = 3600.0
 _START_TIMEOUT = 120.0
+_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 class RSession:
@@ -46,12 +49,15 @@ class RSession:
             )
         except OSError as error:
             raise RError(f"{command[0]} does not start: {error.strerror}.") from None
+        self._tree = ProcessTree(self._process)
+        atexit.register(self.close)
         threading.Thread(target=self._listen, daemon=True).start()
         try:
             self.about = self.run("describe_r", {"packages": R_PACKAGES}, timeout=_START_TIMEOUT)
         except RError:
             self.close()
             raise
+        self._tree.note_descendants()
 
     @property
     def alive(self) -> bool:
@@ -76,7 +82,7 @@ class RSession:
         """The JSON that R wrote for `task`, a function in `session.R` or in one of `scripts`."""
         paths = [str(R_SCRIPTS / script) for script in ("session.R", *scripts)]
         request = {"task": task, "arguments": arguments, "scripts": paths}
-        with tempfile.TemporaryDirectory(prefix="harness-") as name:
+        with tempfile.TemporaryDirectory(prefix="harness-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             (folder / "request.json").write_text(json.dumps(request), encoding="ascii")
             self._await(folder, timeout or _timeout())
@@ -88,8 +94,9 @@ class RSession:
             return (folder / "response.json").read_bytes()
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        """Stop R, and whatever launched it or was started by it."""
+        self._tree.stop()
+        atexit.unregister(self.close)
         with contextlib.suppress(OSError):
             assert self._process.stdin is not None
             self._process.stdin.close()
@@ -103,8 +110,8 @@ class RSession:
             self._process.stdin.flush()
         answered = False
         try:
-            answered = self._finished.get(timeout=timeout)
-        except queue.Empty:
+            answered = self._answers_within(timeout)
+        except TimeoutError:
             raise RError(
                 f"R gave no answer in {timeout:g} seconds and was stopped. "
                 "To allow longer, set HARNESS_R_TIMEOUT."
@@ -115,6 +122,18 @@ class RSession:
         if not answered:
             last = b"\n".join(self._output).decode(errors="replace")
             raise RError(f"R ended unexpectedly under {self.backend}. It last wrote:\n{last}")
+
+    def _answers_within(self, timeout: float) -> bool:
+        """False if R ends instead. The waits are short, since Windows lets no Ctrl-C into one."""
+        deadline = time.monotonic() + timeout
+        while (seconds_left := deadline - time.monotonic()) > 0:
+            was_alive = self.alive
+            with contextlib.suppress(queue.Empty):
+                return self._finished.get(timeout=min(seconds_left, _SECONDS_BETWEEN_LOOKS))
+            if not was_alive:  # Something that R started holds its output open.
+                return False
+            self._tree.note_descendants()
+        raise TimeoutError
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
@@ -168,5 +187,4 @@ def shared_session() -> RSession:
     """One session for the whole program, started on first use and again after a crash."""
     if not (_shared and _shared[-1].alive):
         _shared.append(start_session())
-        atexit.register(_shared[-1].close)
     return _shared[-1]

@@ -1,41 +1,101 @@
-"""Finding R, and choosing the rpy2 that suits it.
+"""Finding R, and choosing the rpy2 that suits it. `make` runs this to learn what to install."""
 
-This file uses only the standard library: `make` runs it to learn what to install.
-"""
-
+import contextlib
+import importlib
+import itertools
 import os
 import re
 import shutil
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
+
+from harness.parity.processes import ProcessTree
+
+# R's installer writes for all users, or without an administrator's rights for one.
+_HIVES = ("HKEY_CURRENT_USER", "HKEY_LOCAL_MACHINE")
+_REGISTRY_KEYS = (r"SOFTWARE\R-core\R", r"SOFTWARE\R-core\R64")
+_USUAL_FOLDERS = {"LOCALAPPDATA": "Programs/R", "PROGRAMFILES": "R"}
+_SECONDS_TO_ANSWER = 60.0
 
 
 def find_rscript() -> Path | None:
-    """`HARNESS_RSCRIPT` if set; else Rscript in `R_HOME`, on the path, or in Program Files."""
+    """`HARNESS_RSCRIPT` if set; else Rscript in `R_HOME`, on the path, or in Windows' newest R."""
     if "HARNESS_RSCRIPT" in os.environ:
         found = shutil.which(os.environ["HARNESS_RSCRIPT"])
         return Path(found) if found else None
     folders = [Path(os.environ["R_HOME"], "bin")] if os.environ.get("R_HOME") else []
     folders += map(Path, os.get_exec_path())
-    if "PROGRAMFILES" in os.environ:
-        folders += sorted(Path(os.environ["PROGRAMFILES"]).glob("R/R-*/bin"), reverse=True)
+    folders += [home / "bin" for home in _windows_homes()]
     found = shutil.which("Rscript", path=os.pathsep.join(map(str, folders)))
     return Path(found) if found else None
+
+
+def _windows_homes() -> list[Path]:
+    """The folder of each R that is installed, the newest first: 4.10 comes before 4.9."""
+    installs = list(_registered())
+    for variable, folder in _USUAL_FOLDERS.items():
+        if os.environ.get(variable):
+            installs += [(h.name, h) for h in Path(os.environ[variable], folder).glob("R-*")]
+    installs.sort(key=lambda install: _version_in(install[0]), reverse=True)
+    return [home for _, home in installs]
+
+
+def _registered() -> Iterator[tuple[str, Path]]:
+    """The version and folder of each R in the registry, which may have been deleted since."""
+    try:
+        registry = importlib.import_module("winreg")
+    except ImportError:
+        return
+    for hive, key in itertools.product(_HIVES, _REGISTRY_KEYS):
+        # Each version has a key of its own. Their parent repeats the one that was installed last.
+        for version in _subkeys(registry, hive, key):
+            if home := _value(registry, hive, rf"{key}\{version}", "InstallPath"):
+                yield version, Path(home)
+        if home := _value(registry, hive, key, "InstallPath"):
+            yield _value(registry, hive, key, "Current Version") or Path(home).name, Path(home)
+
+
+def _subkeys(registry: ModuleType, hive: str, key: str) -> Iterator[str]:
+    # An error marks the end of the list, as it does a missing key.
+    with contextlib.suppress(OSError), registry.OpenKey(getattr(registry, hive), key) as opened:
+        for number in itertools.count():
+            yield registry.EnumKey(opened, number)
+
+
+def _value(registry: ModuleType, hive: str, key: str, name: str) -> str | None:
+    with contextlib.suppress(OSError), registry.OpenKey(getattr(registry, hive), key) as opened:
+        return str(registry.QueryValueEx(opened, name)[0])
+    return None
+
+
+def _version_in(text: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", text)))
 
 
 def ask_r(rscript: Path, expression: str) -> str | None:
     """What R prints for one fixed expression; None if R does not run."""
     command = [str(rscript), "--no-init-file", "-e", f"cat({expression})"]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
-    except (OSError, subprocess.SubprocessError):
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+    except OSError:
         return None
-    return done.stdout.strip()
+    tree = ProcessTree(process)
+    try:
+        printed, _ = process.communicate(timeout=_SECONDS_TO_ANSWER)
+    except subprocess.TimeoutExpired:
+        return None
+    finally:
+        tree.stop()
+    # R 4.2 and later print UTF-8 on Windows too, whatever the code page.
+    return printed.decode(errors="replace").strip() if process.returncode == 0 else None
 
 
 def r_version(rscript: Path) -> tuple[int, ...] | None:
-    numbers = re.findall(r"\d+", ask_r(rscript, "format(getRversion())") or "")
-    return tuple(map(int, numbers)) or None
+    return _version_in(ask_r(rscript, "format(getRversion())") or "") or None
 
 
 def suitable_rpy2(version: tuple[int, ...]) -> str:

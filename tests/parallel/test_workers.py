@@ -1,12 +1,12 @@
 """A bootstrap gives the same bits in one process, in several, on a cluster, and when resumed."""
 
 import os
-import signal
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import harness
@@ -153,7 +153,7 @@ def test_a_worker_may_die_midway(recipe, cluster):
         if not killed:
             victim = max(workers, key=lambda worker: len(worker.processing))
             killed.append(len(victim.processing))
-            os.kill(cluster.workers[victim.name].pid, signal.SIGKILL)
+            psutil.Process(cluster.workers[victim.name].pid).kill()
 
     result = harness.run(long, scheduler=cluster.scheduler_address, progress=kill)
     assert killed[0] > 0

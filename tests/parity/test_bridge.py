@@ -28,7 +28,7 @@ def backend(request, r):
 def script(tmp_path):
     path = tmp_path / "tasks.R"
     path.write_text(
-        "crash <- function() tools::pskill(Sys.getpid(), tools::SIGKILL)\n"
+        "crash <- function() tools::pskill(Sys.getpid(), tools::SIGTERM)\n"
         "hang <- function() Sys.sleep(60)\n"
         "fail <- function() stop('planted')\n"
     )
