@@ -16,7 +16,9 @@ def export(
     month: Annotated[float, typer.Option(help="The month of each observation.")] = 7,
     years: Annotated[
         tuple[int, int] | None,
-        typer.Option(metavar="FIRST LAST", help="The years of JABBA's catch table."),
+        typer.Option(
+            metavar="FIRST LAST", help="Pad or trim JABBA's tables to the years of its catch table."
+        ),
     ] = None,
 ) -> None:
     """Write indices for Stock Synthesis and JABBA, with their covariance between years."""

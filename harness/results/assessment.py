@@ -75,12 +75,9 @@ def _distinct(names: Sequence[str]) -> list[str]:
 def assessment_files(
     sources: Sequence[Indices], fleet: int = 1, month: float = 7, years: Sequence[int] = ()
 ) -> dict[str, str]:
-    """Series take fleet numbers from `fleet` on. JABBA's tables span at least the `years`."""
+    """Series take fleet numbers from `fleet` on. JABBA's tables span the `years`, if given."""
     rows = pd.concat([source.rows for source in sources], ignore_index=True)
     series = list(rows["series"].unique())
-    first, last = min([rows["year"].min(), *years]), max([rows["year"].max(), *years])
-    if last - first > _LONGEST_SPAN:
-        raise InputError(f"The years run from {first} to {last}. Check them.")
     lines = [_FIRST_LINE, "# Lognormal error (error type 0): se is sqrt(ln(1 + CV^2))."]
     if any(source.simulated for source in sources):
         lines.append("# Series named simulated are no estimate for any real stock.")
@@ -90,9 +87,7 @@ def assessment_files(
             f"{year} {month:g} {fleet + series.index(name)} {index:.10g} {se:.10g} # {name}"
         )
     files = {SS3: "\n".join([*lines, _SS3_END, ""])}
-    for file, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se")):
-        table = rows.pivot(index="year", columns="series", values=column)
-        files[file] = _csv(table.reindex(index=range(first, last + 1), columns=series), "Year")
+    files |= _jabba_files(rows, _span(rows, years))
     # Nothing is known of the covariance between separate runs, so it stays empty.
     known = linalg.block_diag(*(np.ones_like(source.covariance) for source in sources)) > 0
     covariance = np.where(known, linalg.block_diag(*(s.covariance for s in sources)), np.nan)
@@ -105,6 +100,43 @@ def assessment_files(
     ):
         files[file] = _csv(pd.DataFrame(matrix, labels, labels), "series_year")
     return files
+
+
+def _span(rows: pd.DataFrame, years: Sequence[int]) -> range:
+    ends = years or list(rows["year"])
+    span = range(min(ends), max(ends) + 1)
+    if span[-1] - span[0] > _LONGEST_SPAN:
+        raise InputError(f"The years run from {span[0]} to {span[-1]}. Check them.")
+    return span
+
+
+def _jabba_files(rows: pd.DataFrame, span: range) -> dict[str, str]:
+    """JABBA stops unless these have exactly the years of its catch table."""
+    kept = rows[rows["year"].isin(span)]
+    if kept.empty:
+        raise InputError(
+            f"No year from {span[0]} to {span[-1]} has an index, which runs from "
+            f"{rows['year'].min()} to {rows['year'].max()}. Give the years of JABBA's catch table."
+        )
+    files = {}
+    for file, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se")):
+        table = kept.pivot(index="year", columns="series", values=column)
+        files[file] = _csv(table.reindex(index=span, columns=kept["series"].unique()), "Year")
+    return files
+
+
+def _trimmed(rows: pd.DataFrame, span: range) -> Iterator[str]:
+    """A sentence for each series of which JABBA's tables lack some years."""
+    for name, years in rows.groupby("series", sort=False)["year"]:
+        outside = years[~years.isin(span)]
+        if outside.empty:
+            continue
+        named = listing(outside, len(outside))
+        what = f"all of {name} ({named})" if len(outside) == len(years) else f"{named} of {name}"
+        yield (
+            f"JABBA's tables run from {span[0]} to {span[-1]}, and so leave out {what}. "
+            "The other files keep every year."
+        )
 
 
 def _csv(table: pd.DataFrame, corner: str) -> str:
@@ -123,7 +155,8 @@ def export(
     """Write the index in each results folder to `out`, for Stock Synthesis and for JABBA.
 
     Returns each series' `fleet` number and its `first_year`, `last_year` and `n_years`. Only an
-    earlier export is replaced.
+    earlier export is replaced. `years`, the first and last of JABBA's catch table, pads and trims
+    JABBA's tables alone.
     """
     folders = [Path(r) for r in ([results] if isinstance(results, str | os.PathLike) else results)]
     if fleet < 1 or not 1 <= month < 13 or not folders:
@@ -139,7 +172,10 @@ def export(
     for path in [path for path in files if path.exists() and not is_earlier]:
         raise InputError(f"{path} is not an earlier export. Choose another folder.")
     write_together(files)
-    by_series = pd.concat([source.rows for source in sources]).groupby("series", sort=False)["year"]
+    rows = pd.concat([source.rows for source in sources], ignore_index=True)
+    for message in _trimmed(rows, _span(rows, years or ())):
+        warnings.warn(message, HarnessWarning, stacklevel=2)
+    by_series = rows.groupby("series", sort=False)["year"]
     summary = by_series.agg(first_year="min", last_year="max", n_years="size")
     summary.insert(0, "fleet", range(fleet, fleet + len(summary)))
     return summary

@@ -12,14 +12,14 @@ TRAP = REFERENCE_OUTPUTS / "data" / "traps" / "nb_theta"
 
 def test_help_loads_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "harness", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     assert "reproduce" in done.stdout
     assert not [name for name in ("pandas", "scipy", "numpy") if name in done.stderr]
 
 
 def test_json_holds_what_r_printed(cli):
     result = json.loads(
-        cli("fit", TRAP / "data.csv", (TRAP / "call.R").read_text(), "--json").stdout
+        cli("fit", TRAP / "data.csv", (TRAP / "call.R").read_text("utf-8"), "--json").stdout
     )
     sst = {
         "estimate": 0.11291,

@@ -27,7 +27,7 @@ def recipe(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("simulated"), np.random.default_rng(1)
     sets = pd.DataFrame({"year": 2001 + np.arange(300) % 3, "sst": rng.normal(size=300)})
     sets.assign(hooks=1000, catch=rng.poisson(1, 300)).to_csv(folder / "sets.csv", index=False)
-    (folder / "study.toml").write_text(RECIPE)
+    (folder / "study.toml").write_text(RECIPE, "utf-8")
     return folder / "study.toml"
 
 
@@ -57,7 +57,7 @@ def test_work_that_this_process_has_begun_can_still_be_sent(recipe, tmp_path):
     """With a journal, the first batch is fitted here. A count model has no stacks."""
     path = recipe.with_name("counts.toml")
     text = RECIPE.replace("delta-lognormal", "negative-binomial").replace(str(REPLICATES), "30")
-    path.write_text(text.replace("sst", "offset(log(hooks))"))
+    path.write_text(text.replace("sst", "offset(log(hooks))"), "utf-8")
     rng = np.random.default_rng(2)
     sets = pd.DataFrame({"year": rng.integers(3, size=60_000), "hooks": 1000})
     sets["catch"] = rng.negative_binomial(2, 0.3, len(sets))
@@ -91,7 +91,7 @@ def interrupted(recipe, folder, data=None):
 def test_an_interrupted_run_resumes(recipe, expected, batches_run, tmp_path):
     interrupted(recipe, tmp_path / "journal")
     assert batches_run == [0, 1, 2]
-    (tmp_path / "journal" / "notes.txt").write_text("mine")
+    (tmp_path / "journal" / "notes.txt").write_text("mine", "utf-8")
     assert_same(harness.run(recipe, resume=tmp_path / "journal"), expected)
     assert batches_run[3:] == [0, 3, 4]  # The first is fitted again, as a check.
 
@@ -110,7 +110,7 @@ def test_a_journal_that_does_not_fit_is_passed_over(recipe, expected, tmp_path, 
 
 def test_the_command_resumes_after_it_is_killed(recipe, cli, batches_run, tmp_path):
     long = recipe.with_name("long.toml")
-    long.write_text(RECIPE.replace(str(REPLICATES), "6400"))
+    long.write_text(RECIPE.replace(str(REPLICATES), "6400"), "utf-8")
     arguments = ["run", str(long), "--no-figures", "--out", str(tmp_path / "out")]
     # It saves after every batch, and kills itself in the sixth.
     script = """if True:
@@ -145,7 +145,7 @@ def test_a_cluster_gives_the_local_result(recipe, expected, cluster, batches_run
 
 def test_a_worker_may_die_midway(recipe, cluster):
     long, killed = recipe.with_name("dask.toml"), []
-    long.write_text(RECIPE.replace(str(REPLICATES), "6400"))
+    long.write_text(RECIPE.replace(str(REPLICATES), "6400"), "utf-8")
 
     def kill(name, done, total):
         """The busiest worker, at the first result."""

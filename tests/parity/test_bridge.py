@@ -30,7 +30,8 @@ def script(tmp_path):
     path.write_text(
         "crash <- function() tools::pskill(Sys.getpid(), tools::SIGTERM)\n"
         "hang <- function() Sys.sleep(60)\n"
-        "fail <- function() stop('planted')\n"
+        "fail <- function() stop('planted')\n",
+        "utf-8",
     )
     return [path]
 

@@ -1,4 +1,4 @@
-"""Headless Chromium, driven over its debugging pipe."""
+"""Headless Chromium, driven over its debugging pipe. That needs POSIX, so Windows skips it."""
 
 import base64
 import json
@@ -157,7 +157,7 @@ _COLLISIONS = """[...document.querySelectorAll("div")].flatMap(figure => {
 def collisions(browser, folder):
     """The labels in a folder's figures that overlap or are cut off, as the browser sets them."""
     figures = [
-        f'<div id="{path.relative_to(folder)}">{path.read_text("utf-8")}</div>'
+        f'<div id="{path.relative_to(folder).as_posix()}">{path.read_text("utf-8")}</div>'
         for path in sorted(folder.rglob("*.svg"))
     ]
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,5 +1,7 @@
 """Exports for Stock Synthesis and JABBA. A Poisson model of year alone has closed forms."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,7 @@ INDEX, SE = np.array([4, 25]), np.sqrt(np.log1p([1 / 4, 1 / 25]))
 
 
 def saved(folder, sets=SETS, text=RECIPE):
-    (folder.parent / "study.toml").write_text(text)
+    (folder.parent / "study.toml").write_text(text, "utf-8")
     harness.run(folder.parent / "study.toml", sets).save(folder, figures=False)
     return folder
 
@@ -47,7 +49,7 @@ def test_both_formats(cli, tmp_path):
     expected = [[2001, 4.5, 3, 4, SE[0]], [2004, 4.5, 3, 25, SE[1]], [-9999, 0, 0, 0, 0]]
     np.testing.assert_allclose(rows, expected, rtol=1e-4)  # R's errors are one step behind.
     for name, values in (("cpue", INDEX), ("se", SE)):
-        lines = (out / f"jabba_{name}.csv").read_text().splitlines()
+        lines = (out / f"jabba_{name}.csv").read_text("utf-8").splitlines()
         assert [lines[k] for k in (0, 1, 3, 4)] == [
             "Year,blue_simulated",
             "2000,",
@@ -56,6 +58,42 @@ def test_both_formats(cli, tmp_path):
         ]
         found = [float(lines[k].removeprefix(year)) for k, year in ((2, "2001,"), (5, "2004,"))]
         np.testing.assert_allclose(found, values, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("years", "expected", "left_out"),
+    [
+        ((2002, 2005), [np.nan, np.nan, 25, np.nan], "2001"),
+        ((2000, 2003), [np.nan, 4, np.nan, np.nan], "2004"),
+        ((2004, 2004), [25], "2001"),
+        ((2004, 2001), [4, np.nan, np.nan, 25], None),
+    ],
+)
+def test_years_trim_jabbas_tables_and_no_other_file(cli, tmp_path, years, expected, left_out):
+    folder, out = saved(tmp_path / "blue"), tmp_path / "out"
+    result = cli("export", folder, "--out", out, "--years", *years)
+    assert result.exit_code == 0
+    assert re.findall(r"leave out (.*) of blue_simulated", result.stderr) == (
+        [left_out] if left_out else []
+    )
+    cpue, se = (pd.read_csv(out / f"jabba_{name}.csv", index_col=0) for name in ("cpue", "se"))
+    assert list(cpue.index) == list(range(min(years), max(years) + 1))
+    np.testing.assert_allclose(cpue["blue_simulated"], expected, rtol=1e-6)
+    assert cpue.isna().equals(se.isna())
+    harness.export(folder, tmp_path / "whole")
+    for name in ("ss3_index.dat", "index_covariance.csv", "log_covariance.csv"):
+        assert (out / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+
+
+def test_a_series_outside_the_years_gets_no_column(tmp_path):
+    folders = [saved(tmp_path / "a"), saved(tmp_path / "b", SETS.assign(year=SETS["year"] + 10))]
+    with pytest.warns(harness.HarnessWarning, match=r"all of a_simulated \(2001, 2004\)"):
+        series = harness.export(folders, tmp_path / "out", years=(2010, 2015))
+    assert list(series["fleet"]) == [1, 2]
+    assert list(pd.read_csv(tmp_path / "out" / "jabba_se.csv")) == ["Year", "b_simulated"]
+    with pytest.raises(harness.InputError, match="No year from 2005 to 2010 has an index"):
+        harness.export(folders, tmp_path / "none", years=(2005, 2010))
+    assert not (tmp_path / "none").exists()
 
 
 def test_the_covariance_between_years(tmp_path):
@@ -98,7 +136,7 @@ def test_what_cannot_be_exported_is_refused(tmp_path):
         harness.export(saved(tmp_path / "q", SETS.assign(year=SETS["year"] + 0.25)), mine.parent)
     harness.export(folder, folder / "assessment", fleet=5)
     mine.parent.mkdir()
-    mine.write_text("mine")
+    mine.write_text("mine", "utf-8")
     with pytest.raises(harness.InputError, match="not an earlier export"):
         harness.export(folder, mine.parent)
-    assert [path.read_text() for path in mine.parent.iterdir()] == ["mine"]
+    assert [path.read_text("utf-8") for path in mine.parent.iterdir()] == ["mine"]

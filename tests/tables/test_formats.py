@@ -59,7 +59,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def saved_by_r(r, folder):
-    (folder / "save.R").write_text(SAVE_IN_R)
+    (folder / "save.R").write_text(SAVE_IN_R, "utf-8")
     subprocess.run([find_rscript(), "save.R"], cwd=folder, check=True)
     return folder
 
@@ -87,13 +87,21 @@ def test_one_of_several_objects(saved_by_r):
     assert other["at"].tolist() == [pd.Timestamp("2001-01-01 03:00")]
 
 
-@pytest.mark.r
-def test_sas(tmp_path):
+@pytest.fixture
+def sas_file(tmp_path):
     data = SETS.assign(day=SETS["day"].dt.date, night=SETS["night"].astype(float))
     pyreadstat.write_sas7bdat(data, tmp_path / "sets.sas7bdat")
-    found = harness.read_table(tmp_path / "sets.sas7bdat")
+    return tmp_path / "sets.sas7bdat"
+
+
+def test_sas(sas_file):
+    found = harness.read_table(sas_file)
     pd.testing.assert_frame_equal(found, SETS.astype({"night": float}), check_dtype=False)
-    assert harness.verify_call(CALL, tmp_path / "sets.sas7bdat").coefficients_equal == (7, 7)
+
+
+@pytest.mark.r
+def test_sas_gives_the_fit_of_r(sas_file):
+    assert harness.verify_call(CALL, sas_file).coefficients_equal == (7, 7)
 
 
 def test_text_in_a_large_parquet_file_is_encoded_but_is_no_factor(folder, monkeypatch):
