@@ -5,14 +5,17 @@ import warnings
 from pathlib import Path
 
 from harness.errors import HarnessWarning, InputError
+from harness.formula.knots import MOVED, old_rule_applies
 from harness.models.call import parse_call
 from harness.models.fit import GlmFit
+from harness.models.interface import fit_checked
 from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import Comparison
 from harness.parity.ports.judgement import MISLEADING, judge
 from harness.parity.ports.reading import is_statsmodels
+from harness.parity.r_versions import following_r
 from harness.parity.reference import Question
-from harness.parity.verification import described, fit_question, verify_fit
+from harness.parity.verification import fit_question, verify_fit
 from harness.tables.dataset import Data, Dataset
 
 __all__ = ["assert_matches_r"]
@@ -38,14 +41,27 @@ def assert_matches_r(
     if not (isinstance(fit, GlmFit | MixedFit) or is_statsmodels(fit)):
         raise InputError(f"fit must come from harness or statsmodels, not {type(fit).__name__}.")
     question = Question(parse_call(call), Dataset.of(data), collation)
-    ours = fit if isinstance(fit, GlmFit | MixedFit) else fit_question(question)
-    comparison = verify_fit(ours, question, None if reference is None else Path(reference), record)
-    comparison = described(comparison, question)
-    if ours is not fit:
-        comparison = judge(fit, ours, comparison)
+    stored = None if reference is None else Path(reference)
+
+    def compare() -> Comparison:
+        if isinstance(fit, GlmFit | MixedFit):
+            return verify_fit(_for_this_r(fit), question, stored, record)
+        ours = fit_question(question)
+        return judge(fit, ours, verify_fit(ours, question, stored, record))
+
+    comparison = following_r(compare, question.call.text, stored, record)
     if not comparison.passed:
         raise AssertionError(comparison.report())
     for cause in MISLEADING:
         if cause in comparison.explanations:
             warnings.warn(comparison.explanations[cause], HarnessWarning, stacklevel=2)
     return comparison
+
+
+def _for_this_r(fit: GlmFit | MixedFit) -> GlmFit | MixedFit:
+    """A fit whose knots were moved is made again from its own call and data, for an older R."""
+    if not (old_rule_applies() and any(MOVED in warning for warning in fit.warnings)):
+        return fit
+    scope = fit._model.frame.scope
+    table = scope.table if scope.whole is None else scope.whole
+    return fit_checked(fit._model.call, table.data, scope.collation)

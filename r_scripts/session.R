@@ -115,6 +115,27 @@ with_warnings <- function(code) {
   list(value = value, warnings = warnings)
 }
 
+# The answer to `task`, with a checksum of every key and value as a reader of the JSON finds them.
+sealed_reference <- function(task, ...) {
+  reference <- get(task)(...)
+  files <- c(json = tempfile(), bytes = tempfile())
+  on.exit(unlink(files))
+  write_json(reference, files[["json"]])
+  bytes <- function(x) {
+    if (is.list(x)) {
+      unlist(if (is.null(names(x))) lapply(x, bytes)
+             else Map(function(key, item) c(bytes(key), bytes(item)), names(x), x),
+             use.names = FALSE)
+    } else if (is.numeric(x)) {
+      writeBin(as.double(x) + 0, raw(), endian = "little")
+    } else {
+      c(charToRaw(enc2utf8(paste0("", x))), as.raw(0))
+    }
+  }
+  writeBin(bytes(jsonlite::read_json(files[["json"]])), files[["bytes"]])
+  c(reference, md5 = unname(tools::md5sum(files[["bytes"]])))
+}
+
 printed <- function(x) I(enc2utf8(capture.output(print(x))))
 
 # Tables of numbers as JSON. `others` are the same tables from the same rows in other orders, and

@@ -6,6 +6,7 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
   raw <- read_data(table)
   call_environment(raw, "d")
   prepared <- prepare_sets(raw, recipe)
+  recipe$data$sets <- prepared$sets
   run <- function(seed) {
     REORDER <<- seed
     tables <- prepared$tables
@@ -60,7 +61,9 @@ analyse <- function(sets, analysis, data, files, draws) {
   sets <- sets_for(model, sets)
   data <- data_for(model, data)
   group <- group_of(sets, model$by)
-  strata <- if (!is.null(analysis$catch)) list(analysis$catch$strata)
+  effort <- if (!is.null(analysis$catch)) effort_rows(sets, analysis, data, files)
+  by_row <- identical(analysis$catch$rate, "predicted")
+  strata <- if (!is.null(effort) && !by_row) list(attr(effort, "held"))
   tables <- list()
   series <- lapply(groups_in(sets, model$by), function(name) {
     parts <- group_parts(model, name, data)
@@ -69,7 +72,10 @@ analyse <- function(sets, analysis, data, files, draws) {
       tables <<- c(tables, under(name, one$tables))
       return(c(one, group = name))
     }
-    one <- standardize(sets[group == name, ], parts, model, data, analysis$index, strata)
+    own <- sets[group == name, ]
+    chosen <- if (by_row) rows_to_predict(effort, own, name, model$by, data)
+    new <- if (length(chosen)) cbind(effort[chosen, ], .row = chosen)
+    one <- standardize(own, parts, model, data, analysis$index, strata, new)
     for (k in which(!vapply(one$fitted, is.null, NA))) {
       own <- part_tables(one$fitted[[k]], parts[[k]]$family, model$tests)
       tables <<- c(tables, under(name, under(parts[[k]]$name, own)))
@@ -108,7 +114,7 @@ analyse <- function(sets, analysis, data, files, draws) {
   tables <- c(tables, index_tables(series, rates[yearly], index, analysis, data))
   if (analysis$index$trend != "none") tables$trend <- trend_table(series, analysis)
   if (!is.null(analysis$catch)) {
-    tables$catch <- catch_table(sets, series, rates, spread, errors, analysis, data, files)
+    tables$catch <- catch_table(effort, series, rates, spread, errors, analysis, data)
   }
   tables
 }

@@ -10,7 +10,7 @@ model_parts <- function(type, formulas, data) {
     random <- if (type == "delta-glimmix") lme4::findbars(formula)
     if (length(random)) formula <- lme4::nobars(formula)
     if (name == "positive" || (name == "binomial" && is.null(own))) {
-      others <- Filter(function(offset) !data$effort %in% all.vars(offset), offsets_of(formula))
+      others <- Filter(function(offset) !is_effort(offset, data), offsets_of(formula))
       if (length(others) < length(offsets_of(formula))) {
         formula <- with_terms(formula, labels(terms(formula)), others)
       }
@@ -29,6 +29,16 @@ model_parts <- function(type, formulas, data) {
          `delta-lognormal` = delta(gaussian(), call("log", cpue)),
          `delta-normal` = delta(gaussian("log"), call("I", cpue)),
          `delta-gamma` = delta(Gamma("log"), call("I", cpue)))
+}
+
+# An offset stands for effort if it is made of that column alone, or if the rate of exp(offset) to
+# effort is the same, to a hundredth, in all the prepared sets.
+is_effort <- function(offset, data) {
+  if (identical(all.vars(offset), data$effort)) return(TRUE)
+  sets <- data.frame(value = on_rows(deparse1(offset), data$sets), effort = data$sets[[data$effort]])
+  sets <- sets[is.finite(sets$value), ]
+  ratio <- lm(value ~ 1 + offset(log(effort)), sets)
+  isTRUE(sd(sets$value) > sigma(ratio) && sigma(ratio) < 0.01)
 }
 
 group_parts <- function(model, group, data) {
@@ -60,7 +70,7 @@ fit_formula <- function(formula, family, sets, seed = REORDER) {
     set.seed(seed)
     sets <- sets[sample.int(nrow(sets)), , drop = FALSE]
   }
-  environment(formula) <- environment()
+  environment(formula) <- list2env(DATE_PARTS, environment())
   eval(if (is.null(family)) bquote(glm.nb(.(formula), data = sets))
        else bquote(glm(.(formula), family, data = sets)))
 }
@@ -117,16 +127,19 @@ part_tables <- function(fitted, family, tests) {
   if (!REORDER && any(own$coefficients[, "std_error"] > 500, na.rm = TRUE)) {
     again <- lapply(1:6, function(seed) {
       refit <- fit_formula(formula(fit), family, environment(formula(fit))$sets, seed)
-      fit_tables(refit, FALSE)$coefficients
+      fit_tables(refit, FALSE)
     })
-    attr(own$coefficients, "reordered") <- c(attr(own$coefficients, "reordered"), again)
+    for (name in c("coefficients", "fitted means")) {
+      attr(own[[name]], "reordered") <- c(attr(own[[name]], "reordered"), lapply(again, `[[`, name))
+    }
   }
   reported <- rownames(own$statistics) %in% c("deviance", "aic", "dispersion", "theta")
   tables <- list(
     selection = fitted$path,
     counts = own$counts[c("n", "rank"), , drop = FALSE],
     coefficients = own$coefficients,
-    statistics = own$statistics[reported, , drop = FALSE])
+    statistics = own$statistics[reported, , drop = FALSE],
+    `fitted means` = own$`fitted means`)
   fixed <- inherits(fit, "negbin") || fit$family$family %in% c("binomial", "poisson")
   for (test in if (length(labels(terms(fit)))) tests) {
     tables[[test]] <- if (test == "type2") car::Anova(fit)

@@ -1,4 +1,4 @@
-# R's side of a recipe: limits, the table of the index, and catch.
+# R's side of a recipe: limits, the table of the index, trends and lengths.
 
 uncertainty <- function(value, spread, method, level) {
   covariance <- if (method == "delta") tcrossprod(spread) else cov(t(spread), use = "pairwise")
@@ -12,7 +12,7 @@ uncertainty <- function(value, spread, method, level) {
     bias <- if (method == "percentile") 0 else qnorm(mean(spread[k, ] < value[k], na.rm = TRUE))
     quantile(spread[k, ], pnorm(2 * bias + z), na.rm = TRUE, names = FALSE)
   }, c(0, 0)))
-  list(covariance = covariance,
+  list(covariance = covariance, mean = if (method != "delta") rowMeans(spread, na.rm = TRUE),
        table = cbind(se = se, cv = se / value, lower = limits[, 1], upper = limits[, 2]))
 }
 
@@ -52,9 +52,10 @@ index_tables <- function(series, value, errors, analysis, data) {
   centre <- function(x) {
     if (index$scale == "mean") mean(x, na.rm = TRUE) else exp(mean(log(x[x > 0]), na.rm = TRUE))
   }
-  scaled <- value / ave(ifelse(counted, value, NA), rows$within, FUN = centre)
-  table <- cbind(as.matrix(rows[c("n", "positive_share", "nominal")]), index = value, scaled,
-                 errors$table)
+  scaled <- function(x) x / ave(ifelse(counted, x, NA), rows$within, FUN = centre)
+  table <- cbind(as.matrix(rows[c("n", "positive_share", "nominal")]), index = value,
+                 scaled = scaled(value), errors$table, nominal_scaled = scaled(rows$nominal),
+                 bootstrap_mean = errors$mean)
   names <- trimws(paste(rows$group, rows$year))
   every <- unlist(lapply(series, function(one) {
     years <- one$labels[[1]][[1]]
@@ -67,58 +68,6 @@ index_tables <- function(series, value, errors, analysis, data) {
   table[is.na(table[, "n"]), "n"] <- 0
   rownames(table) <- every
   list(index = table, covariance = structure(errors$covariance, dimnames = list(names, names)))
-}
-
-catch_table <- function(sets, series, rates, spread, errors, analysis, data, files) {
-  catch <- analysis$catch
-  effort <- if (is.null(catch[["file"]])) sets else read_data(files[[catch$file]])
-  if (!is.null(catch$weights_file)) {
-    weights <- read_data(files[[catch$weights_file]])
-    shared <- intersect(names(weights), names(effort))
-    matched <- match(key_of(effort, shared), key_of(weights, shared))
-    effort <- cbind(effort, weights[matched, setdiff(names(weights), shared), drop = FALSE])
-  }
-  effort <- effort[order(as.factor(effort[[data$year]])), , drop = FALSE]
-  raised <- effort[[c(catch$effort, data$effort)[1]]] / on_rows(catch$coverage, effort) / data$per
-  one_fish <- catch$conversion *
-    if (!is.null(catch$length)) {
-      catch$length$a * mean(on_rows(catch$length$value, sets), na.rm = TRUE)^catch$length$b
-    } else if (!is.null(catch$mean_weight)) on_rows(catch$mean_weight, effort) else NA
-  known <- do.call(rbind, lapply(series, function(one) {
-    do.call(rbind, Map(function(labels, whole) {
-      cell <- factor(key_of(one$sets, names(labels)), key_of(labels, names(labels)))
-      pooled <- vapply(split(one$sets, cell), nominal_rate, 0, data, list(nominal = "pooled"))
-      data.frame(group = one$group, year = labels[[data$year]], pooled,
-                 stratum = if (whole) "whole year" else key_of(labels, catch$strata))
-    }, one$labels, c(TRUE, FALSE)))
-  }))
-  if (catch$rate == "nominal") rates <- known$pooled
-  by <- intersect(analysis$model$by, names(effort))
-  key <- by_appearance(key_of(effort, c(data$year, by, catch$strata)))
-  sources <- lapply(which(!duplicated(key)), function(row) {
-    own <- !is.na(rates) & if (length(by)) known$group == as.character(effort[[by]][row]) else TRUE
-    year <- known$year == as.character(effort[[data$year]][row])
-    stratum <- known$stratum == key_of(effort[row, , drop = FALSE], catch$strata)
-    annual <- known$stratum == "whole year" & catch$fallback
-    choices <- list(year & stratum, year & annual,
-                    stratum & catch$back_estimate, annual & catch$back_estimate)
-    c(Filter(length, lapply(choices, function(choice) which(own & choice))), NA_integer_)[[1]]
-  })
-  rate <- vapply(sources, function(k) mean(rates[k]), 0)[key]
-  deviations <- do.call(rbind, lapply(sources, function(k) colMeans(spread[k, , drop = FALSE])))
-  breakdowns <- unique(list(character(), as.character(unlist(catch$by))))
-  do.call(rbind, lapply(breakdowns, function(columns) {
-    row <- by_appearance(do.call(paste, unname(as.list(effort[c(data$year, columns)]))))
-    totals <- lapply(list(number = raised, weight = raised * one_fish), function(amount) {
-      total <- as.vector(tapply(ifelse(raised > 0, rate, 0) * amount, row, sum))
-      parts <- deviations[as.integer(key), , drop = FALSE] * amount
-      parts[raised == 0, ] <- 0
-      cv <- errors(total, rowsum(parts, as.integer(row)))$table[, "cv"]
-      cbind(total, if (catch$rate == "nominal") NA else cv)
-    })
-    structure(cbind(totals$number, totals$weight)[, c(1, 3, 2, 4), drop = FALSE],
-              dimnames = list(levels(row), c("number", "weight", "cv_number", "cv_weight")))
-  }))
 }
 
 trend_table <- function(series, analysis) {

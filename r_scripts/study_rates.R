@@ -36,6 +36,31 @@ make_cells <- function(sets, data, index, strata) {
        labels = cells[!duplicated(output), shown, drop = FALSE])
 }
 
+# A fit's terms, to be read on other rows. `mean(x)` and its like keep their values in the sets.
+terms_for_new_rows <- function(fit) {
+  sets <- environment(formula(fit))$sets
+  fixed <- function(x) {
+    if (!is.call(x)) return(x)
+    if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
+      return(unname(eval(x, sets)))
+    }
+    as.call(lapply(x, fixed))
+  }
+  right <- delete.response(terms(fit))
+  structure(right, predvars = fixed(attr(right, "predvars")))
+}
+
+# The model matrix and the offset that `predict` would use, with NA for a level that is new.
+row_functions <- function(fit, new) {
+  right <- terms_for_new_rows(fit)
+  frame <- model.frame(right, new, na.action = na.pass)
+  for (name in names(fit$xlevels)) frame[[name]] <- factor(frame[[name]], fit$xlevels[[name]])
+  rows <- model.matrix(right, frame, contrasts.arg = fit$contrasts)
+  offset <- rep_len(c(model.offset(frame), 0), nrow(new))
+  rows[!is.finite(rowSums(rows) + offset), ] <- NA
+  list(rows = rows, offset = offset)
+}
+
 # The averaged model matrix row, and the offset, that `predict` would use for each cell.
 linear_functions <- function(fit, eligible, cells, index) {
   frame <- model.frame(fit)
@@ -48,6 +73,11 @@ linear_functions <- function(fit, eligible, cells, index) {
   seen <- sets
   labels <- list()
   for (k in used) for (column in intersect(all.vars(variables[[k]]), names(sets))) {
+    if (!is_factor[k] && column %in% names(cells)) {
+      labels[[column]] <- unique(cells[[column]])
+      values[[column]] <- type.convert(labels[[column]], as.is = TRUE)
+      next
+    }
     if (!is_factor[k]) {
       values[[column]] <- mean(eligible[[column]])
       next
@@ -58,7 +88,7 @@ linear_functions <- function(fit, eligible, cells, index) {
   }
   grid <- expand.grid(values, stringsAsFactors = FALSE)
   named <- expand.grid(replace(values, names(labels), labels), stringsAsFactors = FALSE)
-  right <- delete.response(terms(fit))
+  right <- terms_for_new_rows(fit)
   new <- model.frame(right, grid, xlev = fit$xlevels)
   x <- model.matrix(right, new, contrasts.arg = fit$contrasts)
   held <- intersect(names(cells), names(labels))
@@ -66,7 +96,7 @@ linear_functions <- function(fit, eligible, cells, index) {
   key <- key_of(named, held)
   rows <- rowsum(x * weight / ave(weight, key, FUN = sum), key)
   list(rows = rows[match(key_of(cells, held), rownames(rows)), , drop = FALSE],
-       offset = c(model.offset(new), 0)[1])
+       offset = rep_len(c(model.offset(new), 0), nrow(new))[match(key_of(cells, held), key)])
 }
 
 is_estimable <- function(rows, fit) {
@@ -87,8 +117,8 @@ informative <- function(part, sets, data) {
 }
 
 # One grid's rates, and a matrix whose cross product is their covariance by the delta method.
-grid_rates <- function(grid, parts, fits, sets, data, index, units) {
-  year <- grid$cells[[data$year]]
+grid_rates <- function(grid, parts, fits, sets, data, index) {
+  year <- as.character(grid$cells[[data$year]])
   share <- tapply(sets[[data$catch]] > 0, as.character(sets[[data$year]]), mean)[year]
   rate <- as.numeric(share > 0)
   slopes <- list()
@@ -112,7 +142,7 @@ grid_rates <- function(grid, parts, fits, sets, data, index, units) {
       slope <- cbind(slope, s2 / sqrt(2 * m))
     }
     value[!(is_estimable(rows, fit) %in% TRUE)] <- NA
-    rate <- rate * ifelse(modelled, value * if (part$name == "count") units else 1, 1)
+    rate <- rate * ifelse(modelled, value * if (part$name == "count") grid$units else 1, 1)
     slope[!modelled, ] <- 0
     slopes[[k]] <- slope
   }
@@ -123,7 +153,7 @@ grid_rates <- function(grid, parts, fits, sets, data, index, units) {
        spread = rowsum(spread, as.integer(grid$output)))
 }
 
-standardize <- function(sets, parts, model, data, index, strata) {
+standardize <- function(sets, parts, model, data, index, strata, new = NULL) {
   used <- lapply(parts, function(p) eligible_for(p, sets, data) & informative(p, sets, data))
   fitted <- Map(function(part, rows) if (any(rows)) fit_part(part, sets[rows, ], model, data),
                 parts, used)
@@ -134,10 +164,17 @@ standardize <- function(sets, parts, model, data, index, strata) {
       eligible <- sets[eligible_for(part, sets, data), ]
       if (!is.null(fit)) linear_functions(fit, eligible, grid$cells, index)
     }, parts, fits)
+    effort <- grid$cells[[data$effort]]
+    grid$units <- data$per / if (is.null(effort)) mean(sets[[data$effort]]) else as.numeric(effort)
     grid
   })
-  units <- data$per / mean(sets[[data$effort]])
-  read <- function(fits, sets) lapply(grids, grid_rates, parts, fits, sets, data, index, units)
+  if (!is.null(new)) {
+    functions <- lapply(fits, function(fit) if (!is.null(fit)) row_functions(fit, new))
+    grids[[2]] <- list(cells = new, labels = new, output = seq_len(nrow(new)),
+                       share = rep(1, nrow(new)), functions = functions,
+                       units = data$per / new[[data$effort]])
+  }
+  read <- function(fits, sets) lapply(grids, grid_rates, parts, fits, sets, data, index)
 
   # The same columns fitted to the drawn sets, so that a lost level is an NA coefficient.
   refit <- function(counts) {

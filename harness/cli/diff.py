@@ -14,7 +14,10 @@ def diff(
     old: Annotated[Path, typer.Argument(help="A results folder.")],
     new: Annotated[Path, typer.Argument(help="Another.")],
     relative: Annotated[float, typer.Option(help="The share by which a number may move.")] = 1e-6,
-    absolute: Annotated[float, typer.Option(help="A further amount by which it may move.")] = 1e-9,
+    absolute: Annotated[
+        float | None,
+        typer.Option(help="A further amount: by default 1e-9, and 0 for rates and catches."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the report: a page, figures and tables.")
     ] = None,

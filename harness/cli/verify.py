@@ -77,7 +77,7 @@ def verify(
             collation=collation,
             engine=engine,
         )
-        warn(comparison.warnings)
+        _warn_for_both(comparison)
         print(comparison.report(data.name))
         if record:
             print(f"R wrote {reference}")
@@ -87,6 +87,11 @@ def verify(
         print(f"Wrote {_save(comparisons, skipped, out, inputs)}", file=sys.stderr)
     if not all(comparison.passed for comparison in comparisons.values()):
         raise typer.Exit(DISAGREEMENT)
+
+
+def _warn_for_both(comparison: "Comparison") -> None:
+    warn(comparison.warnings)
+    warn([f"R warned: {' '.join(text.split())}" for text in comparison.r_warnings])
 
 
 def _save(
@@ -104,7 +109,7 @@ def _save(
 def _default_reference(data: Path, call: str, record: bool) -> Path | None:
     """Where `--record` writes unless told, and where a later run looks."""
     from harness.models.call import parse_call
-    from harness.parity.reference import text_hash
+    from harness.parity.stamps import text_hash
 
     name = f"{data.name.partition('.')[0]}-{text_hash(parse_call(call).text)[:8]}.json"
     path = Path("harness-references", name)
@@ -151,6 +156,8 @@ def _verify_named(
     for name, check in dict(checks).items():
         try:
             comparisons[name] = check(live=live, record=record, engine=engine)
+            if name in recipes:
+                _warn_for_both(comparisons[name])
             print(comparisons[name].report(name), flush=True)
         except Unsupported as reason:
             skipped[name] = str(reason)

@@ -18,6 +18,7 @@ from harness.formula.frame import ModelFrame
 from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
 from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.model import Model
+from harness.models.prediction import estimable
 
 _MAX_CELLS = 2_000_000
 
@@ -51,10 +52,14 @@ class Convention:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Every combination of the `axes`, year first, and the averages of those cells to report."""
+    """Every combination of the `axes`, year first, and the averages of those cells to report.
+
+    `codes` are each cell's levels. `numbers` are its values, on the axes that are numbers.
+    """
 
     axes: Mapping[str, Factor]
     codes: Mapping[str, Integers]
+    numbers: Mapping[str, Floats]
     averaging: sparse.csr_array
     reported: pd.DataFrame
 
@@ -88,25 +93,42 @@ def make_grid(
     averaging = sparse.kron(sparse.eye_array(n_reported), shares, format="csr")
     averaging.eliminate_zeros()  # A cell of no weight need not be estimable.
     codes = dict(zip(axes, np.indices(shape).reshape(len(shape), -1), strict=True))
-    return Grid(axes, codes, averaging, labels.to_frame(index=False))
+    numbers = {}
+    for column in strata:
+        if isinstance(value := table.column(column), Numeric):
+            of_level = np.empty(len(axes[column].levels))
+            of_level[axes[column].codes] = value.values
+            numbers[column] = of_level[codes[column]]
+    return Grid(axes, codes, numbers, averaging, labels.to_frame(index=False))
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """A part's linear predictor over a grid is `rows @ coefficients + offset`.
 
-    `known` is false where a cell has a level that the part never saw.
+    `rows` has the columns that are not aliased. `known` is false where a cell is not estimable, or
+    has a level that the part never saw.
     """
 
     rows: sparse.csr_array
-    offset: float
+    offset: Floats
     known: Flags
+
+    @classmethod
+    def joined(cls, readings: Sequence["Reading"]) -> "Reading":
+        """The cells of each in turn."""
+        return cls(
+            sparse.vstack([reading.rows for reading in readings], format="csr"),
+            np.concatenate([reading.offset for reading in readings]),
+            np.concatenate([reading.known for reading in readings]),
+        )
 
 
 def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Convention) -> Reading:
-    """Numeric columns sit at their means over the `eligible` sets."""
+    """Numeric columns sit at their means over the `eligible` sets, unless they are strata."""
     frame, fitted = model.frame, model.frame.scope.table
-    sources = factor_columns(frame, list(grid.axes))
+    year = next(iter(grid.axes))
+    sources = factor_columns(frame, [year, *convention.response_scale])
     n_cells = grid.averaging.shape[1]
     fixed, weights, known = {}, {}, np.ones(n_cells, dtype=bool)
     for i, (column, factor) in sources.items():
@@ -123,8 +145,10 @@ def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Conventi
             )
         ) is not None:
             weights[i] = values.group_sums(level, own) if column in convention.given else own
-    covariates, offset = at_means(frame, eligible)
-    return Reading(mean_rows(frame, Margins(weights, covariates), fixed, n_cells), offset, known)
+    covariates, offset = at_means(frame, eligible, held=grid.numbers)
+    rows = mean_rows(frame, Margins(weights, covariates), fixed, n_cells)
+    known &= estimable(model.problem, model.estimate, rows)
+    return Reading(rows[:, model.estimate.solution.kept], np.broadcast_to(offset, n_cells), known)
 
 
 def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:

@@ -34,6 +34,10 @@ class Estimates:
             covariance = pd.DataFrame(self.spread.T).cov().to_numpy()
         return np.where(np.outer(self.values > 0, self.values > 0), covariance, np.nan)
 
+    def mean_of_replicates(self) -> Floats:
+        """Over those that have the value."""
+        return pd.DataFrame(self.spread).mean(axis=1).to_numpy()
+
     def table(self) -> pd.DataFrame:
         """`se`, `cv`, `lower` and `upper`. A value of 0 has none, since no resample can vary it."""
         with np.errstate(all="ignore"):

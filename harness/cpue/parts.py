@@ -36,13 +36,20 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Columns:
-    """The columns that every study has. CPUE is catch for `per` units of effort."""
+    """The columns that every study has. CPUE is catch for `per` units of effort.
+
+    `effort_offsets` are the offsets that are log effort under another name.
+    """
 
     year: str
     catch: str
     effort: str
     per: float = 1.0
     collation: str = "en"
+    effort_offsets: frozenset[Node] = frozenset()
+
+    def is_effort(self, offset: Node) -> bool:
+        return offset in self.effort_offsets or syntax.names_in(offset) == [self.effort]
 
     def catches(self, table: Table) -> Floats:
         return vector(table.column(self.catch))
@@ -109,7 +116,7 @@ def model_parts(kind: str, formulas: dict[str, str], columns: Columns) -> tuple[
             "~", response, _right_side(formulas.get(name) or formulas["formula"], columns)
         )
         if name == POSITIVE or name not in formulas:
-            formula = _without_effort_offset(formula, columns.effort)
+            formula = _without_effort_offset(formula, columns)
         parts.append(Part(name, family, formula))
     return tuple(parts)
 
@@ -127,11 +134,11 @@ def _right_side(text: str, columns: Columns) -> Node:
     return right
 
 
-def _without_effort_offset(formula: Call, effort: str) -> Call:
+def _without_effort_offset(formula: Call, columns: Columns) -> Call:
     """A response that is a catch rate already holds the effort, so its offset would count twice."""
     fixed, random = split_random(formula)
     terms = expand(fixed)
-    others = tuple(i for i in terms.offsets if effort not in syntax.names_in(terms.variables[i]))
+    others = tuple(i for i in terms.offsets if not columns.is_effort(terms.variables[i]))
     return (
         formula
         if others == terms.offsets

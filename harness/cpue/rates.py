@@ -6,7 +6,7 @@ where they would only make their own coefficients infinite or, as the base year,
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -66,7 +66,7 @@ class Fitted:
 class Standard:
     """How fits become reported rates: read each part in each cell, multiply, then average.
 
-    `units` turns a count at the mean effort into CPUE.
+    `units` turns each cell's count into CPUE.
     """
 
     parts: Sequence[Part]
@@ -74,7 +74,18 @@ class Standard:
     cell_years: Integers
     averaging: sparse.csr_array
     correction: str
-    units: float
+    units: Floats
+
+    def followed_by(self, other: "Standard") -> "Standard":
+        """These rates, and then the other's, which come from the same fits."""
+        pairs = zip(self.readings, other.readings, strict=True)
+        return replace(
+            self,
+            readings=[Reading.joined([a, b]) if a and b else None for a, b in pairs],
+            cell_years=np.concatenate([self.cell_years, other.cell_years]),
+            averaging=sparse.block_diag([self.averaging, other.averaging], format="csr"),
+            units=np.concatenate([self.units, other.units]),
+        )
 
     def rates(self, fits: Sequence[Sequence[Fitted | None]], years: Years) -> Floats:
         """A row for each resample, from each part's fits to them. NaN where not estimable."""

@@ -1,13 +1,13 @@
 """One standardized series: a model fitted to one period, one area, or all the sets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from harness.cpue.grid import Convention, Grid, Reading, make_grid, read_on_grid
+from harness.cpue.grid import Convention, Grid, make_grid, read_on_grid
 from harness.cpue.groups import levels_of, rows_of
 from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
 from harness.cpue.rates import Fitted, Standard, Years
@@ -15,15 +15,14 @@ from harness.errors import listing
 from harness.formula.columns import Table, sharing_columns
 from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.model import Model
-from harness.models.prediction import estimable
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`rates` are first the index for each of `years.levels`, and then one for each of `strata`.
+    """`rates` are first the index for each of `years.levels`, and then any that catch needs.
 
     `rows` gives, for each part, the positions of the sets that it was fitted to. A part has no
-    model where no year needs it.
+    model where no year needs it. The rates' covariance is `deviations` times its transpose.
     """
 
     table: Table
@@ -33,14 +32,30 @@ class Series:
     models: Sequence[Model | None]
     paths: Mapping[str, pd.DataFrame]
     standard: Standard
-    strata: pd.DataFrame | None
-    rates: Floats
-    deviations: Floats
     warnings: tuple[str, ...]
+
+    @cached_property
+    def rates(self) -> Floats:
+        return self.standard.rates([[fit] for fit in self._fits], self._tally)[0]
+
+    @cached_property
+    def deviations(self) -> Floats:
+        return self.standard.deviations(self._fits, self._tally)
 
     @property
     def index(self) -> Floats:
         return self.rates[: len(self.years.levels)]
+
+    def followed_by(self, more: Standard) -> "Series":
+        return replace(self, standard=self.standard.followed_by(more))
+
+    @property
+    def _fits(self) -> list[Fitted | None]:
+        return [Fitted.of(model) if model else None for model in self.models]
+
+    @cached_property
+    def _tally(self) -> Years:
+        return Years.count(self.years.codes, self.positive, np.ones(len(self.positive)))
 
 
 @sharing_columns()
@@ -50,38 +65,26 @@ def standardize(
     parts: Sequence[Part],
     convention: Convention,
     selection: Selection | None = None,
-    strata: Sequence[str] | None = None,
 ) -> Series:
-    """Fit `parts` to complete sets, and read the index, and any rates by `strata`, from them."""
+    """Fit `parts` to complete sets, and read the index from them."""
     table = Table(data)
-    years, catch = levels_of(table, columns.year, columns.collation), columns.catches(table)
+    years = levels_of(table, columns.year, columns.collation)
+    catch = columns.catches(table)
     tally = Years.count(years.codes, catch > 0, np.ones(len(catch)))
-    grids = [make_grid(table, columns, convention)]
-    grids += [] if strata is None else [make_grid(table, columns, convention, strata)]
+    grid = make_grid(table, columns, convention)
     rows = [np.flatnonzero(p.eligible(catch) & tally.informative(p)[years.codes]) for p in parts]
     models: list[Model | None] = [None] * len(parts)
-    readings: list[Reading | None] = [None] * len(parts)
     paths, warnings = {}, []
     for k, part in enumerate(parts):
         if len(rows[k]) == 0:
             continue
         model, path, constant = fit_part(part, rows_of(data, rows[k]), columns, selection)
         refuse_dropped(model.frame)
-        eligible = Table(rows_of(data, np.flatnonzero(part.eligible(catch))))
-        models[k], readings[k] = model, _read(model, eligible, grids, convention)
+        models[k] = model
         if path is not None:
             paths[part.name] = path
         notes = [f"Left out, as a factor has one level: {listing(constant)}."] if constant else []
         warnings += [f"{part.name} part: {text}" for text in (*notes, *model.warnings)]
-    standard = Standard(
-        parts,
-        readings,
-        np.concatenate([grid.codes[columns.year] for grid in grids]),
-        sparse.block_diag([grid.averaging for grid in grids], format="csr"),
-        convention.correction,
-        columns.per / columns.efforts(table).mean(),
-    )
-    fits = [Fitted.of(model) if model else None for model in models]
     return Series(
         table=table,
         years=years,
@@ -89,21 +92,31 @@ def standardize(
         rows=rows,
         models=models,
         paths=paths,
-        standard=standard,
-        strata=None if strata is None else grids[1].reported,
-        rates=standard.rates([[fit] for fit in fits], tally)[0],
-        deviations=standard.deviations(fits, tally),
-        warnings=(*warnings, *_unseen_levels(parts, models, grids[0], columns)),
+        standard=on_grid(grid, table, parts, models, columns, convention),
+        warnings=(*warnings, *_unseen_levels(parts, models, grid, columns)),
     )
 
 
-def _read(model: Model, eligible: Table, grids: list[Grid], convention: Convention) -> Reading:
-    """The grids side by side, on the columns that are not aliased."""
-    readings = [read_on_grid(model, eligible, grid, convention) for grid in grids]
-    rows = sparse.vstack([reading.rows for reading in readings], format="csr")
-    known = np.concatenate([reading.known for reading in readings])
-    known &= estimable(model.problem, model.estimate, rows)
-    return Reading(rows[:, model.estimate.solution.kept], readings[0].offset, known)
+def on_grid(
+    grid: Grid,
+    sets: Table,
+    parts: Sequence[Part],
+    models: Sequence[Model | None],
+    columns: Columns,
+    convention: Convention,
+) -> Standard:
+    """The rates that `grid` reports, at the mean effort of the sets."""
+    readings = []
+    for part, model in zip(parts, models, strict=True):
+        eligible = rows_of(sets.data, np.flatnonzero(part.eligible(columns.catches(sets))))
+        readings.append(read_on_grid(model, Table(eligible), grid, convention) if model else None)
+    cell_years = grid.codes[columns.year]
+    effort = grid.numbers.get(
+        columns.effort, np.full(len(cell_years), columns.efforts(sets).mean())
+    )
+    return Standard(
+        parts, readings, cell_years, grid.averaging, convention.correction, columns.per / effort
+    )
 
 
 def _unseen_levels(

@@ -9,6 +9,7 @@ import numpy as np
 
 from harness.errors import FormulaError
 from harness.formula import values
+from harness.formula.knots import MOVED, follows_today, moved_inside
 from harness.formula.values import FALSE, TRUE, Floats, Numeric, Value
 from harness.formula.vectors import mean, sample_quantiles
 
@@ -102,9 +103,9 @@ def b_spline(
     """`bs`. Beyond the boundary knots, the outermost polynomial piece continues."""
     column, keep_first = values.vector(x), values.flag(intercept, "intercept")
     power = 3 if degree is None else values.whole(degree, "degree", 1, 25)
-    interior, ends = _knots(column, df, knots, Boundary_knots, power + keep_first)
-    basis = _spline_basis(column, interior, ends, power)
-    return _spline_columns(basis[:, int(not keep_first) :], interior, ends)
+    chosen = _knots(column, df, knots, Boundary_knots, power + keep_first)
+    basis = _spline_basis(column, chosen.interior, chosen.ends, power)
+    return _spline_columns(basis[:, int(not keep_first) :], chosen)
 
 
 def natural_spline(
@@ -116,14 +117,21 @@ def natural_spline(
 ) -> Numeric:
     """`ns`: cubic B-splines with no curvature at the boundary knots, and straight beyond them."""
     column, keep_first = values.vector(x), values.flag(intercept, "intercept")
-    interior, ends = _knots(column, df, knots, Boundary_knots, 1 + keep_first)
+    chosen = _knots(column, df, knots, Boundary_knots, 1 + keep_first)
+    interior = chosen.interior
+    ends = chosen.ends
+    if chosen.stuck:
+        raise FormulaError(
+            f"most values are {interior[0]:g}, so every knot falls on that boundary, which R "
+            "refuses too. Give knots"
+        )
     if ends[1] in interior:
         raise FormulaError("a knot of ns() falls on the largest value. Lower df, or give knots")
     inside, first = column.clip(*ends), int(not keep_first)
     slopes = _spline_basis(inside, interior, ends, 3, derivative=1)
     basis = _spline_basis(inside, interior, ends, 3) + (column - inside)[:, None] * slopes
     curvature = _spline_basis(ends, interior, ends, 3, derivative=2)[:, first:]
-    return _spline_columns(basis[:, first:] @ _null_space(curvature), interior, ends)
+    return _spline_columns(basis[:, first:] @ _null_space(curvature), chosen)
 
 
 def _null_space(rows: Floats) -> Floats:
@@ -139,9 +147,19 @@ def _null_space(rows: Floats) -> Floats:
     return rotation[:, len(rows) :]
 
 
+@dataclass(frozen=True, eq=False)
+class _Knots:
+    """Automatic knots on a boundary are `moved` inside, or are `stuck` if all of them lie there."""
+
+    interior: Floats
+    ends: Floats
+    moved: bool = False
+    stuck: bool = False
+
+
 def _knots(
     x: Floats, df: Value | None, knots: Value | None, boundary: Value | None, fewest: int
-) -> tuple[Floats, Floats]:
+) -> _Knots:
     """Interior and boundary knots, where a basis without interior knots has `fewest` columns."""
     known = x[~np.isnan(x)]
     if boundary is not None:
@@ -158,9 +176,13 @@ def _knots(
         if len(known) == 0:
             raise FormulaError("no value lies between the boundary knots")
         interior = sample_quantiles(known, np.linspace(0, 1, count + 2)[1:-1])
+        if follows_today(interior, ends):
+            inside = moved_inside(interior, ends)
+            stuck = bool(np.isin(inside, ends).any())
+            return _Knots(inside, ends, moved=not stuck, stuck=stuck)
     if not ((interior >= ends[0]) & (interior <= ends[1])).all():
         raise FormulaError(f"every knot must lie between {ends[0]:g} and {ends[1]:g}")
-    return interior, ends
+    return _Knots(interior, ends)
 
 
 def _spline_basis(
@@ -178,7 +200,7 @@ def _spline_basis(
     return basis
 
 
-def _spline_columns(basis: Floats, interior: Floats, ends: Floats) -> Numeric:
+def _spline_columns(basis: Floats, knots: _Knots) -> Numeric:
     names = tuple(str(k + 1) for k in range(basis.shape[1]))
-    learned = {"knots": Numeric(interior), "Boundary_knots": Numeric(ends)}
-    return Numeric(basis, columns=names, learned=learned)
+    learned = {"knots": Numeric(knots.interior), "Boundary_knots": Numeric(knots.ends)}
+    return Numeric(basis, columns=names, learned=learned, remark=MOVED if knots.moved else "")

@@ -156,6 +156,8 @@ def _predictor(
     node: Node, value: Value, spec: FrameSpec, scope: Scope, warnings: list[str]
 ) -> Numeric | Factor:
     if isinstance(value, Numeric) and (value.kind != "logical" or value.values.ndim == 2):
+        if value.remark:
+            warnings.append(f"In {label(node)}, {value.remark}.")
         return value
     if isinstance(value, Numeric):
         # A logical keeps both levels even if one is absent, which leaves an aliased column.

@@ -23,13 +23,14 @@ class Numeric:
     """A logical, integer or double vector, or a matrix. NaN stands for NA, in all three kinds.
 
     `learned` holds the arguments that make `poly`, `ns`, `bs` or `scale` repeat this basis on new
-    data.
+    data. `remark` is what a user should know of how the values were made.
     """
 
     values: Floats
     kind: Kind = "double"
     columns: tuple[str, ...] | None = None
     learned: Mapping[str, object] = field(default_factory=dict)
+    remark: str = ""
 
     def __len__(self) -> int:
         return len(self.values)

@@ -16,7 +16,9 @@ from harness.formula.columns import Table
 from harness.formula.design import choose_codings, group_rows, intercept_column, term_columns
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame, offset_nodes
-from harness.formula.values import Factor, Floats, Integers, Numeric
+from harness.formula.sample_statistics import with_fixed_statistics
+from harness.formula.syntax import Node
+from harness.formula.values import Factor, Floats, Integers, Numeric, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,8 @@ class Margins:
     """How to average, for variables numbered as in `Terms.variables`.
 
     `weights` holds each level's weight. A factor without an entry is weighted as it is observed,
-    jointly with the others like it. `covariates` holds one row of each numeric variable.
+    jointly with the others like it. `covariates` holds each numeric variable, with one row for all
+    the means, or a row for each.
     """
 
     weights: Mapping[int, Floats]
@@ -32,21 +35,34 @@ class Margins:
 
 
 def at_means(
-    frame: ModelFrame, table: Table, rows: Integers | None = None
-) -> tuple[dict[int, Numeric], float]:
-    """The numeric variables, and the offset, with each column at its mean over `rows`."""
-    numeric = {i: value for i, value in frame.predictors.items() if isinstance(value, Numeric)}
-    offsets = offset_nodes(frame.spec, frame.terms)
-    nodes = (*offsets, *(frame.terms.variables[i] for i in numeric))
-    names = {name for node in nodes for name in syntax.names_in(node)} & set(table.names)
+    frame: ModelFrame,
+    table: Table,
+    rows: Integers | None = None,
+    held: Mapping[str, Floats] | None = None,
+) -> tuple[dict[int, Numeric], Floats]:
+    """The numeric variables, and the offset, with each column at its mean over `rows`.
+
+    A column in `held` takes those values instead, and what is made of it has a row for each.
+    """
     chosen = slice(None) if rows is None else rows
-    means = {name: [values.vector(table.column(name))[chosen].mean()] for name in names}
-    typical = Scope(Table(pd.DataFrame(means, index=[0])))
+    held = held or {}
+
+    def typical(node: Node, learned: Mapping[str, object] | None = None) -> Value:
+        names = [name for name in syntax.names_in(node) if name in table.names]
+        means = {name: values.vector(table.column(name))[chosen].mean() for name in names}
+        own = {name: held[name] for name in names if name in held}
+        scope = Scope(Table(pd.DataFrame(means | own, index=None if own else [0])))
+        return scope.evaluate(with_fixed_statistics(node, frame.scope), learned)
+
     covariates = {
-        i: values.numeric(typical.evaluate(frame.terms.variables[i], value.learned))
-        for i, value in numeric.items()
+        i: values.numeric(typical(frame.terms.variables[i], value.learned))
+        for i, value in frame.predictors.items()
+        if isinstance(value, Numeric)
     }
-    return covariates, sum(float(values.vector(typical.evaluate(node))[0]) for node in offsets)
+    offset = np.zeros(1)
+    for node in offset_nodes(frame.spec, frame.terms):
+        offset = offset + values.vector(typical(node))
+    return covariates, offset
 
 
 def mean_rows(
@@ -55,9 +71,13 @@ def mean_rows(
     """One averaged design row for each of the `n_rows` combinations of the `fixed` level codes."""
     terms = frame.terms
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
+    varying = {i: value for i, value in margins.covariates.items() if len(value) > 1}
     blocks = [intercept_column(terms, n_rows)]
     for term, codings in zip(terms.terms, choose_codings(terms, frame.predictors), strict=True):
-        held = {i: replace(factors[i], codes=fixed[i]) for i in term.variables if i in fixed}
+        held: dict[int, Numeric | Factor] = {
+            i: replace(factors[i], codes=fixed[i]) for i in term.variables if i in fixed
+        }
+        held |= {i: varying[i] for i in term.variables if i in varying}
         groups, firsts = group_rows(held.values(), n_rows)
         others = {i: factors[i] for i in term.variables if i in factors and i not in fixed}
         levels, weights = _combinations(others, margins, len(frame.rows))

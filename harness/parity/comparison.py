@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import counted, listing
-from harness.formula.values import Flags, Floats
+from harness.formula.values import Floats
 from harness.parity.reference import RTable
-from harness.parity.tolerances import Tolerance, allowed_gaps, not_identified
+from harness.parity.tolerances import Tolerance, allowed_gaps, near_enough, not_identified
 
 EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
 EXPLAINED = "explained"
@@ -159,10 +159,6 @@ def gaps_between(ours: Floats, theirs: Floats) -> Floats:
     return np.where(same, 0, np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf))
 
 
-def verdicts(gaps: Floats, allowed: Floats, loose: Flags) -> Floats:
-    return np.where(loose, NOT_IDENTIFIED, np.where(gaps <= allowed, EQUAL, DIFFERENT))
-
-
 def name_problems(what: str, ours: list[str], theirs: list[str]) -> list[str]:
     """Names and their order must be equal exactly."""
     if ours == theirs:
@@ -193,14 +189,23 @@ def compare_tables(
         problems += rows + columns
         if rows or columns:
             mine, expected, spread = _shared(mine, expected, spread)
-        allowed = allowed_gaps(name, expected, tolerance(name)).ravel()
+        allowed = allowed_gaps(name, expected, tolerance(name), _index_of(name, theirs)).ravel()
         python, r = mine.to_numpy(dtype=float).ravel(), expected.to_numpy().ravel()
         gaps = gaps_between(python, r)
         loose = not_identified(spread, allowed.reshape(spread.shape)).ravel()
+        furthest = allowed + np.where(loose, near_enough(expected, spread).ravel(), 0)
+        is_far = gaps > furthest
+        verdicts = np.select([is_far, loose], [DIFFERENT, NOT_IDENTIFIED], EQUAL)
         labels = np.repeat(mine.index, mine.shape[1]), np.tile(mine.columns, len(mine))
-        numbers = name, *labels, python, r, gaps, allowed, verdicts(gaps, allowed, loose)
+        numbers = name, *labels, python, r, gaps, np.where(is_far, furthest, allowed), verdicts
         parts += [pd.DataFrame(dict(zip(COLUMNS, numbers, strict=True)))] if len(r) else []
     return (pd.concat(parts, ignore_index=True) if parts else no_values()), problems
+
+
+def _index_of(name: str, tables: Mapping[str, RTable]) -> pd.Series | None:
+    """The index whose covariance the table `name` is, if it is one."""
+    index = tables.get(name.removesuffix("covariance") + "index")
+    return None if index is None else index.frame().get("index")
 
 
 def _shared(*tables: pd.DataFrame) -> list[pd.DataFrame]:

@@ -1,8 +1,8 @@
 """What R found for one call, as R wrote it: asking for it, storing it and reading it back."""
 
-import hashlib
 import json
 import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -16,12 +16,14 @@ from harness.files import read_text, write_atomically
 from harness.models.call import ModelCall
 from harness.models.model import respells
 from harness.parity.bridge import shared_session
+from harness.parity.stamps import CHECKSUM, FORMAT, VERSION, Stamp, checksum, text_hash
 from harness.parity.transfer import for_r
 from harness.tables.dataset import Dataset
 
-FORMAT = "cpue-harness-reference"
-VERSION = 1
+FITTED = "fitted means"
 REORDERINGS = 6
+# Git may change a text file's line ends. None leaves them as they are, as the first release did.
+LINE_ENDS = (b"\n", None, b"\r\n")
 
 _Numbers = list[float | Literal["NA", "NaN", "Inf", "-Inf"] | None]
 
@@ -62,6 +64,17 @@ class Reference(BaseModel, frozen=True):
     warnings: list[str]
     texts: dict[str, list[str]]
     tables: dict[str, RTable]
+    edited: bool = False
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        text = "The reference has been edited since R wrote it. Record it again with --record."
+        return (text,) if self.edited else ()
+
+    @property
+    def reported_tables(self) -> dict[str, RTable]:
+        """Without the fitted means, which are needed only where a coefficient is not identified."""
+        return {name: table for name, table in self.tables.items() if not name.endswith(FITTED)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,28 +87,20 @@ class Question:
     methods: bool = False
 
     @property
-    def stamp(self) -> dict[str, object]:
-        return make_stamp(self.call.text, self.data.sha256, self.collation)
+    def stamp(self) -> Stamp:
+        return Stamp(self.call.text, self.collation, lambda: map(self.data.hash_with, LINE_ENDS))
 
 
-def make_stamp(call: str, data_sha256: str, collation: str) -> dict[str, object]:
-    """What ties a reference to its question. For a study, `call` is the recipe."""
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "call": call,
-        "call_sha256": text_hash(call),
-        "data_sha256": data_sha256,
-        "collation": collation,
-    }
+def r_answer(
+    task: str, arguments: Mapping[str, object], scripts: Sequence[str], to_store: bool
+) -> bytes:
+    """The JSON that R wrote. If it is to be stored, R adds its checksum."""
+    if to_store:
+        return shared_session().run_raw("sealed_reference", {"task": task, **arguments}, scripts)
+    return shared_session().run_raw(task, arguments, scripts)
 
 
-def text_hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def ask_r(question: Question, reorderings: int) -> bytes:
-    """R's answer, as the JSON that R wrote."""
+def _ask_r(question: Question, reorderings: int, to_store: bool) -> bytes:
     call, data = question.call, question.data
     with tempfile.TemporaryDirectory(prefix="harness-") as folder:
         arguments = {
@@ -105,19 +110,19 @@ def ask_r(question: Question, reorderings: int) -> bytes:
             "collation": question.collation,
             "methods": question.methods,
             "reorderings": reorderings,
-            "stamp": question.stamp,
+            "stamp": question.stamp.for_r(),
         }
         script = "mixed" if call.random else "fit"
-        return shared_session().run_raw(f"{script}_reference", arguments, [f"{script}.R"])
+        return r_answer(f"{script}_reference", arguments, [f"{script}.R"], to_store)
 
 
 def live_reference(question: Question, reorderings: int = 0) -> Reference:
-    return Reference.model_validate_json(ask_r(question, reorderings))
+    return Reference.model_validate_json(_ask_r(question, reorderings, to_store=False))
 
 
 def record_reference(question: Question, path: Path) -> None:
     check_replaceable(path)
-    write_atomically(path, ask_r(question, REORDERINGS))
+    write_atomically(path, _ask_r(question, REORDERINGS, to_store=True))
 
 
 def check_replaceable(path: Path) -> None:
@@ -147,17 +152,20 @@ def load_reference(path: Path) -> Reference:
         same_names = table.spread is None or table.spread.keys() == table.values.keys()
         if not same_names or any(len(column) != len(table.rows) for column in columns):
             raise InputError(f"{path}: the columns of {name} do not line up. {remedy}")
-    return reference
+    # References of the first release have no checksum, and no fitted means either.
+    should_have_one = CHECKSUM in content or len(reference.reported_tables) < len(reference.tables)
+    edited = should_have_one and content.get(CHECKSUM) != checksum(content)
+    return reference.model_copy(update={"edited": edited})
 
 
-def staleness(reference: Reference, stamp: dict[str, object], methods: bool = False) -> list[str]:
+def staleness(reference: Reference, stamp: Stamp, methods: bool = False) -> list[str]:
     """Why a stored reference does not answer this question."""
     reasons = []
-    if reference.data_sha256 != stamp["data_sha256"]:
+    if reference.data_sha256 not in stamp.data_hashes():
         reasons.append("the data have changed since R wrote it")
-    if (reference.call, reference.call_sha256) != (stamp["call"], stamp["call_sha256"]):
+    if (reference.call, reference.call_sha256) != (stamp.call, text_hash(stamp.call)):
         reasons.append("R wrote it for another call or recipe")
-    if reference.collation != stamp["collation"]:
+    if reference.collation != stamp.collation:
         reasons.append(f"R wrote it under the collation {reference.collation}")
     if methods and "vcov" not in reference.tables:
         reasons.append("R wrote it without --methods")

@@ -1,32 +1,37 @@
 """Verifying a recipe, stage by stage, against the R pipeline in `r_scripts`."""
 
+import itertools
 import json
 import os
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError
+from harness.errors import InputError, listing
 from harness.files import REFERENCE_OUTPUTS, write_atomically
+from harness.hashing import content_hash
+from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
-from harness.parity.bridge import shared_session
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
+from harness.parity.determined import convergence_caveats, index_doubts, with_fitted_means
 from harness.parity.ports.opinion import is_second_opinion, second_opinions
+from harness.parity.r_versions import following_r
 from harness.parity.reference import (
+    LINE_ENDS,
     REORDERINGS,
     Reference,
     check_replaceable,
     load_reference,
-    make_stamp,
+    r_answer,
     staleness,
-    text_hash,
 )
+from harness.parity.stamps import Stamp, text_hash
 from harness.parity.tolerances import TOLERANCES, Tolerance
 from harness.parity.transfer import for_r
 from harness.recipe.loading import PAPERS, Recipe, load_recipe
-from harness.results.provenance import side_hashes
 from harness.results.result import StudyResult
 from harness.study.analysis import resampler_for, sets_of
 from harness.study.preparation import prepare
@@ -35,12 +40,15 @@ from harness.tables.dataset import Data, Dataset
 
 # R takes seconds for each replicate. A few shared ones test every step of the bootstrap.
 SHARED_REPLICATES = 8
+# Columns of the index that a reference of the first release lacks.
+_ADDED = ("nominal_scaled", "bootstrap_mean")
 _SCRIPTS = (
     "fit.R",
     "study_prepare.R",
     "study_models.R",
     "study_rates.R",
     "study_outputs.R",
+    "study_catch.R",
     "mixed.R",
     "study_glimmix.R",
     "study.R",
@@ -70,22 +78,34 @@ def verify_recipe(
     if stored and record:
         check_replaceable(stored)
     dataset = loaded.dataset(data)
-    result = run_recipe(loaded, dataset)
-    comparison = _against_r(result, loaded, dataset, stored, record)
-    if not second or comparison.values.empty:
-        return comparison
-    fits = {
+    stamp = _stamp(loaded, dataset)
+
+    def compare() -> Comparison:
+        result = run_recipe(loaded, dataset)
+        comparison = _against_r(result, loaded, dataset, stamp, stored, record)
+        if not second or comparison.values.empty:
+            return comparison
+        return second_opinions(_fits(result), comparison)
+
+    return following_r(compare, stamp.call, stored, record)
+
+
+def _fits(result: StudyResult) -> dict[str, GlmFit | MixedFit]:
+    return {
         f"{name}/{part}": fit
         for name, analysis in result.analyses.items()
         for part, fit in analysis.fits.items()
     }
-    return second_opinions(fits, comparison)
 
 
 def _against_r(
-    result: StudyResult, loaded: Recipe, dataset: Dataset, stored: Path | None, record: bool
+    result: StudyResult,
+    recipe: Recipe,
+    dataset: Dataset,
+    stamp: Stamp,
+    stored: Path | None,
+    record: bool,
 ) -> Comparison:
-    stamp = _stamp(loaded, dataset)
     if stored and not record:
         theirs = load_reference(stored)
         if stale := staleness(theirs, stamp):
@@ -93,7 +113,7 @@ def _against_r(
         return _compare(result, theirs, "stored")
     # Two programs that agree show that the numbers are identified, so R refits only if they do not.
     for reorderings in (0, REORDERINGS):
-        answer = _ask_r(loaded, dataset, stamp, reorderings)
+        answer = _ask_r(recipe, dataset, stamp, reorderings, to_store=record)
         comparison = _compare(
             result, Reference.model_validate_json(answer), "stored" if record else "live"
         )
@@ -126,16 +146,28 @@ def _with_few_replicates(recipe: Recipe) -> Recipe:
     return replace(recipe, analyses=analyses)
 
 
-def _stamp(recipe: Recipe, dataset: Dataset) -> dict[str, object]:
+def _stamp(recipe: Recipe, dataset: Dataset) -> Stamp:
     """Defaults are left out, so that a setting added in a later release makes nothing stale."""
     settings = {
         key: value for key, value in recipe.as_dict(defaults=False).items() if key != "title"
     }
-    hashes = text_hash(json.dumps([dataset.sha256, side_hashes(recipe)], sort_keys=True))
-    return make_stamp(json.dumps(settings, sort_keys=True), hashes, recipe.settings.data.collation)
+
+    def hashes() -> Iterator[str]:
+        """Each file may have line ends of its own."""
+        sides = [
+            [(path.name, content_hash(path, line_end=end)) for end in LINE_ENDS]
+            for path in recipe.side_files
+        ]
+        for logbook in map(dataset.hash_with, LINE_ENDS):
+            for chosen in itertools.product(*map(dict.fromkeys, sides)):
+                yield text_hash(json.dumps([logbook, dict(chosen)], sort_keys=True))
+
+    return Stamp(json.dumps(settings, sort_keys=True), recipe.settings.data.collation, hashes)
 
 
-def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderings: int) -> bytes:
+def _ask_r(
+    recipe: Recipe, dataset: Dataset, stamp: Stamp, reorderings: int, to_store: bool
+) -> bytes:
     settings, sets = recipe.settings.data, prepare(recipe, dataset.frame).data
     with tempfile.TemporaryDirectory(prefix="harness-") as name:
         folder, draws, files = Path(name), {}, {}
@@ -159,9 +191,9 @@ def _ask_r(recipe: Recipe, dataset: Dataset, stamp: dict[str, object], reorderin
             "files": files,
             "draws": draws,
             "reorderings": reorderings,
-            "stamp": stamp,
+            "stamp": stamp.for_r(),
         }
-        return shared_session().run_raw("study_reference", arguments, _SCRIPTS)
+        return r_answer("study_reference", arguments, _SCRIPTS, to_store)
 
 
 def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
@@ -170,6 +202,12 @@ def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
         name: table.drop(columns=["lrt", "lrt_p"], errors="ignore")
         for name, table in result.stages.items()
     }
+    skipped = []
+    for name, table in ours.items():
+        if name in reference.tables and name.endswith("/index"):
+            newer = [c for c in _ADDED if c in table and c not in reference.tables[name].values]
+            ours[name] = table.drop(columns=newer)
+            skipped += newer
     mixed = {
         name
         for name, one in result.analyses.items()
@@ -180,11 +218,24 @@ def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
         is_mixed = stage.partition("/")[0] in mixed and not stage.endswith("/deviance")
         return TOLERANCES["mixed" if is_mixed else "study"]
 
-    values, problems = compare_tables(ours, reference.tables, tolerance)
+    values, problems = compare_tables(ours, reference.reported_tables, tolerance)
     wrong = values.loc[values["verdict"] == DIFFERENT, "table"]
-    notes = tuple(f"The first stage with other numbers is {stage}." for stage in wrong[:1])
+    notes = [f"The first stage with other numbers is {stage}." for stage in wrong[:1]]
+    if skipped:
+        notes.append(f"Skipped, as the reference is older: {listing(dict.fromkeys(skipped))}.")
     against = f"{how}, R {reference.made_by.r_version}; {len(result.stages)} stages"
-    against += ", on simulated data" * result.simulated
-    return Comparison(
-        against, values, tuple(problems), notes, result.warnings, simulated=result.simulated
+    if result.simulated:
+        against += ", on simulated data"
+    fits = {f"{name}/": fit for name, fit in _fits(result).items()}
+    comparison = Comparison(
+        against,
+        values,
+        (*reference.problems, *problems),
+        tuple(notes),
+        result.warnings,
+        simulated=result.simulated,
+        doubts=index_doubts(values),
+        caveats=convergence_caveats(fits, reference),
+        r_warnings=tuple(reference.warnings),
     )
+    return with_fitted_means(comparison, fits, reference, TOLERANCES["study"])

@@ -26,8 +26,15 @@ TOLERANCES = {
 # A number is not identified if R's own value moves by more than this share of the tolerance when
 # R refits the same rows in other orders. A few orders understate the range, hence the margin.
 IDENTIFIED_SHARE = 0.1
+# Such a number must still lie within this many of R's spreads. Our rounding is not R's, and six
+# orders are few, so the margin is wide. It is there to catch a number of another size altogether.
+NEAR_SPREADS = 100
 
 _COUNT_COLUMNS = ("Df", "Resid. Df", "n", "parameters", "df", "df_error", "kept")
+_IN_UNITS = (
+    *("nominal", "index", "lower", "upper", "bootstrap_mean", "scaled", "nominal_scaled"),
+    *("number", "weight"),
+)
 # Below this, doubles lose digits and libraries part over when to give zero.
 _SMALLEST_P = 1e-300
 
@@ -44,10 +51,49 @@ def not_identified(spread: pd.DataFrame, allowed: Floats) -> Flags:
     return loose
 
 
-def allowed_gaps(name: str, expected: pd.DataFrame, tolerance: Tolerance) -> Floats:
-    """How far each of our values may lie from R's table `name`."""
+@np.errstate(all="ignore")
+def near_enough(expected: pd.DataFrame, spread: pd.DataFrame) -> Floats:
+    """How much further than its tolerance a number that is not identified may lie from R's."""
+    reach = NEAR_SPREADS * spread
+    if "estimate" in spread.columns:
+        # A separated estimate's error grows as exp(estimate / 2), so it moves with the estimate,
+        # even where R's own does not, and takes the statistic along.
+        share = np.expm1(reach["estimate"] / 2)
+        reach["std_error"] = np.fmax(reach["std_error"], share * expected["std_error"])
+        moved = reach["estimate"] / expected["std_error"] + share * expected["statistic"].abs()
+        for column in reach.columns.intersection(["statistic", "p_value"]):
+            reach[column] = np.fmax(reach[column], moved)
+    return reach.to_numpy()
+
+
+def _floor_shares(name: str, expected: pd.DataFrame, index: pd.Series | None) -> Floats:
+    """The share of the floor that each number gets.
+
+    A floor is for a number that is zero but for rounding. So it shrinks with what that number was
+    computed from, or any two small rates would be equal.
+    """
+    kind = name.rpartition("/")[2]
+    shares = pd.DataFrame(1.0, expected.index, expected.columns)
+    if kind == "stepwise":
+        shares[:] = 0.0
+    elif kind == "fitted means":
+        shares[:] = expected.abs().max(axis=None)
+    elif kind == "covariance" and index is not None:
+        shares[:] = np.outer(index.reindex(expected.index), index.reindex(expected.columns))
+    elif kind in ("index", "catch"):
+        shares[expected.columns.intersection(_IN_UNITS)] = 0.0
+        if {"se", "index"} <= set(expected.columns):
+            shares["se"] = expected["index"]
+    return np.fmin(shares.to_numpy(), 1)
+
+
+def allowed_gaps(
+    name: str, expected: pd.DataFrame, tolerance: Tolerance, index: pd.Series | None = None
+) -> Floats:
+    """How far each of our values may lie from R's table `name`. A covariance needs its `index`."""
     sizes = np.abs(np.nan_to_num(expected.to_numpy(dtype=float), posinf=0, neginf=0))
-    gaps = np.maximum(tolerance.relative * sizes, tolerance.floor)
+    floors = tolerance.floor * _floor_shares(name, expected, index)
+    gaps = np.maximum(tolerance.relative * sizes, floors)
     columns: dict[str, Floats] = dict(zip(expected.columns, sizes.T, strict=True))
     for k, (column, size) in enumerate(columns.items()):
         if name.endswith("counts") or column in _COUNT_COLUMNS:

@@ -1,10 +1,11 @@
 """Verifying one call against live R, a stored reference or a printout."""
 
+import contextlib
 import os
 from dataclasses import replace
 from pathlib import Path
 
-from harness.errors import InputError
+from harness.errors import HarnessError, InputError
 from harness.files import REFERENCE_OUTPUTS, read_text
 from harness.models.call import parse_call
 from harness.models.fit import GlmFit
@@ -12,9 +13,11 @@ from harness.models.interface import fit_checked
 from harness.models.mixed.fit import MixedFit
 from harness.parity import quantities
 from harness.parity.bridge import shared_session
-from harness.parity.comparison import NOT_IDENTIFIED, Comparison, compare_tables, no_values
+from harness.parity.comparison import FAIL, NOT_IDENTIFIED, Comparison, compare_tables, no_values
+from harness.parity.determined import convergence_caveats, with_fitted_means
 from harness.parity.ports.opinion import is_second_opinion, second_opinion
 from harness.parity.printed import compare_printout
+from harness.parity.r_versions import following_r, has_spline, with_old_knots
 from harness.parity.reference import (
     REORDERINGS,
     Question,
@@ -55,27 +58,45 @@ def verify_call(
     if against is not None and (reference is not None or record or methods):
         raise InputError("A printout is compared on its own. Leave out the other options.")
     question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
-    fit = fit_question(question)
-    if isinstance(fit, MixedFit) and (against is not None or methods):
+    if question.call.random and (against is not None or methods):
         raise InputError(
             "A mixed model is compared with live or stored R, without --against or --methods."
         )
-    if against is not None and isinstance(fit, GlmFit):
-        comparison = compare_printout(fit, read_text(Path(against)), str(against))
-    else:
-        comparison = verify_fit(
-            fit, question, None if reference is None else Path(reference), record
-        )
-    comparison = described(replace(comparison, warnings=fit.warnings), question)
-    return second_opinion(fit, comparison) if second else comparison
+    if against is not None:
+        return _against_printout(question, Path(against))
+    stored = None if reference is None else Path(reference)
+
+    def compare() -> Comparison:
+        fit = fit_question(question)
+        comparison = verify_fit(fit, question, stored, record)
+        return second_opinion(fit, comparison) if second else comparison
+
+    return following_r(compare, question.call.text, stored, record)
 
 
-def described(comparison: Comparison, question: Question) -> Comparison:
+def _against_printout(question: Question, printout: Path) -> Comparison:
+    """A printout does not say which R wrote it, so both rules for spline knots are tried."""
+
+    def compare() -> Comparison:
+        fit = fit_question(question)
+        assert isinstance(fit, GlmFit)
+        comparison = compare_printout(fit, read_text(printout), str(printout))
+        return _described(comparison, fit, question)
+
+    if has_spline(question.call.text):
+        with contextlib.suppress(HarnessError):  # Today's rule reports its own errors.
+            older = with_old_knots(compare)
+            if older.outcome != FAIL:
+                return older
+    return compare()
+
+
+def _described(comparison: Comparison, fit: GlmFit | MixedFit, question: Question) -> Comparison:
     """With what a report needs to say of the question. All bundled data are simulated."""
     data = question.data
     bundled = data.path is not None and data.path.resolve().is_relative_to(_BUNDLED)
     simulated = bundled or is_simulated(data.frame)
-    return replace(comparison, call=question.call.text, simulated=simulated)
+    return replace(comparison, call=question.call.text, simulated=simulated, warnings=fit.warnings)
 
 
 def fit_question(question: Question) -> GlmFit | MixedFit:
@@ -86,17 +107,19 @@ def verify_fit(
     fit: GlmFit | MixedFit, question: Question, stored: Path | None, record: bool
 ) -> Comparison:
     """Compare with the `stored` reference or, if that is None, with live R."""
+    if stored is None and record:
+        raise InputError("To record, give reference, the file that R is to write.")
     if stored is None:
-        if record:
-            raise InputError("To record, give reference, the file that R is to write.")
-        return _verify_live(fit, question)
+        return _described(_verify_live(fit, question), fit, question)
     if record:
         record_reference(question, stored)
     reference = load_reference(stored)
-    against = f"stored, R {reference.made_by.r_version}"
     if stale := staleness(reference, question.stamp, question.methods):
-        return Comparison(str(stored), no_values(), tuple(stale))
-    return compare_fit(fit, question, reference, against)
+        comparison = Comparison(str(stored), no_values(), tuple(stale))
+    else:
+        against = f"stored, R {reference.made_by.r_version}"
+        comparison = compare_fit(fit, question, reference, against)
+    return _described(comparison, fit, question)
 
 
 def _verify_live(fit: GlmFit | MixedFit, question: Question) -> Comparison:
@@ -116,9 +139,16 @@ def compare_fit(
     if isinstance(fit, GlmFit) and "vcov" in reference.tables:
         ours |= quantities.method_tables(fit, question.data.frame)
     tolerance = TOLERANCES["mixed" if question.call.random else question.call.tree.function]
-    values, problems = compare_tables(ours, reference.tables, lambda table: tolerance)
+    values, problems = compare_tables(ours, reference.reported_tables, lambda table: tolerance)
     # A wandering iteration stops at its limit in every order, which says nothing of the count.
     verdict, row = values["verdict"], values["row"]
     if not values.empty and (verdict[row == "deviance"] == NOT_IDENTIFIED).any():
         values["verdict"] = verdict.mask(row == "iterations", NOT_IDENTIFIED)
-    return Comparison(against, values, tuple(problems))
+    comparison = Comparison(
+        against,
+        values,
+        (*reference.problems, *problems),
+        caveats=convergence_caveats({"": fit}, reference),
+        r_warnings=tuple(reference.warnings),
+    )
+    return with_fitted_means(comparison, {"": fit}, reference, tolerance)

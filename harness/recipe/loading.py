@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness.cpue.parts import Part, model_parts
+from harness.cpue.parts import Columns, Part, model_parts
 from harness.errors import InputError, suggestion
 from harness.recipe.names import logbook_names, side_names
 from harness.recipe.schema import GLIMMIX, MAIN, Analysis, Settings
@@ -58,9 +58,10 @@ class Recipe:
         wanted = side_names(self.settings, analyses)
         return Dataset.of(self.beside(name), options).answering_to(wanted)
 
-    def candidate_parts(self, group: str = "") -> dict[str, tuple[Part, ...]]:
+    def candidate_parts(self, columns: Columns, group: str = "") -> dict[str, tuple[Part, ...]]:
         """A candidate without formulas is the model of the analysis that it names."""
-        kind, columns = self.settings.model.type, self.settings.columns(self.settings.data.columns)
+        kind = self.settings.model.type
+        columns = self.settings.columns(columns)
         return {
             c.name: model_parts(c.type or kind, c.given, columns)
             if c.given

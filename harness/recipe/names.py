@@ -6,10 +6,11 @@ from typing import Any
 from harness.formula.parser import parse
 from harness.formula.syntax import names_in
 from harness.recipe.schema import Analysis, Settings
-from harness.recipe.steps import NewColumn
+from harness.recipe.steps import Aggregate, NewColumn
 
 _R_TEXT = {"where", "value", "factor", "formula", "binomial", "positive", "subset"}
 _R_TEXT |= {"coverage", "mean_weight"}
+_FORMULAS = {"formula", "binomial", "positive", "groups"}
 _COLUMNS = {"year", "catch", "effort", "by", "within", "of", "month", "latitude", "longitude"}
 _COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale_within"}
 _COLUMNS |= {"strata", "unit", "vessel"}
@@ -48,8 +49,24 @@ def side_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
     for analysis in analyses:
         if catch := analysis.catch:
             wanted |= set(_names(catch.model_dump(exclude={"length"})))
+            if catch.rate == "predicted":
+                wanted |= set(_names(analysis.model.model_dump(include=_FORMULAS)))
             wanted |= {catch.effort or settings.data.effort, *filter(None, [analysis.model.by])}
     return wanted
+
+
+def ancestry(settings: Settings) -> dict[str, set[str]]:
+    """For each column that a step computes, the logbook's columns that it descends from."""
+    found: dict[str, set[str]] = {}
+    for step in settings.prepare:
+        if isinstance(step, Aggregate):
+            name, parents = "n_sets", [settings.data.effort]  # A count of sets is effort too.
+        elif isinstance(step, NewColumn):
+            name, parents = step.name, list(_names(step.model_dump()))
+        else:
+            continue
+        found[name] = {source for parent in parents for source in found.get(parent, {parent})}
+    return found
 
 
 def _names(settings: Any, key: str = "") -> Iterator[str]:

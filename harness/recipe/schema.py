@@ -173,7 +173,7 @@ class Catch(Section):
     effort: str | None = None
     strata: Names = ()
     by: Names = ()
-    rate: Literal["standardized", "nominal"] = "standardized"
+    rate: Literal["standardized", "nominal", "predicted"] = "standardized"
     fallback: bool = False
     back_estimate: bool = False
     coverage: Expression = "1"
@@ -186,6 +186,12 @@ class Catch(Section):
     def _one_weight(self) -> Self:
         if self.mean_weight and self.length:
             raise ValueError("give mean_weight or length, not both.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_years_to_predict(self) -> Self:
+        if self.rate == "predicted" and self.back_estimate:
+            raise ValueError('back_estimate needs rate = "standardized" or "nominal".')
         return self
 
 

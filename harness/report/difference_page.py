@@ -12,7 +12,7 @@ from harness.recipe.schema import MAIN
 from harness.report import style
 from harness.report.page import Block, Figure, Page, Section, Table, Text
 from harness.report.years import YearAxis, shared_legend
-from harness.results.difference import Difference, largest_moves
+from harness.results.difference import ONLY_NEW, Difference, largest_moves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -40,6 +40,8 @@ def difference_page(difference: Difference, brief: bool = False) -> Page:
         else Text(f"{title}: unchanged.")
         for title, changes in inputs.items()
     ]
+    if difference.added:
+        changed.append(Text("\n  ".join([ONLY_NEW, *difference.added]), verbatim=True))
     sections = [Section("What changed", changed), Section("What moved", _moved(difference, brief))]
     if not brief and figures:
         table = Table("Both indices.", indices, "old_and_new_index.csv", rows=400, folded=True)

@@ -14,8 +14,11 @@ from harness.recipe.schema import MAIN
 from harness.report.page import SIMULATED
 from harness.results.stored import StoredResult, load_result
 
+ONLY_NEW = "Only in the new result, and so not compared:"
 _COLUMNS = ["stage", "row", "column", "old", "new"]
 _SHOWN = 10
+_ABSOLUTE = 1e-9
+_IN_UNITS = ("nominal", "index", "bootstrap_mean", "number", "weight")
 # The column that speaks for a stage, where its other columns move with it.
 _LEADING = ("estimate", "index", "number", "aic", "criterion")
 
@@ -25,7 +28,8 @@ class Difference:
     """`moved` holds the numbers outside the tolerance: `stage`, `row`, `column`, `old`, `new`.
 
     A number that only one result has is NaN in the other. `recipe`, `data` and `versions` describe
-    changed inputs, which alone do not fail the comparison.
+    changed inputs, which alone do not fail the comparison. Nor do the stages and columns in
+    `added`, which only the new result has.
 
     `indices` has a row for each `analysis`, `group` and `year`, with the old and the new index and
     limits. `folders` and `units` are the old and the new result's.
@@ -39,6 +43,7 @@ class Difference:
     indices: pd.DataFrame
     folders: tuple[str, str]
     units: tuple[str, str]
+    added: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -65,6 +70,9 @@ class Difference:
                 f"{title}:" + " unchanged" * (not changes),
                 *(f"  {text}" for text in changes),
             ]
+        if self.added:
+            lines.append(ONLY_NEW)
+            lines += [f"  {text}" for text in self.added]
         for stage, rows in self.moved.groupby("stage", sort=False):
             lines += _stage_lines(str(stage), rows, stage == self.first_stage)
         return "\n".join(lines)
@@ -91,20 +99,25 @@ def diff(
     new: str | os.PathLike[str],
     *,
     relative: float = 1e-6,
-    absolute: float = 1e-9,
+    absolute: float | None = None,
 ) -> Difference:
     """Compare two result folders. A number may move by `absolute` + `relative` × its old size.
 
+    `absolute` is by default 1e-9, and 0 for rates and catches, whose size depends on their units.
     Counts of rows must be equal whatever the tolerance.
     """
-    if not (relative >= 0 and absolute >= 0):
+    if not (relative >= 0 and (absolute is None or absolute >= 0)):
         raise InputError("A tolerance must be zero or more.")
     before, after = load_result(Path(old)), load_result(Path(new))
-    both = pd.concat({"old": _long(before), "new": _long(after)}, axis=1, sort=False)
+    both = pd.concat(
+        {"old": _long(before), "new": _long(after, shared_with=before)}, axis=1, sort=False
+    )
     stages = list(dict.fromkeys([*after.stages, *before.stages]))
     exact = both.index.get_level_values("stage").str.endswith("counts")
     gap = (both["new"] - both["old"]).abs()
-    close = gap <= np.where(exact, 0, absolute + relative * both["old"].abs().replace(np.inf, 0))
+    in_units = both.index.get_level_values("column").isin(_IN_UNITS)
+    floor = np.where(in_units, 0, _ABSOLUTE) if absolute is None else absolute
+    close = gap <= np.where(exact, 0, floor + relative * both["old"].abs().replace(np.inf, 0))
     same = close | (both["old"] == both["new"]) | both.isna().all(axis=1)
     moved = both[~same].reset_index()[_COLUMNS]
     moved = moved.sort_values("stage", key=lambda names: names.map(stages.index), kind="stable")
@@ -117,6 +130,7 @@ def diff(
         indices=_indices(before, after),
         folders=(str(old), str(new)),
         units=(_unit(before), _unit(after)),
+        added=tuple(_additions(before, after)),
     )
 
 
@@ -141,11 +155,22 @@ def _unit(result: StoredResult) -> str:
     return f"{catch} per {data.get('per', 1):,.10g} {effort}"
 
 
-def _long(result: StoredResult) -> pd.Series:
+def _additions(before: StoredResult, after: StoredResult) -> Iterator[str]:
+    for name, stage in after.stages.items():
+        if name not in before.stages:
+            yield name
+        elif columns := [c for c in stage.values if c not in before.stages[name].values]:
+            yield f"{name}: {listing(columns)}"
+
+
+def _long(result: StoredResult, shared_with: StoredResult | None = None) -> pd.Series:
+    """Every number, or those of the stages and columns that another result has too."""
+    stages = (shared_with or result).stages
     entries = {
         (stage, row, column): value
         for stage, table in result.stages.items()
         for column, numbers in table.values.items()
+        if stage in stages and column in stages[stage].values
         for row, value in zip(table.rows, numbers, strict=True)
     }
     return pd.Series(entries, dtype=float).rename_axis(_COLUMNS[:3])

@@ -18,7 +18,9 @@ from harness.models.fit import GlmFit, public_fit
 from harness.parallel.workers import Workers
 from harness.recipe.schema import Analysis
 from harness.study.analysis import AnalysisResult, groups_of, resampler_for
-from harness.study.catch_table import Effort, catch_tables
+from harness.study.catch_rates import catch_rates
+from harness.study.catch_table import catch_tables
+from harness.study.effort_table import Effort
 from harness.study.index_table import flag_warnings, index_stages, index_table
 from harness.study.stepwise import stepwise_indices
 
@@ -40,7 +42,6 @@ def analyse_glm(
         if model.select == "none"
         else Selection(model.select, model.criterion == "BIC", model.keep)
     )
-    strata = analysis.catch.strata if analysis.catch else None
     series = {
         name: standardize(
             rows_of(data, rows),
@@ -48,12 +49,16 @@ def analyse_glm(
             model.parts(name, columns),
             analysis.convention,
             selection,
-            strata,
         )
         for name, rows in groups.items()
     }
     fits, stages = _describe_fits(series, analysis)
     warnings = [f"{name} {text}".strip() for name, one in series.items() for text in one.warnings]
+    strata = None
+    if analysis.catch and effort:
+        strata = catch_rates(effort, series, analysis, analysis.catch, columns)
+        series = dict(strata.series)
+        warnings += [*effort.warnings, *strata.warnings]
     rates = Estimates(
         np.concatenate([one.rates for one in series.values()]),
         linalg.block_diag(*(one.deviations for one in series.values())),
@@ -64,9 +69,6 @@ def analyse_glm(
     pick_years = sparse.eye_array(len(yearly), format="csr")[np.flatnonzero(yearly)]
     index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
     if analysis.uncertainty.method == "bootstrap":
-        # Like the index, this is built beforehand so that a fault in the recipe shows at once.
-        if analysis.catch and effort:
-            catch_tables(effort, series, rates, analysis, analysis.catch, columns)
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
         work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)
@@ -86,8 +88,8 @@ def analyse_glm(
     if analysis.index.stepwise:
         stages |= dict(stepwise_indices(series, analysis, columns))
     catch = detail = None
-    if analysis.catch and effort:
-        catch, detail = catch_tables(effort, series, rates, analysis, analysis.catch, columns)
+    if analysis.catch and effort and strata:
+        catch, detail = catch_tables(strata, rates, effort.reported, analysis.catch.by, columns)
         stages["catch"] = catch.loc[:, "number":"cv_weight"]
         if len(gaps := catch.loc[catch["number"].isna(), "year"].unique()):
             warnings.append(

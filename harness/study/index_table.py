@@ -45,13 +45,19 @@ def index_table(
     table.loc[table["index"].isna(), "flag"] = "not estimable"
     within = pd.factorize(table.pop("within"))[0]
     geometric = analysis.index.scale == "geometric"
-    table["scaled"] = scaled(estimates.values, within, _counted(table, analysis), geometric)
+    counted = _counted(table, analysis)
+    table["scaled"] = scaled(estimates.values, within, counted, geometric)
+    further = {"nominal_scaled": scaled(table["nominal"].to_numpy(), within, counted, geometric)}
+    if estimates.method != "delta":
+        further["bootstrap_mean"] = estimates.mean_of_replicates()
+    table = table.assign(**further)
     table.index = [_row_name(*pair) for pair in zip(table["group"], table["year"], strict=True)]
     covariance = pd.DataFrame(estimates.covariance(), table.index, table.index)
     table = pd.concat([_with_gaps(rows) for _, rows in table.groupby("group", sort=False)])
     if table["year"].str.fullmatch(r"-?\d{1,9}").all():
         table["year"] = table["year"].astype(int)
-    return table[[*INDEX_COLUMNS, "flag", *["group"] * bool(analysis.model.by)]], covariance
+    labels = ["flag", "group"] if analysis.model.by else ["flag"]
+    return table[[*INDEX_COLUMNS, *labels, *further]], covariance
 
 
 def _row_name(group: str, year: str) -> str:
@@ -139,7 +145,8 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
 def index_stages(
     index: pd.DataFrame, covariance: pd.DataFrame, analysis: Analysis
 ) -> dict[str, pd.DataFrame]:
-    stages = {"index": index.loc[:, "n":"upper"].astype(float), "covariance": covariance}
+    numbers = index.drop(columns=["year", "flag", "group"], errors="ignore").astype(float)
+    stages = {"index": numbers, "covariance": covariance}
     if analysis.index.trend != "none":
         years = pd.to_numeric(index["year"], errors="coerce")
         if years.isna().any():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
 from harness.recipe.steps import Step, numbers, refuse
+from harness.study.effort_offsets import effort_offsets
 
 _MODULUS = 1_000_003
 _MOST_LEVELS = 30
@@ -31,6 +32,7 @@ class Prepared:
     """`stages` hold each step's row counts and checksums, from which no set can be recovered."""
 
     data: pd.DataFrame
+    columns: Columns
     stages: dict[str, pd.DataFrame]
     warnings: list[str]
 
@@ -70,8 +72,11 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     stages |= row_record("prepare/complete sets", received, data, ())
     for own in {analysis.columns(columns) for analysis in recipe.analyses.values()}:
         _check_sets(Scope(Table(data)), own)
-    dropped = f"Dropped {counted(received - len(data), 'set')} with a missing {listing(gaps)}."
-    return Prepared(data, stages, warnings + [dropped] * bool(gaps))
+    if gaps:
+        dropped = counted(received - len(data), "set")
+        warnings.append(f"Dropped {dropped} with a missing {listing(gaps)}.")
+    offsets, doubts = effort_offsets(recipe, Scope(Table(data), columns.collation))
+    return Prepared(data, replace(columns, effort_offsets=offsets), stages, warnings + doubts)
 
 
 def _twin_warnings(recipe: Recipe, table: Table) -> list[str]:
@@ -105,7 +110,7 @@ def _needed_columns(recipe: Recipe, table: Table) -> list[str]:
                 for key, column in _analysis_columns(analysis, analysis.columns(data.columns))
             ]
     with at(f"{recipe.path}, candidates"):
-        parts = [part for parts in recipe.candidate_parts().values() for part in parts]
+        parts = [part for parts in recipe.candidate_parts(data.columns).values() for part in parts]
     wanted += [("candidates", name) for part in parts for name in syntax.names_in(part.formula)]
     wanted = [(key, name) for key, name in wanted if name in table.names or name not in BUILT_IN]
     _check_present(recipe, table, wanted)
@@ -131,7 +136,10 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
                     f"the {part.name} part needs as.factor({columns.year}) for a yearly index."
                 )
             if part.name == "count" and columns.effort not in names:
-                raise InputError(f"the formula ignores effort. Add offset(log({columns.effort})).")
+                raise InputError(
+                    f"the formula ignores effort. Add offset(log({columns.effort})), in place of "
+                    "any offset that holds effort under another name."
+                )
             yield from (("model", name) for name in names)
     named: dict[str, Sequence[str | bool | None]] = {
         "model": [model.by, model.catch],

@@ -11,6 +11,7 @@ import pandas as pd
 
 from harness.cpue.candidates import candidate_table
 from harness.cpue.groups import levels_of
+from harness.cpue.parts import Columns
 from harness.cpue.trends import length_summary
 from harness.errors import HarnessWarning
 from harness.formula.columns import Table
@@ -24,8 +25,8 @@ from harness.recipe.steps import numbers
 from harness.results.provenance import provenance
 from harness.results.result import StudyResult
 from harness.study.analysis import Source, groups_of, sets_of
-from harness.study.catch_table import read_effort
 from harness.study.diagnostics.roles import find_roles
+from harness.study.effort_table import read_effort
 from harness.study.glimmix_analysis import analyse_glimmix
 from harness.study.glm_analysis import analyse_glm
 from harness.study.preparation import at, prepare, row_record
@@ -65,8 +66,8 @@ def run_recipe(
     workers: Workers | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    columns = recipe.settings.data.columns
     prepared = prepare(recipe, dataset.frame)
+    columns = prepared.columns
     sets, stages, messages = prepared.data, dict(prepared.stages), list(prepared.warnings)
     roles = find_roles(recipe, sets)
     simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
@@ -83,11 +84,13 @@ def run_recipe(
             for column in analysis.convention.given:
                 analysis.convention.level_weights(column, levels_of(Table(own), column).levels)
             if analysis.catch:
-                efforts[name] = read_effort(recipe, analysis, analysis.catch, own)
+                efforts[name] = read_effort(
+                    recipe, analysis, analysis.catch, own, analysis.columns(columns)
+                )
     with at(f"{recipe.path}, lengths"):
         stages |= _length_stage(recipe, Table(sets))
     with at(f"{recipe.path}, candidates"):
-        stages |= _candidate_stages(recipe, chosen[MAIN])
+        stages |= _candidate_stages(recipe, chosen[MAIN], columns)
     analyses = {}
     for name, analysis in recipe.analyses.items():
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
@@ -129,13 +132,15 @@ def _length_stage(recipe: Recipe, sets: Table) -> dict[str, pd.DataFrame]:
     return {"lengths": length_summary(numbers(Scope(sets), parse(lengths.value)), labels)}
 
 
-def _candidate_stages(recipe: Recipe, sets: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _candidate_stages(
+    recipe: Recipe, sets: pd.DataFrame, columns: Columns
+) -> dict[str, pd.DataFrame]:
     main = recipe.settings
-    columns = main.columns(main.data.columns)
+    columns = main.columns(columns)
     return {
         f"candidates/{group}".removesuffix("/"): candidate_table(parts, sets.iloc[rows], columns)
         for group, rows in groups_of(sets, main, columns).items()
-        if (parts := recipe.candidate_parts(group))
+        if (parts := recipe.candidate_parts(columns, group))
     }
 
 

@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harness.files import content_hash
 from harness.formula.columns import Table, to_value
 from harness.formula.headers import with_names
 from harness.formula.source import names_for
 from harness.formula.values import Dates, Factor, Numeric, Text, Value
+from harness.hashing import content_hash
 from harness.tables.options import NO_OPTIONS, ReadOptions
 from harness.tables.typed import as_frame, read_stored
 
@@ -57,12 +57,16 @@ class Dataset:
 
     @cached_property
     def sha256(self) -> str:
+        return self.hash_with(line_end=None)
+
+    def hash_with(self, line_end: bytes | None) -> str:
         """Of the file's content once unpacked, or of a DataFrame's names, types and values.
 
-        Options that can make another table of the same file count too.
+        Options that can make another table of the same file count too. With `line_end`, the file
+        is hashed as if every line ended so.
         """
         if self.path is not None:
-            content = content_hash(self.path, self.options.sheet)
+            content = content_hash(self.path, self.options.sheet, line_end)
             choices = replace(self.options, encoding=None).given
             return _sha256(json.dumps([content, choices]).encode()) if choices else content
         # Stored references were hashed without their dates.

@@ -1,0 +1,73 @@
+"""Reading a fitted series at each row of another table, as R's `predict` does."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from harness.cpue.grid import Reading
+from harness.cpue.parts import Columns
+from harness.cpue.rates import Standard
+from harness.cpue.series import Series
+from harness.errors import InputError
+from harness.formula import syntax, values
+from harness.formula.columns import Table
+from harness.formula.deparse import label
+from harness.formula.design import build_design
+from harness.formula.evaluate import Scope
+from harness.formula.frame import offset_nodes
+from harness.formula.sample_statistics import with_fixed_statistics
+from harness.formula.syntax import Node
+from harness.formula.values import Factor, Numeric
+from harness.models.model import Model
+from harness.models.prediction import estimable
+
+_BASES = ("scale", "poly", "bs", "ns")
+
+
+def at_rows(series: Series, rows: Table, columns: Columns) -> Standard:
+    """The rate at each of `rows`, which are complete, have effort, and lie in the series' years."""
+    return replace(
+        series.standard,
+        readings=[_read(model, rows) if model else None for model in series.models],
+        cell_years=values.as_text(rows.column(columns.year)).recoded(series.years.levels),
+        averaging=sparse.eye_array(len(rows), format="csr"),
+        units=columns.per / columns.efforts(rows),
+    )
+
+
+def _read(model: Model, rows: Table) -> Reading:
+    """A row is not known if it has a level that the fit never saw, or an undefined term."""
+    frame = model.frame
+    scope = Scope(rows, frame.scope.collation)
+    known = np.ones(len(rows), dtype=bool)
+    predictors: dict[int, Numeric | Factor] = {}
+    for i, fitted in frame.predictors.items():
+        node = _as_fitted(frame.terms.variables[i], frame.scope)
+        if isinstance(fitted, Numeric):
+            found = values.numeric(scope.evaluate(node, fitted.learned))
+            finite = np.isfinite(found.values)
+            known &= finite.reshape(len(rows), -1).all(axis=1)
+            predictors[i] = replace(found, values=np.where(finite, found.values, 0))
+        else:
+            codes = values.as_text(scope.column(node)).recoded(fitted.levels)
+            known &= codes >= 0
+            predictors[i] = replace(fitted, codes=codes.clip(min=0))
+    offset = np.zeros(len(rows))
+    for node in offset_nodes(frame.spec, frame.terms):
+        offset += values.vector(scope.evaluate(_as_fitted(node, frame.scope)))
+    design = build_design(frame.terms, predictors, len(rows))
+    known &= np.isfinite(offset)
+    known &= estimable(model.problem, model.estimate, design.matrix)[design.cells]
+    return Reading(design.matrix[:, model.estimate.solution.kept][design.cells], offset, known)
+
+
+def _as_fitted(variable: Node, fitted: Scope) -> Node:
+    """A basis keeps what it learned from the sets only if it is the outermost function."""
+    _, *inner = syntax.walk(variable)
+    if any(syntax.is_call(node, *_BASES) for node in inner):
+        raise InputError(
+            f"{label(variable)} would mean something else on the effort table than on the sets. "
+            "Make it a column with a derive step."
+        )
+    return with_fixed_statistics(variable, fitted)

@@ -1,0 +1,129 @@
+"""What a pass rests on where coefficients are not identified: the fitted means and the index.
+
+Fitted means are compared through their sums over each column of the design. Within a model those
+sums determine every fitted mean, since they are its sufficient statistics, and they hold no record
+of a set.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import listing
+from harness.formula.values import Floats, group_sums
+from harness.models.fit import GlmFit
+from harness.models.mixed.fit import MixedFit
+from harness.models.model import Model
+from harness.parity.comparison import DIFFERENT, EQUAL, NOT_IDENTIFIED, Comparison, compare_tables
+from harness.parity.reference import FITTED, Reference, RTable
+from harness.parity.rounding import excusing_rounding
+from harness.parity.tolerances import Tolerance
+
+_R_GAVE_UP = ("did not converge", "limit reached")
+
+
+def fitted_means(model: Model, mu: Floats) -> pd.DataFrame:
+    """For each coefficient, the mean and root mean square of `mu` over the rows that it acts on.
+
+    A row counts by the size of its entry in the coefficient's column.
+    """
+    design = model.design
+    kept = model.estimate.solution.kept
+    sizes = abs(design.matrix[:, kept]).T
+    total = sizes @ np.bincount(design.cells)
+    means = sizes @ group_sums(design.cells, mu) / total
+    squares = sizes @ group_sums(design.cells, mu**2) / total
+    return pd.DataFrame({"mean": means, "rms": np.sqrt(squares)}, [design.names[j] for j in kept])
+
+
+def with_fitted_means(
+    comparison: Comparison,
+    fits: Mapping[str, GlmFit | MixedFit],
+    reference: Reference,
+    tolerance: Tolerance,
+) -> Comparison:
+    """Add the fitted means of each fit with a coefficient that is not identified, and any doubt.
+
+    `fits` are keyed by what the names of their tables begin with.
+    """
+    for prefix, fit in fits.items():
+        if comparison.problems or not isinstance(fit, GlmFit):
+            continue
+        values = excusing_rounding(comparison.values, fit, prefix)
+        comparison = replace(comparison, values=values)
+        is_loose = (values["table"] == f"{prefix}coefficients") & (
+            (values["verdict"] == NOT_IDENTIFIED) & (values["column"] == "estimate")
+        )
+        if is_loose.any():
+            loose = values.loc[is_loose, "row"]
+            comparison = _with_one_fit(comparison, prefix, fit._model, loose, reference, tolerance)
+    return comparison
+
+
+def _with_one_fit(
+    comparison: Comparison,
+    prefix: str,
+    model: Model,
+    loose: pd.Series,
+    reference: Reference,
+    tolerance: Tolerance,
+) -> Comparison:
+    name = prefix + FITTED
+    is_recorded = name in reference.tables
+    if is_recorded:
+        theirs = reference.tables[name]
+    else:
+        theirs = _implied(model, reference.tables[f"{prefix}coefficients"])
+    ours = {name: fitted_means(model, model.estimate.mu)}
+    found, problems = compare_tables(ours, {name: theirs}, lambda table: tolerance)
+    if not is_recorded:
+        # Without R's spread, a gap could be R's own noise.
+        found["verdict"] = found["verdict"].replace(DIFFERENT, NOT_IDENTIFIED)
+    is_matched = (found["verdict"] == EQUAL).groupby(found["row"]).all()
+    doubts = comparison.doubts
+    if unmatched := [row for row in loose if not is_matched.get(row, True)]:
+        remedy = "Simplify the model" if is_recorded else "Record the reference again"
+        doubts += (
+            f"Neither the coefficients nor the fitted means{prefix and ' of ' + prefix[:-1]} are "
+            f"identified, for {listing(unmatched)}. So too little could be compared. {remedy}.",
+        )
+    return replace(
+        comparison,
+        values=pd.concat([comparison.values, found], ignore_index=True),
+        problems=(*comparison.problems, *problems),
+        doubts=doubts,
+    )
+
+
+@np.errstate(all="ignore")
+def _implied(model: Model, coefficients: RTable) -> RTable:
+    """For a reference from before R recorded its fitted means: those of its coefficients."""
+    design = model.design
+    estimates = coefficients.frame()["estimate"].fillna(0).to_numpy()
+    eta = (design.matrix @ estimates)[design.cells] + model.problem.data.offset
+    table = fitted_means(model, model.estimate.family.link.inverse(eta))
+    return RTable(rows=list(table.index), values=table.to_dict("list"))
+
+
+def index_doubts(values: pd.DataFrame) -> tuple[str, ...]:
+    """A study is for its index, so it cannot pass while that is rounding error."""
+    loose = values[(values["verdict"] == NOT_IDENTIFIED) & (values["column"] == "index")]
+    return tuple(
+        f"The index in {stage} is not identified for {listing(rows['row'])}: R's own value changes "
+        "with the order of the rows. Merge or drop the levels that the warnings name."
+        for stage, rows in loose.groupby("table", sort=False)
+    )
+
+
+def convergence_caveats(
+    fits: Mapping[str, GlmFit | MixedFit], reference: Reference
+) -> tuple[str, ...]:
+    """Two programs can agree on where they gave up."""
+    stopped = [prefix.removesuffix("/") for prefix, fit in fits.items() if not fit.converged]
+    if not stopped:
+        return ()
+    in_r_too = any(words in warning for warning in reference.warnings for words in _R_GAVE_UP)
+    text = "neither side converged" if in_r_too else "Python's fit did not converge"
+    return (f"{text} in {listing(stopped)}" if any(stopped) else text,)
