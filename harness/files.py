@@ -3,11 +3,9 @@
 import bz2
 import contextlib
 import gzip
-import hashlib
 import io
 import lzma
 import re
-import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -42,15 +40,7 @@ def read_bytes(
     path: Path, limit: int = MOST_BYTES, kind: str = "file", member: str | None = None
 ) -> bytes:
     """A file's content, unpacked. It is refused if larger than `limit`, packed or unpacked."""
-    return b"".join(_chunks(path, limit, kind, member))
-
-
-def content_hash(path: Path, member: str | None = None) -> str:
-    """The SHA-256 of a file's content once unpacked, which is never all in memory."""
-    digest = hashlib.sha256()
-    for chunk in _chunks(path, sys.maxsize, "file", member):
-        digest.update(chunk)
-    return digest.hexdigest()
+    return b"".join(read_chunks(path, limit, kind, member))
 
 
 def starts_with(path: Path, mark: bytes) -> bool:
@@ -62,7 +52,9 @@ def starts_with(path: Path, mark: bytes) -> bool:
     return False
 
 
-def _chunks(path: Path, limit: int, kind: str, member: str | None) -> Iterator[bytes]:
+def read_chunks(path: Path, limit: int, kind: str, member: str | None) -> Iterator[bytes]:
+    """The content of `read_bytes`, a piece at a time."""
+
     def check(size: int) -> None:
         if size > limit:
             raise InputError(

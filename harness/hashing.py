@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from harness.files import _chunks
+from harness.files import read_chunks
 
 
 def content_hash(path: Path, member: str | None = None, line_end: bytes | None = None) -> str:
@@ -13,7 +13,7 @@ def content_hash(path: Path, member: str | None = None, line_end: bytes | None =
 
     With `line_end`, it is the hash that the file would have if every line ended so.
     """
-    chunks = _chunks(path, sys.maxsize, "file", member)
+    chunks = read_chunks(path, sys.maxsize, "file", member)
     digest = hashlib.sha256()
     for chunk in chunks if line_end is None else _with_line_end(chunks, line_end):
         digest.update(chunk)
