@@ -24,9 +24,11 @@ def area_weighted(rates: Floats, weights: Floats) -> Floats:
 def scaled(index: Floats, within: Integers, counted: Flags, geometric: bool) -> Floats:
     """The index over its mean in the `counted` years of each period `within`.
 
-    A missing year is not counted, and neither is a zero in a geometric mean.
+    A missing year is not counted, and neither is a zero in a geometric mean. A period whose
+    counted years all have an index of zero cannot be scaled, and is missing.
     """
     with np.errstate(all="ignore"):
         terms = np.log(np.where(index > 0, index, np.nan)) if geometric else index
         means = pd.Series(np.where(counted, terms, np.nan)).groupby(within).transform("mean")
-        return index / (np.exp(means.to_numpy()) if geometric else means.to_numpy())
+        divisors = np.exp(means.to_numpy()) if geometric else means.to_numpy()
+        return np.where(divisors > 0, index / divisors, np.nan)

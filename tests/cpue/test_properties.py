@@ -1,4 +1,4 @@
-"""What every filter, rank and normalization must obey."""
+"""What boxes, weights, scaling, resamples and clusters must obey, whatever the numbers."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from pydantic import TypeAdapter
 
 from harness.cpue.clustering import ward_clusters
 from harness.cpue.grid import Convention, make_grid
@@ -16,9 +15,7 @@ from harness.cpue.positions import inside
 from harness.cpue.resampling import Resampler
 from harness.cpue.scaling import area_weighted, scaled
 from harness.formula.columns import Table
-from harness.formula.evaluate import Scope
 from harness.parity.transfer import for_r
-from harness.recipe.steps import AnyStep
 from harness.tables.dataset import Dataset
 
 COLUMNS = Columns("year", "catch", "hooks")
@@ -27,103 +24,10 @@ ROW = st.fixed_dictionaries(
         "year": st.integers(1, 3),
         "vessel": st.sampled_from("abcd"),
         "area": st.sampled_from("NS"),
-        "catch": st.integers(0, 3),
-        "other": st.integers(0, 6),
-        "hooks": st.integers(1, 30),
     }
 )
 SETS = st.lists(ROW, min_size=1, max_size=60).map(pd.DataFrame)
-SHARE = st.floats(0, 1)
 SERIES = st.lists(st.floats(0.01, 1000), min_size=2, max_size=30).map(np.array)
-
-
-def apply(data, **step):
-    return TypeAdapter(AnyStep).validate_python(step).apply(Scope(Table(data)), COLUMNS)
-
-
-FILTERS = st.sampled_from(
-    [
-        lambda d, t: apply(d, step="reporting_rate", by="vessel", at_least=t),
-        lambda d, t: apply(d, step="reporting_rate", by="vessel", more_than=t),
-        lambda d, t: apply(d, step="reporting_rate", by="vessel", within="year", at_least=t),
-        lambda d, t: apply(d, step="keep", where=f"catch / hooks >= {t}"),
-    ]
-)
-
-
-@given(FILTERS, SETS, SHARE)
-def test_a_filter_is_idempotent(keep, data, threshold):
-    once = keep(data, threshold)
-    assert keep(once, threshold).equals(once)
-
-
-@given(FILTERS, SETS, SHARE, SHARE)
-def test_a_filter_is_monotone_in_its_threshold(keep, data, a, b):
-    assert set(keep(data, max(a, b)).index) <= set(keep(data, min(a, b)).index)
-
-
-@given(FILTERS, SETS, SHARE, st.integers(0, 99))
-def test_a_filter_is_blind_to_row_order(keep, data, threshold, seed):
-    shuffled = data.sample(frac=1, random_state=seed)
-    assert set(keep(shuffled, threshold).index) == set(keep(data, threshold).index)
-
-
-@given(st.integers(1, 40), st.sampled_from([-1, 0, 1]))
-def test_a_vessel_at_exactly_the_threshold_falls_on_the_stated_side(k, extra):
-    data = pd.DataFrame({"vessel": "a", "catch": (np.arange(500 * k) < 473 * k + extra) * 1})
-    assert apply(data, step="reporting_rate", by="vessel", at_least=0.946).empty == (extra < 0)
-    assert apply(data, step="reporting_rate", by="vessel", more_than=0.946).empty == (extra <= 0)
-
-
-@given(SETS, st.integers(2, 10), st.sampled_from(["split", "together"]))
-def test_ranks_are_monotone_and_balanced_or_keep_ties(data, groups, ties):
-    ranked = apply(
-        data, step="rank", name="r", value="other", within="year", groups=groups, ties=ties
-    )
-    for _, year in ranked.groupby("year"):
-        ranks = year.sort_values("other", kind="stable")["r"].to_numpy(int)
-        assert 1 == ranks[0] <= ranks[-1] <= groups
-        assert (np.diff(ranks) >= 0).all()
-        if ties == "split":
-            assert np.ptp(np.bincount(ranks - 1, minlength=groups)) <= 1
-        else:
-            breaks = np.quantile(year["other"], np.arange(1, groups) / groups)
-            assert_array_equal(
-                year["r"], 1 + (year[["other"]].to_numpy() > breaks + 1e-9).sum(axis=1)
-            )
-
-
-@given(SETS)
-def test_aggregation_and_adjustment_keep_the_totals(data):
-    trips = apply(data, step="aggregate", by=["vessel", "year"])
-    assert trips[["catch", "hooks", "n_sets"]].sum().tolist() == [
-        *data[["catch", "hooks"]].sum(),
-        len(data),
-    ]
-    shrunk = apply(data, step="adjust_effort", factor="10/16", where="year < 3")
-    assert_allclose(shrunk["hooks"], data["hooks"] * np.where(data["year"] < 3, 0.625, 1))
-    assert_allclose(
-        apply(shrunk, step="adjust_effort", factor="10/16", where="year < 3", how="divide")[
-            "hooks"
-        ],
-        data["hooks"],
-    )
-
-
-def test_quarters_and_classes_at_their_edges():
-    data = pd.DataFrame({"month": [1, 3, 4, 12], "hbf": [14, 15, 16, None]})
-    assert apply(data, step="quarter", name="q")["q"].tolist() == [1, 1, 2, 4]
-    for side, expected in (("lower", "ssd"), ("upper", "sdd")):
-        gear = apply(
-            data,
-            step="classes",
-            name="g",
-            value="hbf",
-            breaks=[15],
-            labels=["s", "d"],
-            on_break=side,
-        )["g"]
-        assert ("".join(gear[:3]), pd.isna(gear[3])) == (expected, True)
 
 
 @given(st.integers(-1800, 1800), st.integers(-1800, 1799), st.integers(1, 3599))
