@@ -1,0 +1,344 @@
+"""The tables behind the figures, on made-up rows few enough to work out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from harness.cpue.parts import Columns
+from harness.formula.columns import Table
+from harness.formula.values import Factor
+from harness.recipe.loading import load_recipe
+from harness.study.diagnostics import classes, residuals, totals
+from harness.study.diagnostics.cells import cells_of
+from harness.study.diagnostics.fitted import fitted_rows
+from harness.study.diagnostics.influence import influence_of
+from harness.study.diagnostics.roles import Roles, find_roles
+from tests.recipe.study import Study, assert_close, table
+
+COLUMNS = Columns("year", "catch", "hooks", per=10)
+
+
+def test_a_few_distinct_values_are_a_class_each():
+    found = classes.by_value("x", np.r_[11:-1:-1, 0.0])
+    assert list(found.codes) == [*range(11, -1, -1), 0]
+    assert found.table().to_dict("list") == {
+        "variable": ["x"] * 12,
+        "class": [str(k) for k in range(12)],
+        "centre": list(range(12)),
+    }
+
+
+@pytest.mark.parametrize(("n", "count"), [(13, 1), (27, 3), (35 * 12, 12)])
+def test_many_values_go_into_equal_classes_of_nine_or_more(n, count):
+    found = classes.by_value("x", np.arange(n)[::-1] * 1.0)
+    assert list(found.codes[::-1]) == list(np.repeat(range(count), n // count))
+    assert_close(found.centres, np.arange(n).reshape(count, -1).mean(axis=1))
+
+
+def levels(n):
+    return Factor(np.arange(n), tuple(f"v{k}" for k in range(n)))
+
+
+def test_levels_are_named_unless_private_or_over_thirty():
+    assert classes.by_level("v", levels(30), np.arange(30), False).labels == levels(30).levels
+    assert len(classes.by_level("v", levels(31), np.arange(31), False).labels) == 10
+    assert classes.by_level("v", levels(2), np.arange(2), True).labels == ("1–2",)
+    found = classes.by_level("v", levels(7), np.array([5, 1, 7, 2, 6, 3, 4]), True)
+    assert (found.labels, list(found.codes)) == (("1–4", "5–7"), [1, 0, 1, 0, 1, 0, 0])
+
+
+def test_a_bin_holds_its_lower_edge_and_the_outer_ones_all_beyond():
+    found = classes.histogram(np.array([-5, 0, 1, 1.5, 2, 3, 9]), np.arange(4))
+    assert found.to_dict("list") == {"from": [0, 1, 2], "to": [1, 2, 3], "n": [2, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "least", "expected"),
+    [
+        (0, 40, 0, range(42)),
+        (0, 41, 0, range(0, 43, 2)),
+        (101, 182, 0, range(100, 186, 5)),
+        (0, 240, 0, range(0, 251, 10)),
+        (-3, 3, 1, range(-3, 5)),
+        (0.25, 0.25, 0, [0.25, 0.3]),
+        (400, 400, 0, [400, 410]),
+    ],
+)
+def test_bins_have_a_round_width_and_leave_out_the_farthest(low, high, least, expected):
+    x = np.r_[low - 1000, np.repeat([low, high], 1000), high + 1000]
+    assert list(classes.round_edges(x, least)) == list(expected)
+
+
+CELLS = table("""
+    vessel lat lon  qt rank catch hooks
+    a      90  360  1  1    1     10
+    b      85  0    1  2    2     10
+    c      89  4.9  1  6    3     20
+    a      -1  -180 2  1    4     10
+    b      -5  180  2  1    0     10
+    c      -2  184  2  1    0     10
+    c      -2  184  NA 9    4     10
+    d      91  0    1  1    9     10
+    d      0   361  1  1    9     10
+""")
+ROLES = Roles("vessel", "lat", "lon", "qt", rank="rank")
+
+
+def test_cells_hold_the_pole_and_either_side_of_180():
+    cells = cells_of(Table(CELLS), COLUMNS, ROLES)
+    assert cells.whole.to_dict("list") == {
+        "south": [-5, 85],
+        "west": [-180, 0],
+        "vessels": [3, 3],
+        "sets": [4, 3],
+        "catch": [8, 6],
+        "effort": [40, 40],
+        "cpue": [2, 1.5],
+    }
+    assert cells.hidden == pytest.approx(0.2)
+    assert cells.by_quarter.to_dict("list") == {
+        "quarter": ["1", "2"],
+        "south": [85, -5],
+        "west": [0, -180],
+        "mean_rank": [3, 1],
+        "cpue": [1.5, 40 / 30],
+    }
+
+
+@pytest.mark.parametrize(("seasons", "drawn"), [(1, False), (4, True), (5, False)])
+def test_a_map_by_quarter_needs_two_to_four_seasons(seasons, drawn):
+    sets = pd.concat([CELLS[:3].assign(qt=k) for k in range(seasons)], ignore_index=True)
+    assert (cells_of(Table(sets), COLUMNS, ROLES).by_quarter is not None) == drawn
+
+
+@pytest.mark.parametrize(("wild", "drawn"), [(2, True), (3, False)])
+def test_most_positions_must_be_degrees(wild, drawn):
+    sets = CELLS[:7].assign(lat=[0] * 3 + [4500] * wild + [None] * (4 - wild))
+    assert isinstance(cells_of(Table(sets), COLUMNS, ROLES), str) != drawn
+
+
+SETS = table("""
+    year mix vessel catch tuna hooks
+    1    1   a      0     4    10
+    1    1   b      2     4    10
+    1    2   c      4     NA   20
+    2    1   a      1     1    10
+    2    2   a      3     0    10
+    2    2   b      5     3    30
+    3    3   c      7     7    10
+""")
+
+
+def test_totals_need_three_sets_or_three_vessels():
+    found = totals.catch_and_effort(Table(SETS), COLUMNS, {"when": "year"})
+    assert found.to_dict("list") == {
+        "when": ["1", "2"],
+        "sets": [3, 3],
+        "positive_sets": [2, 3],
+        "catch": [6, 9],
+        "effort": [40, 50],
+    }
+    by_vessel = totals.catch_and_effort(Table(SETS), COLUMNS, {"when": "year"}, "vessel")
+    assert list(by_vessel["when"]) == ["1"]
+
+
+def test_empty_sets_have_their_own_bin():
+    found = totals.catch_distribution(np.array([0, 0, 1, 1, 1, 3, 3.0]))
+    assert found.to_numpy().tolist() == [
+        [0, 0, 2],
+        [0, 1, 0],
+        [1, 2, 3],
+        [2, 3, 0],
+        [3, np.inf, 2],
+    ]
+
+
+def test_clusters_shares_of_species_and_of_effort():
+    species, effort, rates = totals.cluster_tables(Table(SETS), COLUMNS, "mix", ["catch", "tuna"])
+    assert species.set_index(["cluster", "species"])["share"].to_dict() == {
+        ("1", "catch"): 3 / 12,
+        ("1", "tuna"): 9 / 12,
+        ("2", "catch"): 12 / 15,
+        ("2", "tuna"): 3 / 15,
+    }
+    shares = effort.pivot(index="year", columns="cluster", values="share")
+    assert_close(shares, [[0.5, 0.5, 0], [0.2, 0.8, 0], [0, 0, 1]])
+    # Tuna's rate is over the effort of the sets that recorded it.
+    assert_close(
+        rates.pivot(index="year", columns="species", values="cpue"), [[1.5, 4], [1.8, 0.8]]
+    )
+
+
+def test_lengths_need_three_fish():
+    keys = pd.DataFrame({"year": "1", "class": [*"FFFMMMM"]})
+    means, counts = totals.length_tables(np.array([100, 100, 130, 100, 130, np.nan, np.nan]), keys)
+    assert means.to_dict("records") == [
+        {"year": "1", "class": "F", "n": 3, "mean": 110, "sd": pytest.approx(np.sqrt(300))}
+    ]
+    assert counts[["from", "to", "n"]].to_numpy().tolist() == [[100, 101, 2], [130, 131, 1]]
+
+
+def roles(folder, names, **tables):
+    return find_roles(load_recipe(Study(folder).recipe(**tables)), pd.DataFrame(columns=names))
+
+
+def test_roles_come_from_usual_names(tmp_path):
+    names = ["lat5", "lat", "経度", "Season", "Area", "Boat No", "skipper", "trip_days", "flag"]
+    found = roles(tmp_path, [*names, "imo_1"], uncertainty={"unit": "flag"})
+    private = frozenset({"Boat No", "skipper"})
+    assert found == Roles("Boat No", "lat", "経度", "Season", "Area", None, private)
+
+
+def test_roles_come_from_the_steps_first(tmp_path):
+    steps = [
+        {"step": "area", "name": "zone", "latitude": "y", "longitude": "x", "boxes": [{"name": 1}]},
+        {"step": "quarter", "name": "q"},
+        {"step": "rank", "name": "aim", "value": "tuna"},
+        {"step": "derive", "name": "hull", "value": "1"},
+        *({"step": "reporting_rate", "by": by, "at_least": 0} for by in ("zone", "qtr", "hull")),
+    ]
+    names = ["lat", "lon", "y", "x", "qtr", "q", "area", "zone", "aim", "hull", "crew"]
+    found = roles(tmp_path, names, prepare=steps, uncertainty={"unit": "crew"})
+    assert found == Roles("hull", "y", "x", "q", "zone", "aim", frozenset({"hull", "crew"}))
+
+
+# The fleet moves from north to south, where log CPUE is 2 higher. The residuals are ±1.
+DRIFT = pd.DataFrame(
+    [
+        {"year": year, "area": area, "hooks": 1, "catch": np.exp(2 * (area == "S") + error)}
+        for year, areas in ((2001, "NNNS"), (2002, "NNSS"), (2004, "NSSS"))
+        for area in areas
+        for error in (-1, 1)
+    ]
+)
+
+
+def fitted(folder, sets, kind, terms, part):
+    result = Study(folder).run(sets, model={"type": kind, "formula": f"~ factor(year) {terms}"})
+    return fitted_rows(result.analyses["main"].fits[part], "year", ())
+
+
+@pytest.mark.parametrize("kind", ["delta-lognormal", "delta-glimmix"])
+def test_the_influence_of_a_drift_between_areas(tmp_path, kind):
+    rows = fitted(tmp_path, DRIFT, kind, "+ area", "positive")
+    assert_close(np.exp(rows.mu), np.exp(2 * (DRIFT["area"] == "S")))
+    (term,) = rows.terms
+    assert (term.label, term.interacts, rows.variables) == ("area", False, [term.classes])
+    found = influence_of(term, rows, np.array([2001, 2002, 2004]))
+    assert list(found.by_year["year"]) == ["2001", "2002", "2004"]
+    assert_close(found.by_year["influence"], np.exp([-0.5, 0, 0.5]))
+    assert_close([found.overall, found.trend], np.expm1([1 / 3, 1.5 / (14 / 3)]))
+    # Within the years, the sum of squares of being in the south is 1.5 + 2 + 1.5.
+    error = np.sqrt(24 / 20 / 5) / 2
+    assert_close(found.effects[["sets", "effect", "se"]], [[12, -1, error], [12, 1, error]])
+    assert found.sets[:2].to_numpy().tolist() == [["2001", "N", 6, 0.75], ["2001", "S", 2, 0.25]]
+
+
+def test_terms_that_interact_are_marked_and_those_with_year_left_out(tmp_path):
+    sets = pd.concat([DRIFT.assign(gear="a", x=DRIFT.index % 5), DRIFT.assign(gear="b", x=1)])
+    terms = "* gear + area * gear + poly(x, 2)"
+    rows = fitted(tmp_path, sets, "delta-lognormal", terms, "positive")
+    assert {term.label: (term.interacts, term.classes is None) for term in rows.terms} == {
+        "gear": (True, False),
+        "area": (True, False),
+        "poly(x, 2)": (False, False),
+        "gear:area": (True, True),
+    }
+    assert [found.title for found in rows.variables] == ["gear", "area", "x"]
+    assert list(rows.variables[2].centres) == [0, 1, 2, 3, 4]
+
+
+def test_a_random_terms_effects_are_shrunken_means(tmp_path):
+    sets = DRIFT.assign(area=[*"NNSS"] * 6, catch=np.exp([-1, 1, 1, 3] * 6))
+    rows = fitted(tmp_path, sets, "delta-glimmix", "+ (1 | area)", "positive")
+    # The mean squares are 24 between the areas, and 24 / 20 within.
+    effect = 1 - 1.2 / 24
+    assert_close(rows.mu, 1 + effect * np.array([-1, -1, 1, 1] * 6))
+    (term,) = rows.terms
+    assert (term.label, term.interacts, rows.variables) == ("(1 | area)", False, [term.classes])
+    effects = influence_of(term, rows, np.arange(3)).effects
+    assert_close(effects[["effect", "se"]], [[-effect, np.nan], [effect, np.nan]])
+
+
+CATCHES = np.array([1, 2, 3, 10, 2, 4, 9, 25])
+TWO_YEARS = pd.DataFrame({"year": np.repeat([1, 2], 4), "catch": CATCHES, "hooks": 1})
+MEANS = np.repeat([4, 10], 4)
+
+
+def residuals_for(folder, kind, part, sets=TWO_YEARS):
+    return residuals.residuals_of(fitted(folder, sets, kind, "+ offset(log(hooks))", part), seed=1)
+
+
+def test_residuals_of_a_normal_part(tmp_path):
+    found = residuals_for(tmp_path, "delta-normal", "positive")
+    scaled = (CATCHES - MEANS) / np.sqrt(((CATCHES - MEANS) ** 2).sum() / 6)
+    assert_close(found.quantile, scaled, rtol=1e-4)
+    assert_close(found.leverage, np.full(8, 1 / 4))
+    assert_close(found.deviance, scaled / np.sqrt(3 / 4), rtol=1e-4)
+    assert_close(found.cooks, scaled**2 * (1 / 4) / (3 / 4) ** 2 / 2, rtol=1e-4)
+
+
+def test_residuals_of_a_gamma_part(tmp_path):
+    dispersion = ((CATCHES / MEANS - 1) ** 2).sum() / 6
+    shares = stats.gamma.cdf(CATCHES, 1 / dispersion, scale=MEANS * dispersion)
+    found = residuals_for(tmp_path, "delta-gamma", "positive")
+    assert_close(found.quantile, stats.norm.ppf(shares), rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["poisson", "negative-binomial", "delta-gamma"])
+def test_a_counts_residual_lies_within_its_step_of_the_distribution(tmp_path, kind):
+    sets = TWO_YEARS.assign(catch=[0, 0, 3, 13, 0, 6, 9, 25])
+    found = residuals_for(tmp_path, kind, "binomial" if kind == "delta-gamma" else "count", sets)
+    y, law = sets["catch"], stats.poisson(MEANS)
+    if kind == "negative-binomial":
+        theta = found.rows.fit.theta
+        law = stats.nbinom(theta, theta / (theta + MEANS))
+    elif kind == "delta-gamma":
+        y, law = np.sign(y), stats.bernoulli(np.repeat([0.5, 0.75], 4))
+    shares = stats.norm.cdf(found.quantile)
+    assert ((law.cdf(y - 1) < shares) & (shares < law.cdf(y))).all()
+
+
+def summarized(x, cooks=None):
+    return residuals.Residuals(None, np.array(x, dtype=float), None, None, cooks)
+
+
+def test_the_overview_of_residuals():
+    assert residuals.overview(summarized([-1.97, -1.95, 1.95, 5.97, np.nan], [0.1, 0.3])) == {
+        "residuals": "quantile",
+        "n": 4,
+        "mean": pytest.approx(1),
+        "sd": pytest.approx(np.std([-1.97, -1.95, 1.95, 5.97], ddof=1)),
+        "share_beyond_1.96": 0.5,
+        "largest_cooks_distance": 0.3,
+    }
+
+
+def test_residuals_by_class_need_three_rows():
+    by = classes.Classes("x", np.array([0, 0, 0, 1, 1, 1]), ("a", "b"))
+    (found,) = residuals.by_class(np.array([0, 40, 200, 1, 2, np.nan]), by).to_dict("records")
+    expected = {"n": 3, "mean": 80, "q025": 2, "q25": 20, "median": 40, "q75": 120, "q975": 192}
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_observed_beside_fitted(tmp_path):
+    found = residuals.by_fitted(residuals_for(tmp_path, "poisson", "count"))
+    assert_close(found[["n", "fitted", "observed"]], [[4, 4, 4], [4, 10, 10]])
+
+
+@pytest.mark.parametrize(("n", "points", "tail"), [(8, 3, 0.25), (60, 10, 0.05), (600, 81, 0.005)])
+def test_a_qq_plot_stops_three_rows_short_of_each_end(n, points, tail):
+    found = residuals.qq(summarized(np.linspace(0, 1, n)))
+    normal = np.linspace(stats.norm.ppf(tail), stats.norm.isf(tail), points)
+    np.testing.assert_allclose(found["normal"], normal, atol=1e-12)
+    assert_close(found["quantile"], stats.norm.cdf(normal))
+
+
+def test_histograms_of_residuals_and_of_cooks_distance():
+    found = residuals.distribution(summarized([-9, 0.1, 0.2, 9])).query("n > 0")
+    assert found.to_numpy().tolist() == [[-5, -4.75, 1], [0, 0.25, 2], [4.75, 5, 1]]
+    found = residuals.cooks_distribution(np.array([0, 0.002, 0.003, 2, np.nan])).query("n > 0")
+    assert_close(found["from"], 10 ** np.array([-9, -2.75, 0.25]))
+    assert_close(found["to"], found["from"] * 10**0.25)
+    assert list(found["n"]) == [1, 2, 1]
