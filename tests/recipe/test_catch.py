@@ -22,6 +22,7 @@ EFFORT = table("""
     2001 S    b     200   1      20
 """)
 NUMBERS = np.array([2 * 10 + 8 * 20, 4 * 30 + 36 * 40])
+WEIGHTS = np.array([20 * 10 + 160 * 20, 120 * 30 + 1440 * 40])
 MODEL = {"type": "poisson", "formula": YEAR_BY_AREA}
 
 
@@ -58,6 +59,13 @@ def test_the_nominal_rate_has_no_cv(study):
     assert_close(catch(study, rate="nominal")["number"], NUMBERS)
 
 
+@covers("catch.rate=predicted")
+def test_each_row_of_effort_has_its_own_rate_without_strata(study):
+    found = catch(study, strata=[], rate="predicted", mean_weight="kg")
+    assert_close(found["number"], NUMBERS)
+    assert_close(found["weight"], WEIGHTS)
+
+
 @covers("catch.sheet")
 def test_effort_on_one_sheet_of_a_workbook(study):
     with pd.ExcelWriter(study.folder / "effort.xlsx") as book:
@@ -77,6 +85,8 @@ def test_catch_by_fleet_beside_the_total(study):
     found = catch(study, by="fleet")
     assert list(found.index) == ["2001", "2002", "2001 a", "2001 b", "2002 a"]
     assert_close(found["number"], [*NUMBERS, 2 * 6, 2 * 4 + 8 * 20, NUMBERS[1]])
+    by_modelled_column = catch(study, strata=[], by="area")
+    assert_close(by_modelled_column["number"], [*NUMBERS, 2 * 10, 8 * 20, 4 * 30, 36 * 40])
 
 
 BEYOND = table("""
@@ -112,9 +122,6 @@ def test_a_year_outside_the_model_takes_the_mean_over_years(study):
 @covers("catch.coverage")
 def test_effort_is_raised_by_its_coverage(study):
     assert_close(catch(study, coverage="logged")["number"], [20 / 0.5 + 160, 120 + 1440 / 0.25])
-
-
-WEIGHTS = np.array([20 * 10 + 160 * 20, 120 * 30 + 1440 * 40])
 
 
 @covers("catch.mean_weight")

@@ -68,8 +68,10 @@ TESTS = covering_tests()
 
 
 def test_every_key_and_value_has_a_test():
-    assert not required(Settings) - TESTS.keys(), "Add a test that `covers` each of these."
-    assert not TESTS.keys() - required(Settings) - KEYS.keys(), "These are not in the schema."
+    untested = sorted(required(Settings) - TESTS.keys())
+    assert not untested, "Add a test that `covers` each of these."
+    unknown = sorted(TESTS.keys() - required(Settings))
+    assert not unknown, "These are not in the schema."
 
 
 def test_a_new_key_or_value_would_be_asked_for():

@@ -108,7 +108,9 @@ def test_los_correction(study):
 
 @covers("index.nominal=pooled")
 def test_pooled_nominal_cpue(study):
-    assert_close(by_area(study, area="area", nominal="pooled")["nominal"], [24 / 6, 88 / 6, 12 / 6])
+    index = by_area(study, area="area", nominal="pooled")
+    assert_close(index["nominal"], np.array([24, 88, 12]) / 6)
+    assert_close(index["nominal_scaled"], np.array([24, 88, 12]) / (124 / 3))
 
 
 @covers("index.nominal=mean")

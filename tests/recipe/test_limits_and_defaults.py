@@ -128,6 +128,7 @@ REFUSED = [
     ({"index": {"area_weights": {"N": 1}}}, "index: name the area column"),
     ({"index": {"nominal": "area-weighted"}}, "index: name the area column"),
     ({"catch": {"mean_weight": 1, "length": LENGTH}}, "catch: give mean_weight or length"),
+    ({"catch": {"rate": "predicted", "back_estimate": True}}, "catch: back_estimate needs"),
     ({"candidates": [{"name": "main"}, {"name": "main"}]}, f"top level: {DISTINCT}"),
     *(
         ({"variants": {name: {}}}, DISTINCT)

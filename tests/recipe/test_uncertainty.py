@@ -55,6 +55,7 @@ def test_every_replicate_is_a_new_resample(study):
     result = bootstrap(study, replicates=700)
     means = resampled_means(700)
     assert_close(result.index["index"], MEANS)
+    assert_close(result.index["bootstrap_mean"], means.mean(axis=0))
     assert_close(result.index["se"], means.std(axis=0, ddof=1))
     assert_close(result.analyses["main"].covariance, np.cov(means.T), rtol=1e-5)
     counts = result.stages["main/bootstrap/counts"]["value"].to_dict()
