@@ -84,7 +84,7 @@ def write_together(files: Mapping[Path, str | bytes], remove: Iterable[Path] = (
         check_closed(hashes)
         tag = _tag()
         changes = [_Change(path, os.path.lexists(path), hashes[path], tag) for path in hashes]
-        plan = folder / f".harness-{os.getpid()}-{_started(os.getpid())}-{tag}.saving"
+        plan = folder / f".harness-{os.getpid()}-{_started(os.getpid()) or 0}-{tag}.saving"
         try:
             with explained(folder):
                 _write(plan, _plan_json(folder, changes))
@@ -184,7 +184,8 @@ def _tidy(plan: Path, changes: Sequence[_Change]) -> None:
         inner = {f for change in changes for f in change.path.parents if plan.parent in f.parents}
         for folder in sorted(inner, reverse=True):
             with contextlib.suppress(OSError):
-                folder.rmdir()
+                if not any(folder.iterdir()):  # Windows would remove a link to a full folder.
+                    folder.rmdir()
         plan.unlink()
 
 
@@ -251,7 +252,11 @@ def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
     with path.open("ab") as file:
-        os.fsync(file.fileno())
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some network drives cannot.
+                raise
 
 
 def _move(source: Path, target: Path) -> None:

@@ -10,6 +10,7 @@ import pytest
 
 from harness.audit.run import PUBLISHED, audit_text
 from harness.files import R_SCRIPTS
+from harness.parity.discovery import find_rscript
 
 HERE = Path(__file__).parent
 SESSION = (HERE.parent / "printout/reader/r_session.txt").read_text(encoding="utf-8")
@@ -142,7 +143,7 @@ def test_stored_r_printouts_pass_and_their_planted_digits_are_caught():
 
 @pytest.mark.r
 def test_so_it_is_with_the_installed_r():
-    command = ["Rscript", R_SCRIPTS / "audit_planted.R", "25", "8"]
+    command = [find_rscript(), R_SCRIPTS / "audit_planted.R", "25", "8"]
     check_cases(
         json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["cases"]
     )

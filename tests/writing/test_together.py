@@ -167,6 +167,15 @@ def test_a_virus_scanners_brief_hold_is_waited_out(tmp_path, new):
     assert snapshot(tmp_path / "scanned") == new
 
 
+def test_a_drive_that_cannot_be_flushed(tmp_path, new, monkeypatch):
+    def refuse(descriptor):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    save(prepared(tmp_path / "drive"))
+    assert snapshot(tmp_path / "drive") == new
+
+
 def test_a_folder_is_not_taken_for_a_file(tmp_path):
     before = snapshot(prepared(tmp_path, {"a.csv/mine": b"mine"}))
     with pytest.raises(InputError, match=r"a\.csv is a folder"):
