@@ -54,6 +54,16 @@ probe_emmeans <- function(call, table, weights, area) {
   list(index = I(predict(means)), covariance = I(c(vcov(means))))
 }
 
+# A delta-lognormal model's catch in each row, by `predict`, summed over the levels of `by`.
+probe_predicted_catch <- function(table, terms, catch, effort, by) {
+  d <- read_data(table)
+  d$cpue <- d[[catch]] / d[[effort]]
+  share <- glm(reformulate(terms, quote(cpue > 0)), binomial, d)
+  positive <- lm(reformulate(terms, quote(log(cpue))), d[d$cpue > 0, ])
+  rate <- predict(share, d, type = "response") * exp(predict(positive, d) + sigma(positive)^2 / 2)
+  as.list(tapply(rate * d[[effort]], d[[by]], sum))
+}
+
 probe_lme4_data <- function(name) {
   data <- get(data(list = name, package = "lme4", envir = environment()))
   lapply(data, function(column) if (is.factor(column)) as.character(column) else column)

@@ -94,8 +94,16 @@ def _relation(
         return _Relation(is_effort=False, holds_effort=False, may_hold_effort=False)
     correlation = np.corrcoef(values, log_effort)[0, 1]
     slope = correlation * values.std() / log_effort.std()
-    related = bool(descent(names_in(offset)) & descent([columns.effort]))
-    holds_effort = abs(correlation) > _CERTAIN or (related and slope > _RISING)
+    reverse_slope = correlation * log_effort.std() / values.std()
+    sources = descent(names_in(offset))
+    effort_sources = descent([columns.effort])
+    holds_effort = (
+        abs(correlation) > _CERTAIN
+        or sources == effort_sources
+        # The offset is effort times something else, or effort is the offset times something else.
+        or (bool(sources & effort_sources) and slope > _RISING)
+        or (sources < effort_sources and reverse_slope > _RISING)
+    )
     return _Relation(
         is_effort=holds_effort and (values - log_effort).std() < _ROUNDING,
         holds_effort=holds_effort,
