@@ -49,19 +49,20 @@ fit_tables <- function(fit, methods, where = NULL) {
                                  aic = fit$aic, bic = BIC(fit), log_likelihood = c(logLik(fit)),
                                  dispersion = summary$dispersion, theta = c(fit$theta),
                                  theta_std_error = fit$SE.theta, quartiles)))
-  if (fit$rank) tables$`fitted means` <- fitted_means(fit, summary$aliased)
+  if (fit$rank) tables$`fitted means` <- fitted_means(fit)
   if (methods) c(tables, method_tables(fit, where), deviance_tables(fit)) else tables
 }
 
 # The fitted means, averaged over each column of the model matrix. The data determine these even
 # where they do not determine the coefficients.
-fitted_means <- function(fit, aliased) {
+fitted_means <- function(fit) {
   x <- model.matrix(fit)
   mu <- fit$fitted.values
-  t(vapply(setNames(which(!aliased), colnames(x)[!aliased]), function(column) {
+  table <- t(vapply(setNames(seq_len(ncol(x)), colnames(x)), function(column) {
     size <- abs(x[, column])
     c(mean = sum(size * mu) / sum(size), rms = sqrt(sum(size * mu^2) / sum(size)))
   }, c(mean = 0, rms = 0)))
+  table[colSums(x != 0) > 0, , drop = FALSE]
 }
 
 # A probability near 1 keeps few digits of 1 - p, and reordering often leaves their rounding as it
