@@ -32,7 +32,7 @@ class Comparison:
     `doubts` say why too little could be compared for a pass. `caveats` qualify an agreement, as
     when neither side converged. `notes` say what was left uncompared. `warnings` are those of our
     fit, and `r_warnings` are R's. `call` is the R call, if one was compared, and `simulated` says
-    that the data were.
+    that the data were. `edited` says that the reference is not as R wrote it.
 
     For a statsmodels fit the verdict may also be `explained`, with its causes under `reason`.
     `explanations` describe each cause, and `names` maps the fit's names for columns to R's.
@@ -50,11 +50,12 @@ class Comparison:
     doubts: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
     r_warnings: tuple[str, ...] = ()
+    edited: bool = False
 
     @property
     def outcome(self) -> str:
         """`FAIL` if anything differs, `INCONCLUSIVE` if too little was compared, else `PASS`."""
-        if self.problems or self.count(DIFFERENT):
+        if self.edited or self.problems or self.count(DIFFERENT):
             return FAIL
         if self.doubts or self.count(NOT_IDENTIFIED) == len(self.values):
             return INCONCLUSIVE
@@ -119,7 +120,9 @@ class Comparison:
             text += f"; {self.count(EXPLAINED):,} not equal, but explained"
         if self.count(NOT_IDENTIFIED):
             text += f"; {self.count(NOT_IDENTIFIED):,} not identified"
-        return "; but ".join([text, *self.caveats])
+        if self.edited:
+            return f"{text}; but the reference has been edited since R wrote it, so record it again"
+        return f"{text}; but {', and '.join(self.caveats)}" if self.caveats else text
 
     def _worst(self) -> list[str]:
         wrong = self.values[self.values["verdict"] == DIFFERENT]

@@ -30,12 +30,15 @@ def fitted_means(model: Model, mu: Floats) -> pd.DataFrame:
     A row counts by the size of its entry in the coefficient's column.
     """
     design = model.design
-    kept = model.estimate.solution.kept
-    sizes = abs(design.matrix[:, kept]).T
-    total = sizes @ np.bincount(design.cells)
-    means = sizes @ group_sums(design.cells, mu) / total
-    squares = sizes @ group_sums(design.cells, mu**2) / total
-    return pd.DataFrame({"mean": means, "rms": np.sqrt(squares)}, [design.names[j] for j in kept])
+    sizes = abs(design.matrix).T
+    sums = {
+        "total": sizes @ np.bincount(design.cells),
+        "mean": sizes @ group_sums(design.cells, mu),
+        "square": sizes @ group_sums(design.cells, mu**2),
+    }
+    table = pd.DataFrame(sums, design.names).query("total > 0")
+    means = table["mean"] / table["total"]
+    return pd.DataFrame({"mean": means, "rms": np.sqrt(table["square"] / table["total"])})
 
 
 def with_fitted_means(
@@ -107,11 +110,12 @@ def _implied(model: Model, coefficients: RTable) -> RTable:
     return RTable(rows=list(table.index), values=table.to_dict("list"))
 
 
-def index_doubts(values: pd.DataFrame) -> tuple[str, ...]:
-    """A study is for its index, so it cannot pass while that is rounding error."""
-    loose = values[(values["verdict"] == NOT_IDENTIFIED) & (values["column"] == "index")]
+def result_doubts(values: pd.DataFrame) -> tuple[str, ...]:
+    """A study is for its index and its catch, so it cannot pass while one is rounding error."""
+    is_result = values["column"].isin(["index", "number", "weight"])
+    loose = values[is_result & (values["verdict"] == NOT_IDENTIFIED)]
     return tuple(
-        f"The index in {stage} is not identified for {listing(rows['row'])}: R's own value changes "
+        f"{stage} is not identified for {listing(rows['row'].unique())}: R's own value changes "
         "with the order of the rows. Merge or drop the levels that the warnings name."
         for stage, rows in loose.groupby("table", sort=False)
     )

@@ -25,8 +25,11 @@ def following_r(
         version = shared_session().about["r_version"]
     else:
         version = load_reference(stored).made_by.r_version
-    is_old = [int(number) for number in re.findall(r"\d+", version)] < [4, 3]
-    return with_old_knots(compare) if is_old else compare()
+    return with_old_knots(compare) if is_before_4_3(version) else compare()
+
+
+def is_before_4_3(version: str) -> bool:
+    return [int(number) for number in re.findall(r"\d+", version)] < [4, 3]
 
 
 def with_old_knots(compare: Callable[[], Comparison]) -> Comparison:

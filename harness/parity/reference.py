@@ -67,11 +67,6 @@ class Reference(BaseModel, frozen=True):
     edited: bool = False
 
     @property
-    def problems(self) -> tuple[str, ...]:
-        text = "The reference has been edited since R wrote it. Record it again with --record."
-        return (text,) if self.edited else ()
-
-    @property
     def reported_tables(self) -> dict[str, RTable]:
         """Without the fitted means, which are needed only where a coefficient is not identified."""
         return {name: table for name, table in self.tables.items() if not name.endswith(FITTED)}

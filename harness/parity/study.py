@@ -16,7 +16,7 @@ from harness.hashing import content_hash
 from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
-from harness.parity.determined import convergence_caveats, index_doubts, with_fitted_means
+from harness.parity.determined import convergence_caveats, result_doubts, with_fitted_means
 from harness.parity.ports.opinion import is_second_opinion, second_opinions
 from harness.parity.r_versions import following_r
 from harness.parity.reference import (
@@ -230,12 +230,13 @@ def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
     comparison = Comparison(
         against,
         values,
-        (*reference.problems, *problems),
+        tuple(problems),
         tuple(notes),
         result.warnings,
         simulated=result.simulated,
-        doubts=index_doubts(values),
+        doubts=result_doubts(values),
         caveats=convergence_caveats(fits, reference),
         r_warnings=tuple(reference.warnings),
+        edited=reference.edited,
     )
     return with_fitted_means(comparison, fits, reference, TOLERANCES["study"])

@@ -55,7 +55,7 @@ def not_identified(spread: pd.DataFrame, allowed: Floats) -> Flags:
 def near_enough(expected: pd.DataFrame, spread: pd.DataFrame) -> Floats:
     """How much further than its tolerance a number that is not identified may lie from R's."""
     reach = NEAR_SPREADS * spread
-    if "estimate" in spread.columns:
+    if {"estimate", "std_error", "statistic"} <= set(spread.columns):
         # A separated estimate's error grows as exp(estimate / 2), so it moves with the estimate,
         # even where R's own does not, and takes the statistic along.
         share = np.expm1(reach["estimate"] / 2)

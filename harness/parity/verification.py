@@ -147,8 +147,9 @@ def compare_fit(
     comparison = Comparison(
         against,
         values,
-        (*reference.problems, *problems),
+        tuple(problems),
         caveats=convergence_caveats({"": fit}, reference),
         r_warnings=tuple(reference.warnings),
+        edited=reference.edited,
     )
     return with_fitted_means(comparison, {"": fit}, reference, tolerance)

@@ -1,21 +1,25 @@
 """The formula layer beside live R, on drawn formulas, expressions, words and numbers."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
-from harness.errors import RError
+from harness.errors import FormulaError, RError
 from harness.formula.collation import sort_text
 from harness.formula.columns import Table
 from harness.formula.deparse import deparse_lines
 from harness.formula.design import build_design
 from harness.formula.evaluate import Scope
 from harness.formula.frame import FrameSpec, model_frame
+from harness.formula.knots import as_before_r_4_3
 from harness.formula.numbers import format_numbers, round_decimals
 from harness.formula.parser import parse
 from harness.formula.values import Factor, Text
+from harness.parity.r_versions import is_before_4_3
 from harness.parity.transfer import for_r
 from harness.tables.dataset import Dataset
 from tests.strategies import logbooks, right_sides
@@ -31,6 +35,12 @@ SMALL = pd.DataFrame(
         "u": [1.5, 2.0, 2.0, 3.25, 8.0, 13.0, 21.0, 2.0],
     }
 )
+
+
+@pytest.fixture(autouse=True)
+def _knots_as_this_r_places_them(r):
+    with as_before_r_4_3() if is_before_4_3(r.about["r_version"]) else nullcontext():
+        yield
 
 
 def probe(r, task, data, folder, **arguments):
@@ -123,6 +133,27 @@ def assert_same_value(r, folder, expression):
 )
 def test_expression_is_rs(r, tmp_path, expression):
     assert_same_value(r, tmp_path, expression)
+
+
+@given(
+    st.sampled_from(["ns", "bs"]),
+    st.integers(2, 9),
+    st.tuples(st.integers(1, 40), st.integers(3, 30), st.integers(1, 40)),
+)
+def test_knots_of_a_covariate_with_ties_at_its_ends_are_rs(r, tmp_path, spline, df, sizes):
+    low, between, high = sizes
+    x = np.r_[np.zeros(low), np.arange(1, between + 1) ** 0.5, np.full(high, 7.0)]
+    data = pd.DataFrame({"x": x})
+    expression = f"{spline}(x, df = {df})"
+    try:
+        theirs = probe(r, "probe_expression", data, tmp_path, expression=expression)
+    except RError:
+        with pytest.raises(FormulaError, match="knot"):
+            Scope(Table(data)).evaluate(parse(expression))
+    else:
+        ours = Scope(Table(data)).evaluate(parse(expression))
+        expected = numbers(theirs["values"])
+        np.testing.assert_allclose(ours.values.ravel(order="F"), expected, rtol=1e-9, atol=1e-12)
 
 
 def expressions():

@@ -19,6 +19,7 @@ from harness.parity.comparison import (
     DIFFERENT,
     EQUAL,
     EXPLAINED,
+    INCONCLUSIVE,
     NOT_IDENTIFIED,
     Comparison,
     gaps_between,
@@ -47,7 +48,7 @@ def judge(result: Any, witness: GlmFit | MixedFit, with_r: Comparison) -> Compar
     """Compare the statsmodels `result` with R, given how `witness` compared with R."""
     port = read_port(result)
     against = f"statsmodels {metadata.version('statsmodels')} against {with_r.against}"
-    if with_r.values.empty:
+    if with_r.values.empty or with_r.outcome == INCONCLUSIVE:
         return with_r
     alignment = align(port, witness._model)
     table = _in_r_coding(port, alignment, witness)
@@ -75,9 +76,19 @@ def judge(result: Any, witness: GlmFit | MixedFit, with_r: Comparison) -> Compar
         values=values,
         problems=(*alignment.problems, *forecast.problems),
         notes=(*forecast.notes, *_hints(values, witness, alignment, forecast)),
+        doubts=_doubts(values),
         explanations={cause: texts[cause] for cause in causes},
         names={port.names[j]: name for j, name in twins if j >= 0},
     )
+
+
+def _doubts(values: pd.DataFrame) -> tuple[str, ...]:
+    """Where coefficients are not identified, only the likelihood shows that the fits are one."""
+    is_loose = (values["table"] == "coefficients") & (values["verdict"] == NOT_IDENTIFIED)
+    likelihoods = values[values["row"].isin(["deviance", "log_likelihood"])]
+    if is_loose.any() and (likelihoods["verdict"] == NOT_IDENTIFIED).all():
+        return ("Neither every coefficient nor the likelihood could be compared.",)
+    return ()
 
 
 def _keys(values: pd.DataFrame) -> list[Key]:

@@ -57,5 +57,6 @@ def second_opinions(fits: Mapping[str, GlmFit | MixedFit], study: Comparison) ->
         values=pd.concat(tables, ignore_index=True),
         problems=tuple(f"{n}: {text}" for n, one in opinions.items() for text in one.problems),
         notes=(*skipped, *(f"{n}: {text}" for n, one in opinions.items() for text in one.notes)),
+        doubts=tuple(f"{n}: {text}" for n, one in opinions.items() for text in one.doubts),
         explanations=explanations,
     )
