@@ -143,8 +143,26 @@ type3_table <- function(fixed, fit, sets, df_error) {
   table
 }
 
+# Positive and empty sets for each combination of the columns that `terms` use.
+by_cell <- function(sets, terms, data) {
+  used <- unlist(lapply(terms, all.vars))
+  cell <- by_appearance(key_of(sets, intersect(used, names(sets))))
+  counts <- table(cell, factor(sets[[data$catch]] > 0, c(TRUE, FALSE)))
+  cbind(sets[!duplicated(cell), ], .positive = c(counts[, 1]), .empty = c(counts[, 2]))
+}
+
+retained_table <- function(chosen, fit) {
+  fits <- setNames(list(fit(character()), fit(chosen)), c("null", paste(chosen, collapse = " + ")))
+  cbind(df = sapply(fits, df.residual), deviance = sapply(fits, deviance),
+        log_likelihood = sapply(fits, logLik))
+}
+
 glimmix_part <- function(part, sets, model, data, weights) {
   binomial <- part$name == "binomial"
+  if (binomial && length(model$strata)) {
+    sets <- by_cell(sets, c(part$formula[[3]], lapply(model$strata, as.name)), data)
+    part$formula[[2]] <- quote(cbind(.positive, .empty))
+  }
   random <- lapply(lme4::findbars(part$formula), `[[`, 3)
   formula <- without_constant_factors(lme4::nobars(part$formula), sets)
   members <- members_of(formula)
@@ -160,6 +178,7 @@ glimmix_part <- function(part, sets, model, data, weights) {
     selection <- rule(members, forced, fit, model$percent)
     chosen <- selection$chosen
     tables$deviance <- selection$table
+    tables$retained <- retained_table(chosen, fit)
   }
   by_year <- if (model$random_years != "none") {
     names(Filter(function(x) length(x) > 1 && data$year %in% x, columns))
@@ -172,12 +191,14 @@ glimmix_part <- function(part, sets, model, data, weights) {
   })
   kept <- setdiff(intersect(names(members), chosen), by_year)
   fixed <- with_terms(formula, kept)
-  if (binomial && model$trials == "cell") {
-    used <- unlist(lapply(c(fixed[[3]], random, offered), all.vars))
-    cell <- by_appearance(key_of(sets, intersect(used, names(sets))))
-    counts <- table(cell, factor(sets[[data$catch]] > 0, c(TRUE, FALSE)))
-    sets <- cbind(sets[!duplicated(cell), ], .positive = c(counts[, 1]), .empty = c(counts[, 2]))
-    fixed[[2]] <- quote(cbind(.positive, .empty))
+  if (binomial && model$trials == "cell" && !length(model$strata)) {
+    cells <- by_cell(sets, c(fixed[[3]], random, offered), data)
+    groupings <- c(list(data$year), lapply(c(random, offered), all.vars))
+    replicated <- vapply(groupings, function(columns) anyDuplicated(cells[columns]) > 0, NA)
+    if (all(replicated) || !is.null(model[["scale"]])) {
+      sets <- cells
+      fixed[[2]] <- quote(cbind(.positive, .empty))
+    }
   }
   fit <- sas_fit(fixed, random, sets, binomial, model[["scale"]])
   rows <- list(start = c(fit$criteria, kept = 1))

@@ -39,7 +39,9 @@ index_tables <- function(series, value, errors, analysis, data) {
                 else if (isFALSE(index$scale_within)) ""
                 else as.character(sets[[index$scale_within]][1])
       data.frame(group = one$group, year, within, n = nrow(sets),
-                 positive_share = mean(sets[[data$catch]] > 0), nominal)
+                 positive_share = mean(sets[[data$catch]] > 0), nominal,
+                 catch = sum(as.double(sets[[data$catch]])),
+                 effort = sum(as.double(sets[[data$effort]])))
     }))
   }))
   counted <- !is.na(value)
@@ -55,7 +57,7 @@ index_tables <- function(series, value, errors, analysis, data) {
   scaled <- function(x) x / ave(ifelse(counted, x, NA), rows$within, FUN = centre)
   table <- cbind(as.matrix(rows[c("n", "positive_share", "nominal")]), index = value,
                  scaled = scaled(value), errors$table, nominal_scaled = scaled(rows$nominal),
-                 bootstrap_mean = errors$mean)
+                 bootstrap_mean = errors$mean, catch = rows$catch, effort = rows$effort)
   names <- trimws(paste(rows$group, rows$year))
   every <- unlist(lapply(series, function(one) {
     years <- one$labels[[1]][[1]]
@@ -65,7 +67,7 @@ index_tables <- function(series, value, errors, analysis, data) {
     trimws(paste(one$group, years))
   }))
   table <- table[match(every, names), , drop = FALSE]
-  table[is.na(table[, "n"]), "n"] <- 0
+  table[is.na(table[, "n"]), c("n", "catch", "effort")] <- 0
   rownames(table) <- every
   list(index = table, covariance = structure(errors$covariance, dimnames = list(names, names)))
 }

@@ -88,6 +88,7 @@ class Model(Formulas):
     percent: float = Field(default=1, ge=0, le=100)
     random_years: Literal["none", "all", "LRT", "AIC", "BIC"] = "none"
     trials: Literal["set", "cell"] = "set"
+    strata: Names = ()
     scale: Positive | None = None
     criterion: Literal["AIC", "BIC"] = "AIC"
     keep: tuple[Expression, ...] = ()
@@ -103,6 +104,8 @@ class Model(Formulas):
             )
         if self.groups and self.by is None:
             raise ValueError("groups are values of the column named in by. Add by.")
+        if self.strata and self.trials != "cell":
+            raise ValueError('strata divide the binomial part\'s cells. Add trials = "cell".')
         return self
 
     @property

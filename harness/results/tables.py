@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from harness.models.fit import GlmFit
+from harness.models.mixed.fit import MixedFit
 from harness.recipe.schema import MAIN
 from harness.report.page import SIMULATED as SIMULATED
 from harness.results.result import StudyResult
 
 _STAGES = (
-    "selection", "type2", "sequential", "stepwise", "deviance", "random", "type3", "variances",
-    "trend", "coefficients",
+    "selection", "type2", "sequential", "stepwise", "deviance", "retained", "random", "type3",
+    "variances", "trend", "coefficients",
 )  # fmt: skip
 
 
@@ -22,6 +24,7 @@ def result_tables(result: StudyResult) -> dict[str, pd.DataFrame]:
             "covariance": analysis.covariance.reset_index(names="year"),
             "catch": analysis.catch,
             "catch_by_stratum": analysis.catch_by_stratum,
+            "fits": _fits_table(analysis.fits),
         }
         for kind in _STAGES:
             found = {
@@ -38,6 +41,30 @@ def result_tables(result: StudyResult) -> dict[str, pd.DataFrame]:
     if result.candidates is not None:
         tables["candidates.csv"] = result.candidates.reset_index(names="candidate")
     return tables
+
+
+def _fits_table(fits: Mapping[str, GlmFit | MixedFit]) -> pd.DataFrame | None:
+    """What R prints below each GLM's coefficients, with `logLik` and its count of parameters."""
+    rows = [
+        {
+            "fit": name,
+            "n": fit.n,
+            "parameters": fit._model.n_parameters,
+            "df_residual": fit.df_residual,
+            "null_deviance": fit.null_deviance,
+            "deviance": fit.deviance,
+            "log_likelihood": fit.logLik(),
+            "aic": fit.aic,
+            "dispersion": fit.dispersion,
+            "theta": fit.theta,
+            "theta_std_error": fit.theta_std_error,
+        }
+        for name, fit in fits.items()
+        if isinstance(fit, GlmFit)
+    ]
+    if not rows:
+        return None
+    return pd.DataFrame(rows).astype({"theta": float, "theta_std_error": float})
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

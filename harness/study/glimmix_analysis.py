@@ -9,9 +9,11 @@ from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns
 from harness.formula.columns import Table
+from harness.formula.evaluate import Scope
 from harness.formula.syntax import names_in
 from harness.models.mixed.fit import public_mixed_fit
 from harness.recipe.schema import Analysis
+from harness.recipe.steps import refuse
 from harness.study.analysis import AnalysisResult, groups_of
 from harness.study.index_table import flag_warnings, index_stages, index_table
 
@@ -19,6 +21,9 @@ from harness.study.index_table import flag_warnings, index_stages, index_table
 def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> AnalysisResult:
     groups = groups_of(data, analysis, columns)
     model, options = analysis.model, analysis.index
+    for name in model.strata:
+        missing = Table(data).column(name).missing()
+        refuse(Scope(Table(data)), name, missing, "strata need a value. Fill it in")
     method = Method(
         model.select,
         model.percent,
@@ -28,10 +33,12 @@ def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) ->
         model.scale,
         options.part_weights,
         options.variance,
+        model.strata,
     )
     parts = {name: model.parts(name, columns) for name in groups}
     # Rows are taken for each group and each part, so the other columns go first.
     used = {name for own in parts.values() for part in own for name in names_in(part.formula)}
+    used |= set(model.strata)
     needed = [
         name in used or name in (options.area, options.scale_within) for name in Table(data).names
     ]

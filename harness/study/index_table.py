@@ -57,7 +57,7 @@ def index_table(
     if table["year"].str.fullmatch(r"-?\d{1,9}").all():
         table["year"] = table["year"].astype(int)
     labels = ["flag", "group"] if analysis.model.by else ["flag"]
-    return table[[*INDEX_COLUMNS, *labels, *further]], covariance
+    return table[[*INDEX_COLUMNS, *labels, *further, "catch", "effort"]], covariance
 
 
 def _row_name(group: str, year: str) -> str:
@@ -81,6 +81,8 @@ def _years(
             "n": sets,
             "positive_share": share,
             "nominal": _nominal(series, analysis, columns),
+            "catch": np.bincount(years.codes, columns.catches(series.table)),
+            "effort": np.bincount(years.codes, columns.efforts(series.table)),
             "flag": flags,
             "within": _periods(group, series, analysis),
         }
@@ -139,7 +141,7 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     group, years = rows["group"].iloc[0], [str(y) for y in range(numbers.min(), numbers.max() + 1)]
     rows = rows.set_axis([_row_name(group, str(y)) for y in numbers])
     rows = rows.reindex([_row_name(group, year) for year in years]).assign(year=years, group=group)
-    return rows.fillna({"n": 0, "flag": "no data"}).astype({"n": int})
+    return rows.fillna({"n": 0, "catch": 0, "effort": 0, "flag": "no data"}).astype({"n": int})
 
 
 def index_stages(

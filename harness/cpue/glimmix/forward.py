@@ -53,6 +53,20 @@ def _table(null: Deviance, rows: dict[str, dict[str, float]]) -> pd.DataFrame:
     return table
 
 
+def retained_table(null: Solved, final: Solved, chosen: Sequence[Term]) -> pd.DataFrame:
+    """The null model and that of the chosen terms, all fixed, with any scale by ML."""
+    models = {"null": null, " + ".join(term.label for term in chosen): final}
+    rows = {
+        name: {
+            "df": model.df_residual,
+            "deviance": model.estimate.deviance,
+            "log_likelihood": model.log_likelihood,
+        }
+        for name, model in models.items()
+    }
+    return pd.DataFrame(rows).T
+
+
 def by_deviance_per_df(
     terms: Sequence[Term], forced: Sequence[Term], fit: Fit, percent: float
 ) -> tuple[list[Term], pd.DataFrame]:

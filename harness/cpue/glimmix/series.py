@@ -1,7 +1,8 @@
 """One series by the GLIMMIX method: select by deviance, fit mixed models, and take Lo's index."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,11 +27,12 @@ from harness.formula.parser import parse
 from harness.formula.random_terms import RandomTerm, split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Number
 from harness.formula.terms import Term, Terms, expand
-from harness.formula.values import Factor, Flags, Floats
+from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.call import check_call
 from harness.models.mixed.inference import marginal_means
 from harness.models.mixed.model import MixedModel, fit_mixed
 
+_EVENTS_AND_FAILURES = parse("cbind(`(positive)`, `(empty)`)")
 _RULES = {
     "deviance-per-df": forward.by_deviance_per_df,
     "deviance-share": forward.by_share_of_deviance,
@@ -49,6 +51,7 @@ class Method:
     scale: float | None
     weights: Mapping[str, str]
     variance: str
+    strata: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +89,9 @@ def standardize_lo(
             continue
         if fitted.sum() == 1:
             raise InputError(f"Only one year informs the {part.name} part. Keep more years.")
-        model, own, constant = _choose(part, sets, columns, method)
+        model, own, notes = _choose(part, sets, columns, method)
         models[part.name] = model
         tables |= {f"{part.name}/{name}": found for name, found in own.items()}
-        notes = [f"Left out, as a factor has one level: {listing(constant)}."] * bool(constant)
         warnings += [f"{part.name} part: {text}" for text in (*notes, *model.warnings)]
         means = marginal_means(model, columns.year, method.weights[part.name])
         rows = [years.levels.index(level) for level in means.levels]
@@ -121,8 +123,13 @@ def standardize_lo(
 def _choose(
     part: Part, sets: pd.DataFrame, columns: Columns, method: Method
 ) -> tuple[MixedModel, dict[str, pd.DataFrame], list[str]]:
+    if part.name == BINOMIAL and method.strata:
+        every_term = part.formula.operands[1]
+        sets = _by_cell(sets, [every_term, *map(Name, method.strata)], columns)
+        part = replace(part, formula=syntax.call("~", _EVENTS_AND_FAILURES, every_term))
     formula, given = split_random(part.formula)
     terms, constant = without_constant_factors(expand(formula), Table(sets), columns)
+    notes = [f"Left out, as a factor has one level: {listing(constant)}."] if constant else []
     if terms.offsets:
         raise InputError("Least-squares means have no offset. Remove it from the formula.")
     chosen, tables = list(terms.terms), {}
@@ -135,6 +142,9 @@ def _choose(
         forced = forced_terms(terms, method.keep, columns.year)
         chosen, tables["deviance"] = _RULES[method.select](
             terms.terms, forced, deviance, method.percent
+        )
+        tables["retained"] = forward.retained_table(
+            nested.fit(terms.with_terms([])), nested.fit(terms.with_terms(chosen)), chosen
         )
     by_year = {
         t: names
@@ -153,9 +163,17 @@ def _choose(
         )
     ]
     response, right = terms.with_terms(fixed).operands
-    if part.name == BINOMIAL and method.trials == "cell":
-        nodes = [right, *(node for term in (*given, *offered) for node in term.variables)]
-        sets, response = _by_cell(sets, nodes, columns), parse("cbind(`(positive)`, `(empty)`)")
+    if part.name == BINOMIAL and method.trials == "cell" and not method.strata:
+        groupings = [(Name(columns.year),), *(term.variables for term in (*given, *offered))]
+        cells = _by_cell(sets, [right, *chain.from_iterable(groupings)], columns)
+        if method.scale is None and any(_one_cell_each(cells, nodes) for nodes in groupings):
+            notes.append(
+                "Fitted to sets, since a term has a level for every cell, which leaves nothing "
+                "to estimate the scale from. To fit cells, give strata or scale."
+            )
+        else:
+            sets = cells
+            response = _EVENTS_AND_FAILURES
 
     def fit(random: Sequence[RandomTerm]) -> MixedModel:
         arguments = [Argument(with_random(syntax.call("~", response, right), random))]
@@ -169,19 +187,27 @@ def _choose(
     model, tables["random"] = add_random(given, offered, fit, method.random_years)
     refuse_dropped(model.frame)
     factor_columns(model.frame, [columns.year])
-    return model, tables, constant
+    return model, tables, notes
 
 
 def _columns_of(term: Term, terms: Terms) -> list[str]:
     return [name for i in term.variables for name in syntax.names_in(terms.variables[i])]
 
 
+def _combinations(table: Table, nodes: Sequence[syntax.Node]) -> tuple[Integers, Integers]:
+    """The rows, grouped by all the columns that `nodes` use."""
+    return grouped(table, [n for node in nodes for n in syntax.names_in(node) if n in table.names])
+
+
+def _one_cell_each(cells: pd.DataFrame, nodes: Sequence[syntax.Node]) -> bool:
+    _, firsts = _combinations(Table(cells), nodes)
+    return len(firsts) == len(cells)
+
+
 def _by_cell(sets: pd.DataFrame, nodes: Sequence[syntax.Node], columns: Columns) -> pd.DataFrame:
     """Positive and empty sets for each combination of the model's columns."""
     table = Table(sets)
-    cells, firsts = grouped(
-        table, [n for node in nodes for n in syntax.names_in(node) if n in table.names]
-    )
+    cells, firsts = _combinations(table, nodes)
     positive = np.bincount(cells, columns.catches(table) > 0)
     return sets.iloc[firsts].assign(
         **{"(positive)": positive, "(empty)": np.bincount(cells) - positive}
