@@ -5,7 +5,8 @@ species in it are made up; only the catch rates come from the paper.
 """
 
 import re
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,18 @@ from pydantic import Field
 
 from harness.audit.run import PUBLISHED, audit_paper
 from harness.cpue.groups import grouped
+from harness.cpue.parts import Columns
 from harness.errors import InputError, suggestion
 from harness.files import read_text
 from harness.formula.columns import Table
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
-from harness.formula.values import Floats, as_text
+from harness.formula.values import Flags, Floats, as_text
 from harness.printout.reader import read_summaries
 from harness.recipe.fields import Expression
-from harness.recipe.loading import Recipe, bundled_recipes, load_recipe
+from harness.recipe.loading import bundled_recipes, load_recipe
 from harness.recipe.settings import Section, read_toml, validated
-from harness.recipe.steps import Cluster, numbers
+from harness.recipe.steps import AnyStep, Cluster, Step, numbers
 from harness.study.preparation import apply_step
 from harness.tables.typed import read_table
 
@@ -56,8 +58,31 @@ class Truth(Section):
     kg: float = 1
 
 
+class Practice(Section):
+    """A share of the trips that meet `where` have the level `name`, and all others `otherwise`."""
+
+    name: str
+    otherwise: str
+    share: float
+    where: Expression = "TRUE"
+
+
+class Catchability(Section):
+    """The sets that meet `where` catch `factor` times as much, with further made-up `effects`."""
+
+    where: Expression
+    catch: str
+    factor: Expression = "1"
+    effects: dict[str, float] = Field(default_factory=dict)
+
+
 class Fleet(Section):
-    """`effects` gives, for `area` or `year:area`, the spread of made-up effects on log catch."""
+    """`effects` gives, for `area` or `year:area`, the spread of made-up effects on log catch.
+
+    The steps in `prepare` make the columns that those need and the recipe does not make. `bycatch`
+    gives other species' mean catch per 1,000 hooks. It, `practices` and `catchability` each draw
+    from a random stream of their own, so that adding one changes no other column.
+    """
 
     sets: int
     years: tuple[int, int]
@@ -69,6 +94,10 @@ class Fleet(Section):
     vessel_columns: dict[str, dict[str, float]]
     trip_columns: dict[str, dict[str, float]] = Field(default_factory=dict)
     effects: dict[str, float] = Field(default_factory=dict)
+    prepare: tuple[AnyStep, ...] = ()
+    bycatch: dict[str, float] = Field(default_factory=dict)
+    practices: dict[str, Practice] = Field(default_factory=dict)
+    catchability: dict[str, Catchability] = Field(default_factory=dict)
     grounds: tuple[Ground, ...]
     truth: tuple[Truth, ...]
 
@@ -84,15 +113,18 @@ def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFr
     if not 1000 <= n <= _MOST_SETS or seed < 0:
         raise InputError(f"Ask for 1,000 to {_MOST_SETS:,} sets, with a seed of 0 or more.")
     rng = np.random.default_rng(seed)
-    log = _fishing(fleet, n, rng).rename(columns={"hooks": columns.effort})
+    log = _fishing(fleet, n, rng)
+    further = _further_columns(fleet, log, seed)
+    log = log.rename(columns={"hooks": columns.effort})
     # Vessels are drawn in no order, so the first ones can be those that under-report.
     careless = log["vessel"].to_numpy() <= fleet.under_reporting_share * fleet.vessels
-    modelled = _modelled_sets(recipe, log.assign(**{columns.catch: 1.0 - careless}))
-    modelled = modelled.assign(effect=_effects(fleet, Table(modelled), rng))
+    reported = log.join(further).assign(**{columns.catch: 1.0 - careless})
+    modelled = _modelled_sets([*fleet.prepare, *recipe.settings.prepare], reported, columns)
+    modelled = modelled.assign(effect=_effects(fleet.effects, Table(modelled), rng))
     for name in dict.fromkeys(truth.catch or columns.catch for truth in fleet.truth):
         drawn = np.full(n, np.nan)
         for truth in [truth for truth in fleet.truth if (truth.catch or columns.catch) == name]:
-            part = modelled[numbers(Scope(Table(modelled)), parse(truth.where)) == 1]
+            part = modelled[_meets(modelled, truth.where)]
             draw = _from_coefficients if truth.summary else _from_index
             drawn[part.index] = truth.kg * draw(
                 paper, truth, part, part[columns.effort].to_numpy(float), rng
@@ -102,11 +134,22 @@ def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFr
         drawn[outside] = rng.choice(drawn[~outside], outside.sum())
         drawn[careless & (rng.random(n) < 0.4)] = 0
         log[name] = drawn.astype(int)
+    for name, change in fleet.catchability.items():
+        _change_catch(log, modelled[_meets(modelled, change.where)], change, _stream(seed, name))
     catch = log[columns.catch].to_numpy()
     log["fork_length"] = pd.array(
         np.where(catch > 0, rng.normal(212, 30, n).clip(60).round(), np.nan), "Int64"
     )
-    return log.assign(simulated=True)
+    return log.join(further).assign(simulated=True)
+
+
+def _stream(seed: int, name: str) -> np.random.Generator:
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+
+def _meets(sets: pd.DataFrame, condition: str) -> Flags:
+    met: Flags = numbers(Scope(Table(sets)), parse(condition)) == 1
+    return met
 
 
 def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -143,20 +186,43 @@ def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(log)
 
 
-def _effects(fleet: Fleet, sets: Table, rng: np.random.Generator) -> Floats:
+def _further_columns(fleet: Fleet, log: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Each set's bycatch, and its trip's practices."""
+    further = pd.DataFrame(index=log.index)
+    for species, rate in fleet.bycatch.items():
+        rng = _stream(seed, species)
+        further[species] = rng.poisson(rng.exponential(rate, len(log)) * log["hooks"] / 1000)
+    trip = log["trip"].to_numpy() - 1
+    for column, practice in fleet.practices.items():
+        adopts = _stream(seed, column).random(trip.max() + 1) < practice.share
+        adopted = adopts[trip] & _meets(log, practice.where)
+        further[column] = np.where(adopted, practice.name, practice.otherwise)
+    return further
+
+
+def _change_catch(
+    log: pd.DataFrame, sets: pd.DataFrame, change: Catchability, rng: np.random.Generator
+) -> None:
+    """Redraw the catch of `sets` in `log`, as Poisson about the changed amount."""
+    table = Table(sets)
+    factor = numbers(Scope(table), parse(change.factor)) * _effects(change.effects, table, rng)
+    log.loc[sets.index, change.catch] = rng.poisson(log.loc[sets.index, change.catch] * factor)
+
+
+def _effects(spreads: Mapping[str, float], sets: Table, rng: np.random.Generator) -> Floats:
     """A factor on each set's catch, which averages 1."""
     total = np.zeros(len(sets))
-    for term, spread in fleet.effects.items():
+    for term, spread in spreads.items():
         levels, firsts = grouped(sets, term.split(":"))
         total += rng.normal(0, spread, len(firsts))[levels]
     return np.exp(total) / np.exp(total).mean()
 
 
-def _modelled_sets(recipe: Recipe, log: pd.DataFrame) -> pd.DataFrame:
+def _modelled_sets(steps: Sequence[Step], log: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     """The sets that the recipe keeps, with the quarters, areas and ranks that it gives them."""
-    for step in recipe.settings.prepare:
+    for step in steps:
         if not isinstance(step, Cluster):
-            log = apply_step(step, log, recipe.settings.data.columns)
+            log = apply_step(step, log, columns)
     return log
 
 
