@@ -12,12 +12,11 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
-from harness.leftovers import content, has_form_of, unplaced
+from harness.leftovers import content, unplaced
 from harness.writing import check_closed, recover, write_together
 
 _LIST = ".harness-report.json"
 _REPORT = "report.html"
-_MOMENT = 1.0  # seconds
 
 
 class _Written(BaseModel):
@@ -53,7 +52,8 @@ def save_report(
     check_folder(folder, command)
     earlier = _earlier(folder, command)
     protected = {path.resolve() for path in inputs}
-    known = earlier | _left_by_a_failed_save(folder, files)
+    # A file that would be written again as it is cannot be lost.
+    known = earlier | {n for n, text in files.items() if content(folder / n) == text.encode()}
     for name, opening in (openings or {}).items():
         if content(folder / name).startswith(opening.encode()):
             known.add(name)
@@ -88,25 +88,6 @@ def _earlier(folder: Path, command: str) -> set[str]:
             and _hash(content(folder / name)) == digest
         }
     return names
-
-
-def _left_by_a_failed_save(folder: Path, files: Mapping[str, str]) -> set[str]:
-    """The files that are as they would be written now, or that were plainly not changed by hand.
-
-    A failed save wrote its files after the list, the figures first, and all in one moment.
-    """
-    if not (folder / _LIST).is_file():
-        return set()
-    listed_at = (folder / _LIST).stat().st_mtime
-    alike = [name for name, text in files.items() if has_form_of(folder / name, text)]
-    times = {name: (folder / name).stat().st_mtime for name in alike}
-    later = {name: time for name, time in times.items() if time > listed_at + _MOMENT}
-    left = {name for name, text in files.items() if content(folder / name) == text.encode()}
-    for name, time in later.items():
-        together = [other for other in later if abs(later[other] - time) <= _MOMENT]
-        if name.endswith(".svg") or len(together) > 1:
-            left.add(name)
-    return left
 
 
 def _hash(content: bytes) -> str:

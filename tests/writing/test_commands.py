@@ -1,7 +1,6 @@
 """Each command that writes several files, with a file open in Excel or after a save cut short."""
 
 import contextlib
-import os
 import shutil
 
 import pandas as pd
@@ -192,30 +191,11 @@ def report(number):
     return {"f.svg": figure, "a.csv": table, "b.csv": table, "report.html": f"page {number}"}
 
 
-@pytest.mark.parametrize(
-    ("changed", "seconds_later", "is_leftover"),
-    [
-        (["f.svg"], [60], True),
-        (["f.svg", "a.csv"], [60, 60], True),
-        (["a.csv", "b.csv"], [60, 60], True),
-        (["a.csv"], [60], False),
-        (["a.csv", "b.csv"], [60, 90], False),
-        (["a.csv", "b.csv"], [0, 0], False),
-    ],
-)
-def test_a_report_that_the_first_release_left_half_new(
-    tmp_path, changed, seconds_later, is_leftover
-):
-    """Edits by hand come one at a time. A copied folder has the same time on every file."""
+@pytest.mark.parametrize("changed", [["f.svg"], ["a.csv", "b.csv"]])
+def test_a_changed_file_of_a_report_is_replaced_only_by_its_like(tmp_path, changed):
     save_report(tmp_path, "diff", report(1))
-    listed_at = (tmp_path / ".harness-report.json").stat().st_mtime
-    for name, seconds in zip(changed, seconds_later, strict=True):
-        put(tmp_path, {name: report(2)[name].encode()})
-        os.utime(tmp_path / name, (listed_at + seconds, listed_at + seconds))
-    if not is_leftover:
-        with pytest.raises(harness.InputError, match="would be overwritten"):
-            save_report(tmp_path, "diff", report(3))
-    # What would be written again as it is cannot be lost.
-    expected = report(3) if is_leftover else report(2)
-    save_report(tmp_path, "diff", expected)
-    assert visible(tmp_path) == {name: text.encode() for name, text in expected.items()}
+    put(tmp_path, {name: report(2)[name].encode() for name in changed})
+    with pytest.raises(harness.InputError, match="would be overwritten"):
+        save_report(tmp_path, "diff", report(3))
+    save_report(tmp_path, "diff", report(2))
+    assert visible(tmp_path) == {name: text.encode() for name, text in report(2).items()}
