@@ -4,11 +4,12 @@ import itertools
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from harness.errors import InputError, listing
 from harness.files import REFERENCE_OUTPUTS, write_atomically
@@ -40,8 +41,9 @@ from harness.tables.dataset import Data, Dataset
 
 # R takes seconds for each replicate. A few shared ones test every step of the bootstrap.
 SHARED_REPLICATES = 8
-# Columns of the index that a reference of the first release lacks.
-_ADDED = ("nominal_scaled", "bootstrap_mean")
+# What a reference of the first release lacks.
+_NEWER_INDEX_COLUMNS = ("nominal_scaled", "bootstrap_mean", "catch", "effort")
+_NEWER_STAGES = ("retained",)
 _SCRIPTS = (
     "fit.R",
     "study_prepare.R",
@@ -196,18 +198,32 @@ def _ask_r(
         return r_answer("study_reference", arguments, _SCRIPTS, to_store)
 
 
+def _without_newer(
+    stages: Mapping[str, pd.DataFrame], reference: Reference
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The stages without what was added after `reference` was written, and the names of that."""
+    kept, skipped = {}, []
+    for name, table in stages.items():
+        kind = name.rpartition("/")[2]
+        if kind in _NEWER_STAGES and name not in reference.tables:
+            skipped.append(kind)
+            continue
+        if kind == "index" and name in reference.tables:
+            recorded = reference.tables[name].values
+            newer = [c for c in _NEWER_INDEX_COLUMNS if c in table and c not in recorded]
+            table = table.drop(columns=newer)
+            skipped += newer
+        kept[name] = table
+    return kept, skipped
+
+
 def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
     # A likelihood ratio is the difference of two deviances that are compared themselves.
     ours = {
         name: table.drop(columns=["lrt", "lrt_p"], errors="ignore")
         for name, table in result.stages.items()
     }
-    skipped = []
-    for name, table in ours.items():
-        if name in reference.tables and name.endswith("/index"):
-            newer = [c for c in _ADDED if c in table and c not in reference.tables[name].values]
-            ours[name] = table.drop(columns=newer)
-            skipped += newer
+    ours, skipped = _without_newer(ours, reference)
     mixed = {
         name
         for name, one in result.analyses.items()

@@ -5,13 +5,16 @@ The files under `released` must never be written again.
 
 from pathlib import Path
 
+import pytest
+
 import harness
 
 RELEASED = Path(__file__).with_name("released")
 
 
-def test_the_recipe_and_its_reference():
-    comparison = harness.verify_recipe(RELEASED / "study.toml")
+@pytest.mark.parametrize("recipe", ["study.toml", "glimmix.toml"])
+def test_the_recipe_and_its_reference(recipe):
+    comparison = harness.verify_recipe(RELEASED / recipe)
     assert comparison.passed, comparison
     assert comparison.against.startswith("stored")
 
