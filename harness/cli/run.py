@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 _JOURNAL = ".resume"
+# With these, the index would be too wide for a terminal.
+_ONLY_IN_FILE = ["nominal_scaled", "bootstrap_mean", "catch", "effort"]
 
 
 @with_reading_flags
@@ -61,7 +63,7 @@ def run(
     if result.candidates is not None:
         _show("Candidates", result.candidates.reset_index(names="candidate").round(1), "{:.1f}")
     for name, analysis in result.analyses.items():
-        _show(f"Index ({name})", analysis.index)
+        _show(f"Index ({name})", analysis.index.drop(columns=_ONLY_IN_FILE, errors="ignore"))
     print(f"\nResults are in {folder}. Open {folder / 'report.html'}")
 
 

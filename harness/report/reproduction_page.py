@@ -42,7 +42,7 @@ def _outcome(result: Reproduction) -> str:
     agrees = all(comparison.passed for comparison in result.comparisons.values())
     return (
         f"{'PASS' if result.passed else 'FAIL'}: on a simulated logbook Python "
-        f"{'agrees with' if agrees else 'differs from'} R, and the audit's findings are "
+        f"{'agrees with' if agrees else 'does not match'} R, and the audit's findings are "
         f"{'' if result.audit.as_recorded else 'not '}the recorded ones."
     )
 
@@ -83,7 +83,7 @@ def overview_page(results: Sequence[Reproduction]) -> Page:
         sections.append(Section(one.paper, blocks))
     failed = [one.paper for one in results if not one.passed]
     verdict = (
-        f"FAIL: for {listing(failed)}, Python differs from R or the audit from its record."
+        f"FAIL: for {listing(failed)}, Python does not match R, or the audit its record."
         if failed
         else f"PASS: for {counted(len(results), 'paper')}, Python agrees with R on a simulated "
         "logbook, and the audit finds what is recorded. That includes any inconsistencies below."

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import harness
 from harness.audit.run import PUBLISHED
 from harness.recipe.loading import PAPERS, bundled_recipes, load_recipe
-from harness.results.tables import result_tables
 from harness.study.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
@@ -20,7 +19,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text("utf-8")
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
-    """A paper's results by file name, with three replicates of any bootstrap."""
+    """A paper's saved tables by file name, with three replicates of any bootstrap."""
     found = {}
 
     def of(paper):
@@ -28,7 +27,13 @@ def tables(tmp_path_factory):
             path = harness.init(paper=paper, out=tmp_path_factory.mktemp(paper))
             text = re.sub(r"replicates = \d+", "replicates = 3", path.read_text("utf-8"))
             path.write_text(text, "utf-8")
-            found[paper] = result_tables(harness.run(path))
+            folder = path.with_name("results")
+            harness.run(path).save(folder, figures=False)
+            found[paper] = {
+                file.relative_to(folder).as_posix(): pd.read_csv(file).replace("^'", "", regex=True)
+                for file in folder.rglob("*.csv")
+                if file.parent.name != "assessment"
+            }
         return found[paper]
 
     return of
@@ -99,7 +104,7 @@ def test_year_by_operating_procedure_is_selected_and_recovered(tables):
 
 
 def test_each_of_four_fleets_has_its_own_rate(tables):
-    strata = tables("hiraoka2013")["catch_by_stratum.csv"].query("area == '1' and year > '1993'")
+    strata = tables("hiraoka2013")["catch_by_stratum.csv"].query("area == 1 and year > 1993")
     rates = strata.groupby("fleet")["rate"].mean()
     assert rates.nunique() == 4
     # Deep sets are simulated at 15% and 5% of a shallow catch, and each fleet has over 600.

@@ -12,11 +12,13 @@ from harness.report.study.subject import Subject, split_fit
 MODEL = {
     "selection": "The path of the selection.",
     "deviance": "The selection by deviance.",
+    "retained": "The null model, and that of the chosen terms.",
     "random": "The choice of random terms.",
     "type2": "Type II tests.",
     "type3": "Type III tests.",
     "sequential": "Terms tested in order.",
     "variances": "Variances.",
+    "fits": "The deviances and likelihood of each fit.",
     "coefficients": "Coefficients.",
 }
 _SECRET = " This file and result.json name vessels: mind that before sharing the folder."
