@@ -7,6 +7,7 @@ from harness.audit.calls import ModelCall, read_call
 from harness.audit.labels import INTERCEPT, Layout, lay_out, likeness
 from harness.audit.quantities import Figure, Place, Quantity, count, exact, figure
 from harness.printout.reader import Printed, PrintedCoefficient, PrintedSummary
+from harness.printout.rounding import LIKELIHOOD_DECIMALS, statistic_decimals
 
 # R rounds a column to a number of decimals and then to significant digits. The first rounding is
 # at least ten times finer, so it adds at most a twentieth of a unit to the second one's half.
@@ -112,9 +113,13 @@ def _margin(field: str, number: Printed, brief: bool) -> float:
     """Zeros that R pads with are not digits of the number."""
     if field == "twice_log_likelihood":
         # Rounded to three decimals, then shown with as many as theta has.
-        return max(0.001 - number.unit, 0) / 2 + SECOND_ROUNDING * number.unit * (
-            number.unit > 1e-3
-        )
+        first_unit = 10.0**-LIKELIHOOD_DECIMALS
+        if number.unit > first_unit:
+            return SECOND_ROUNDING * number.unit
+        return (first_unit - number.unit) / 2
+    if field == "family_theta" and number.unit > 1e-4:
+        # Rounded to four decimals, then shown with seven digits.
+        return SECOND_ROUNDING * number.unit
     if brief and number.unit == 1:
         # A printed fit has four significant digits, so 160038 appears as 160000.
         zeros = len(number.text) - len(number.text.rstrip("0"))
@@ -136,5 +141,11 @@ def _row(row: PrintedCoefficient, source: str, name: str) -> Row:
 
 def statistic_margin(number: Printed) -> float:
     """In scientific notation, a statistic shows more digits than its first rounding left it."""
-    mantissa, is_scientific, _ = number.text.lower().partition("e")
-    return 10.0 ** -len(mantissa.partition(".")[2]) / 2 if is_scientific else 0.0
+    if "e" not in number.text.lower():
+        return 0.0
+    return 10.0 ** -statistic_decimals(mantissa_digits(number)) / 2
+
+
+def mantissa_digits(number: Printed) -> int:
+    """The digits of a number in scientific notation. R printed it with at least so many."""
+    return sum(character.isdigit() for character in number.text.lower().partition("e")[0])

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from harness.audit.model import SECOND_ROUNDING, Model, statistic_margin
+from harness.audit.model import SECOND_ROUNDING, Model, mantissa_digits, statistic_margin
 from harness.audit.quantities import Figure, Place, Quantity, count, figure
 from harness.printout.reader import Printed, PrintedTable
 
@@ -81,7 +81,8 @@ def _margin(role: str, number: Printed, largest: float, by_subtraction: bool) ->
         return max(margin, statistic_margin(number))
     if "e" in number.text and largest > 0:
         # zapsmall() first rounds a column to the digits of its largest value, or to whole numbers.
-        return max(margin, min(10 * largest * statistic_margin(number), 0.5))
+        first_unit = largest * 10.0 ** (2 - mantissa_digits(number))
+        return max(margin, min(first_unit, 1) / 2)
     return margin
 
 

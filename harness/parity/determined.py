@@ -17,10 +17,11 @@ from harness.models.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.models.model import Model
 from harness.parity.comparison import DIFFERENT, EQUAL, NOT_IDENTIFIED, Comparison, compare_tables
+from harness.parity.noise import DIVERGES, overshoots, rounding_noise
 from harness.parity.reference import FITTED, Reference, RTable
-from harness.parity.rounding import excusing_rounding
 from harness.parity.tolerances import Tolerance
 
+_SUMMARY_TABLES = ("coefficients", "statistics", "counts")
 _R_GAVE_UP = ("did not converge", "limit reached")
 
 
@@ -54,8 +55,8 @@ def with_fitted_means(
     for prefix, fit in fits.items():
         if comparison.problems or not isinstance(fit, GlmFit):
             continue
-        values = excusing_rounding(comparison.values, fit, prefix)
-        comparison = replace(comparison, values=values)
+        comparison = _excusing_rounding(comparison, prefix, fit)
+        values = comparison.values
         is_loose = (values["table"] == f"{prefix}coefficients") & (
             (values["verdict"] == NOT_IDENTIFIED) & (values["column"] == "estimate")
         )
@@ -63,6 +64,25 @@ def with_fitted_means(
             loose = values.loc[is_loose, "row"]
             comparison = _with_one_fit(comparison, prefix, fit._model, loose, reference, tolerance)
     return comparison
+
+
+def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comparison:
+    """A gap that rounding alone explains is not identified, even if R's value has no spread."""
+    values = comparison.values
+    is_own = values["table"].isin([prefix + name for name in _SUMMARY_TABLES])
+    differing = values[is_own & (values["verdict"] == DIFFERENT)]
+    if differing.empty:
+        return comparison
+    rs_theta = values.loc[is_own & (values["row"] == "theta"), "r"].sum()
+    noise = rounding_noise(fit, rs_theta)
+    sizes = [noise.get(key, 0.0) for key in zip(differing["row"], differing["column"], strict=True)]
+    reach = differing["tolerance"] + sizes
+    excused = values.index.isin(differing.index[differing["gap"] <= reach])
+    doubts = comparison.doubts
+    if excused.any() and overshoots(fit._model):
+        doubts += (DIVERGES,)
+    verdicts = values["verdict"].mask(excused, NOT_IDENTIFIED)
+    return replace(comparison, values=values.assign(verdict=verdicts), doubts=doubts)
 
 
 def _with_one_fit(

@@ -197,3 +197,30 @@ def test_the_path_of_a_stepwise_search_prints_changes_without_signs():
         "2   - hp  1 9.418091        28   183.5216 156.7033\n"
     )
     assert found(text, "inconsistent") == [] and len(found(text, "consistent")) == 2
+
+
+@pytest.mark.parametrize(("statistic", "failures"), [("1.01439000e+00", 0), ("1.01440000e+00", 1)])
+def test_a_statistic_has_five_decimals_at_most_whatever_zeros_follow(statistic, failures):
+    text = f"Estimate Std. Error z value\nareawest 2.02878491e+00 2.00000000e+00 {statistic}\n"
+    assert len(found(text, "inconsistent")) == failures
+
+
+@pytest.mark.parametrize(
+    ("control", "null", "deviance", "failures"),
+    [
+        ("", "5772.6", "5774.6", 1),
+        (", control = list(maxit = 3)", "5772.6", "5774.6", 0),
+        ("", "3.4981e-10", "3.5864e-10", 0),
+    ],
+)
+def test_a_deviance_may_exceed_the_nulls_by_what_the_iteration_left(
+    control, null, deviance, failures
+):
+    text = (
+        f"glm(formula = count ~ 1, family = poisson, data = d{control})\n"
+        "Estimate Std. Error z value\n(Intercept) 2.0000 0.1000 20.00\n"
+        f"Null deviance: {null} on 9 degrees of freedom\n"
+        f"Residual deviance: {deviance} on 9 degrees of freedom\n"
+        "Number of Fisher Scoring iterations: 3\n"
+    )
+    assert [f.check for f in found(text, "inconsistent")] == ["deviance"] * failures

@@ -38,7 +38,8 @@ def test_the_printout_verifies(name):
         call(name), folder / "data.csv", against=folder / "r_output.txt"
     )
     assert comparison.passed, comparison
-    assert comparison.count("not identified") == (2 if name == "nb_theta_limit" else 0)
+    loose = set(comparison.values.query("verdict == 'not identified'")["row"])
+    assert loose <= ({"theta", "theta_std_error"} if name == "nb_theta_limit" else set())
 
 
 @pytest.mark.parametrize(

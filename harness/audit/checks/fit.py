@@ -11,12 +11,15 @@ from harness.audit.model import Model
 from harness.audit.quantities import Figure, figure
 from harness.audit.relations import Check, relate
 from harness.printout.reader import read_number
+from harness.printout.rounding import INIT_THETA_DIGITS, significant_decimals
 
 # R's default limit. A fit that stopped there may be anywhere.
 _MOST_ITERATIONS = 25
 # When R's steps overshoot, fitted values stick at a bound, and the deviance, which then stops
 # changing, passes for converged. Their weights are the epsilon, so standard errors are huge.
 _RUNAWAY = 1e5
+_CONTROLS = ("control", "maxit", "epsilon")
+_EPSILON = 1e-8
 
 
 def check_fit(model: Model) -> Iterator[Check]:
@@ -41,11 +44,8 @@ def _row_counts(model: Model) -> Iterator[Check]:
 def _deviances(model: Model) -> Iterator[Check]:
     deviance, null = model.numbers.get("deviance"), model.numbers.get("null_deviance")
     if deviance and null:
-        iterations = model.printed.iterations
-        errors = (row.printed.std_error for row in model.rows)
-        ran_away = any(error and error.value > _RUNAWAY for error in errors)
-        converged = iterations and iterations.value < _MOST_ITERATIONS and not ran_away
-        doubt = None if converged else "The fit may not have converged."
+        is_firm = _excess_is_an_error(model, deviance, null)
+        doubt = None if is_firm else "The fit may not have converged."
         yield relate("deviance", deviance, null, "Terms cannot add deviance.", "<=", doubt)
     for lower, upper in itertools.pairwise(model.quantiles):
         yield relate("residuals", lower, upper, "Quantiles ascend.", "<=")
@@ -53,6 +53,23 @@ def _deviances(model: Model) -> Iterator[Check]:
         extremes = model.quantiles[0] ** 2 + model.quantiles[-1] ** 2
         rule = "The deviance sums the squared residuals, the two extremes among them."
         yield relate("residuals", deviance, extremes, rule, ">=")
+
+
+def _excess_is_an_error(model: Model, deviance: Figure, null: Figure) -> bool:
+    """Whether the fit went far enough for a deviance above the null's to be an error."""
+    iterations, call = model.printed.iterations, model.call
+    if iterations is None or iterations.value >= _MOST_ITERATIONS:
+        return False
+    if call and call.arguments.keys() & _CONTROLS:
+        return False
+    if any(row.printed.std_error and row.printed.std_error.value > _RUNAWAY for row in model.rows):
+        return False
+    # An offset can strand a few probabilities at a bound while the others settle.
+    if model.family == "binomial" and call and call.has_offset:
+        return False
+    # R stops once a step changes the deviance by less than this.
+    last_step = _EPSILON * (deviance.interval.high + 0.1)
+    return deviance.interval.low - null.interval.high > last_step
 
 
 def _dispersion(model: Model) -> Iterator[Check]:
@@ -101,4 +118,6 @@ def _theta_in_call(model: Model) -> Figure | None:
     if number is None or len(re.sub(r"\D|e.*", "", text).lstrip("0")) < 7:
         return None
     place = replace(model.place, line=number.line, subject=f"{model.place.subject}, init.theta")
-    return figure(number, place)
+    # Zeros may pad a huge theta beyond its digits.
+    first_unit = 10.0 ** -significant_decimals(number.value, INIT_THETA_DIGITS)
+    return figure(number, place, max(first_unit - number.unit, 0) / 2)

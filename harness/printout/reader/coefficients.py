@@ -113,11 +113,18 @@ class CoefficientTable:
         """After other text, only stars or R's one format for the whole column vouch for a row."""
         width = len(self.columns)
         if not is_row(cells, width):
-            return False
+            return self._allows_whole_numbers()
         before = self.rows[-1].estimate if self.rows else None
         if not self._stray or before is None or cells.stars or cells.words[-width] in MISSING:
             return True
         return _format(cells.words[-width]) == _format(before.text)
+
+    def _allows_whole_numbers(self) -> bool:
+        """Large estimates have no decimals. Such a row must follow the header or its like."""
+        if not self.has_header or self._stray:
+            return False
+        estimates = [row.estimate for row in self.rows if row.estimate]
+        return all(estimate.text.lstrip("-").isdigit() for estimate in estimates)
 
     def _later_cells(self, line: Line, cells: Cells) -> bool:
         width = len(self.columns)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 _NUMBER = re.compile(
-    r"(?P<bound>[<>]=?|[≤≥])? ?(?P<digits>[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})"
+    r"(?P<bound>[<>]=?|[≤≥])? ?(?P<digits>[-+]?(?:\d{1,200}(?:\.\d{0,200})?|\.\d{1,200})"
     r"(?:[eE][-+]?\d{1,3})?) ?%?",
     re.ASCII,
 )

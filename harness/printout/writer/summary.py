@@ -1,6 +1,5 @@
 """The text of `summary()` for `glm` and `glm.nb`, as R 4.2 prints it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from harness.formula.values import Floats
 from harness.formula.vectors import sample_quantiles
 from harness.models.model import Model
 from harness.models.theta import Theta
+from harness.printout.rounding import INIT_THETA_DIGITS, LIKELIHOOD_DECIMALS, theta_decimals
 from harness.printout.writer.grid import format_named
 from harness.printout.writer.tables import format_coefficients, zap_small
 
@@ -48,7 +48,7 @@ def _printed_call(model: Model) -> Call:
     if model.theta is None:
         return tree
     arguments = {argument.name: argument.value for argument in tree.arguments}
-    arguments["init.theta"] = Number(round_significant(model.theta.value, 10))
+    arguments["init.theta"] = Number(round_significant(model.theta.value, INIT_THETA_DIGITS))
     arguments.setdefault("link", Name("log"))
     return replace(tree, arguments=tuple(Argument(v, k) for k, v in arguments.items()))
 
@@ -100,8 +100,7 @@ def _deviance_lines(model: Model) -> list[str]:
 
 def _theta_lines(theta: Theta, log_likelihood: float) -> list[str]:
     # The standard error's size sets the decimals of all three numbers.
-    known = 0 < theta.std_error < math.inf
-    decimals = max(2 - math.floor(math.log10(theta.std_error)), 0) if known else 0
+    decimals = theta_decimals(theta.std_error)
 
     def shown(value: float, digits: int) -> str:
         return format_number(float(round_decimals(value, digits)), nsmall=decimals)
@@ -112,5 +111,5 @@ def _theta_lines(theta: Theta, log_likelihood: float) -> list[str]:
         f"          Std. Err.:  {shown(theta.std_error, decimals)} ",
         *([f"Warning while fitting theta: {theta.warning} "] if theta.warning else []),
         "",
-        f" 2 x log-likelihood:  {shown(2 * log_likelihood, 3)} ",
+        f" 2 x log-likelihood:  {shown(2 * log_likelihood, LIKELIHOOD_DECIMALS)} ",
     ]

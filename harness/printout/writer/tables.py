@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.formula.numbers import format_number, format_numbers, round_decimals
 from harness.formula.values import Floats
+from harness.printout.rounding import coefficient_decimals, statistic_decimals, zap_decimals
 from harness.printout.writer.grid import format_matrix
 
 LEGEND = ["---", "Signif. codes:  0 ‘***’ 0.001 ‘**’ 0.01 ‘*’ 0.05 ‘.’ 0.1 ‘ ’ 1"]
@@ -18,10 +19,7 @@ _STATISTICS = ("F value", "F values", "F", "Chisq")
 
 def zap_small(values: Floats, digits: int) -> Floats:
     """Round so that the largest value keeps about `digits` digits."""
-    largest = np.abs(values[~np.isnan(values)]).max(initial=0)
-    if not 0 < largest < np.inf:
-        return round_decimals(values, 0 if largest else digits)
-    return round_decimals(values, math.floor(max(0, digits - math.log10(largest)) + 0.5))
+    return round_decimals(values, zap_decimals(values, digits))
 
 
 def format_p_values(p: Floats, digits: int) -> list[str]:
@@ -63,10 +61,8 @@ def format_coefficients(table: pd.DataFrame) -> list[str]:
     """Estimates and errors share their decimals, enough for the smallest to show four digits."""
     digits, numbers, n = 4, table.to_numpy(), len(table)
     pairs = numbers[:, :2].ravel(order="F")
-    sizes = np.abs(pairs[np.isfinite(pairs) & (pairs != 0)])
-    leading = 1 + math.floor(math.log10(sizes.min())) if len(sizes) else 1
-    both = format_numbers(round_decimals(pairs, max(1, digits - leading)), digits)
-    statistics = format_numbers(round_decimals(numbers[:, 2], digits - 1), digits)
+    both = format_numbers(round_decimals(pairs, coefficient_decimals(pairs, digits)), digits)
+    statistics = format_numbers(round_decimals(numbers[:, 2], statistic_decimals(digits)), digits)
     blank = ["NA" if math.isnan(estimate) else "NaN" for estimate in numbers[:, 0]]
     return _lay_out(table, [both[:n], both[n:], statistics], digits, blank)
 
@@ -76,9 +72,9 @@ def format_deviance_table(heading: Sequence[str], table: pd.DataFrame) -> str:
     for name, column in table.items():
         if not str(name).startswith("Pr("):
             numbers = column.to_numpy(dtype=float)
-            is_statistic = name in _STATISTICS
-            shown = (
-                round_decimals(numbers, digits - 1) if is_statistic else zap_small(numbers, digits)
-            )
+            if name in _STATISTICS:
+                shown = round_decimals(numbers, statistic_decimals(digits))
+            else:
+                shown = zap_small(numbers, digits)
             columns.append(format_numbers(shown, digits, missing="NA"))
     return "\n".join([*heading, *_lay_out(table, columns, digits, [""] * len(table))])
