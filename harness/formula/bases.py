@@ -195,8 +195,10 @@ def _spline_basis(
     count = len(knots) - degree - 1
     basis = BSpline(knots, np.eye(count), degree)(x, nu=derivative)
     if ends[1] in interior:
-        # With knots piled on the upper boundary, R takes the limit from below there.
-        basis[x == ends[1]] = np.eye(count)[-1 - np.count_nonzero(interior == ends[1])]
+        # With knots piled on the upper boundary, R takes the limit from below there. Beyond
+        # `degree` of them, it gives the next function, which is zero everywhere else.
+        piled = min(np.count_nonzero(interior == ends[1]), degree)
+        basis[x == ends[1]] = np.eye(count)[-1 - piled]
     return basis
 
 

@@ -135,6 +135,16 @@ def test_expression_is_rs(r, tmp_path, expression):
     assert_same_value(r, tmp_path, expression)
 
 
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("piled", [1, 3, 5])
+def test_knots_given_on_the_upper_boundary(r, tmp_path, degree, piled):
+    expression = f"bs(x, knots = c(1{', 7' * piled}), degree = {degree})"
+    data = pd.DataFrame({"x": [0, 0.5, 2, 6, 7]})
+    theirs = probe(r, "probe_expression", data, tmp_path, expression=expression)
+    ours = Scope(Table(data)).evaluate(parse(expression))
+    np.testing.assert_allclose(ours.values.ravel(order="F"), numbers(theirs["values"]), atol=1e-12)
+
+
 @given(
     st.sampled_from(["ns", "bs"]),
     st.integers(2, 9),

@@ -60,8 +60,10 @@ def test_a_base_year_without_catch_is_not_identified(real_data):
         "subset = hooks_observed > 0, data = d)"
     )
     comparison = harness.verify_call(call, real_data / "iphc_bc_longline_sets.csv")
-    verdicts = comparison.values.groupby("row")["verdict"].agg(set)
+    is_fitted = comparison.values["table"] == "fitted means"
+    verdicts = comparison.values[~is_fitted].groupby("row")["verdict"].agg(set)
     assert comparison.passed, comparison
+    assert set(comparison.values.loc[is_fitted, "verdict"]) == {"equal"}
     assert verdicts["as.factor(year)1996"] == {"not identified"}
     assert verdicts["latitude"] == verdicts["theta"] == {"equal"}
     assert "as.factor(year) = 1995" in comparison.warnings[0]

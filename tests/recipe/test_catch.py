@@ -44,7 +44,7 @@ def test_each_stratum_has_its_own_rate(study):
     variances = [20**2 / 4 + 160**2 / 8, 120**2 / 4 + 1440**2 / 36]
     assert_close(found["cv_number"], np.sqrt(variances) / NUMBERS, rtol=1e-4)
     assert found[["weight", "cv_weight"]].isna().all(axis=None)
-    assert_close(catch(study, strata=[])["number"], [4 * 30, 12 * 70])
+    assert_close(catch(study, strata=[], rate="standardized")["number"], [4 * 30, 12 * 70])
 
 
 def test_without_a_file_the_effort_is_that_of_the_sets(study):

@@ -65,11 +65,11 @@ def test_a_fixed_binomial_scale(study):
     assert_close(index["se"] ** 2, C**2 * 3 * P * (1 - P) / 6 + P**2 * C_VARIANCE)
 
 
-def binomial_scale(study, trials):
+def binomial_scale(study, trials, terms="factor(year) + area", **keys):
     """Three sets in four are positive on one diagonal, and one on the other. All fit 1/2."""
     catches = [1, 2, 3, 0, 4, 0, 0, 0, 5, 0, 0, 0, 6, 7, 8, 0]
     sets = pd.DataFrame({"year": np.repeat([1, 2], 8), "area": [*"NNNNSSSS"] * 2, "catch": catches})
-    result = glimmix(study, sets.assign(hooks=1), "factor(year) + area", trials=trials)
+    result = glimmix(study, sets.assign(hooks=1), terms, trials=trials, **keys)
     return result.stages["main/binomial/variances"]["value"]["Residual"]
 
 
@@ -81,6 +81,11 @@ def test_the_scale_of_a_row_for_each_set(study):
 @covers("model.trials=cell")
 def test_the_scale_of_a_row_for_each_cell(study):
     assert_close(binomial_scale(study, "cell"), 4 / (4 - 3))
+
+
+@covers("model.strata")
+def test_cells_of_a_column_outside_the_formula(study):
+    assert_close(binomial_scale(study, "cell", "factor(year)", strata="area"), 4 / (4 - 2))
 
 
 def margins(study, **keys):
