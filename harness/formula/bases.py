@@ -197,7 +197,7 @@ def _spline_basis(
     if ends[1] in interior:
         # With knots piled on the upper boundary, R takes the limit from below there. Beyond
         # `degree` of them, it gives the next function, which is zero everywhere else.
-        piled = min(np.count_nonzero(interior == ends[1]), degree)
+        piled = min(int(np.sum(interior == ends[1])), degree)
         basis[x == ends[1]] = np.eye(count)[-1 - piled]
     return basis
 

@@ -78,6 +78,9 @@ def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comp
     sizes = [noise.get(key, 0.0) for key in zip(differing["row"], differing["column"], strict=True)]
     reach = differing["tolerance"] + sizes
     excused = values.index.isin(differing.index[differing["gap"] <= reach])
+    # An estimate takes the rest of its row with it.
+    loose_rows = values.loc[excused & (values["column"] == "estimate"), "row"]
+    excused |= (is_own & values["row"].isin(loose_rows) & (values["verdict"] == EQUAL)).to_numpy()
     doubts = comparison.doubts
     if excused.any() and overshoots(fit._model):
         doubts += (DIVERGES,)
