@@ -13,7 +13,7 @@ from typing import Any
 
 from harness.audit.findings import Finding, Verdict
 from harness.audit.run import audit_text
-from harness.files import R_SCRIPTS
+from harness.files.bundled import R_SCRIPTS
 
 REQUIRED = 0.99
 

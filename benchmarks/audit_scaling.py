@@ -8,7 +8,7 @@ import time
 from harness.audit.limits import MOST_LINES
 from harness.audit.run import PUBLISHED, audit_text
 from harness.errors import InputError
-from harness.files import read_text
+from harness.files.reading import read_text
 
 LENGTHS = (10_000, 20_000, 40_000)
 

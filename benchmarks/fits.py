@@ -13,8 +13,8 @@ from benchmarks.measure import Bound, Race, Timing, gap_between, in_python, in_r
 from harness.formula.parser import parse
 from harness.formula.terms import expand
 from harness.models.call import parse_call
-from harness.models.nested import Nested
-from harness.models.selection import step_aic
+from harness.models.glm.nested import Nested
+from harness.models.glm.selection import step_aic
 
 
 def fit_calls(calls: Sequence[str], data: pd.DataFrame, type2: bool = False) -> Any:
@@ -35,8 +35,10 @@ def kai_in_r() -> Timing:
 
 
 def negative_binomial() -> Iterator[Race | Bound]:
-    data, work = logbooks.kai_sets(), "kai2016's glm.nb, 93,259 sets"
-    ours, r = in_python(15, fit_calls, [logbooks.KAI_CALL], data), kai_in_r()
+    data = logbooks.kai_sets()
+    work = "kai2016's glm.nb, 93,259 sets"
+    ours = in_python(15, fit_calls, [logbooks.KAI_CALL], data)
+    r = kai_in_r()
     yield Race(work, "MASS::glm.nb", r, ours, gap_between(ours.answer, r.answer, "glm.nb"), 150)
     yield Bound("Its peak memory over R's", ours.peak / r.peak, 1 / 5, "Whole processes")
     fit = harness.glm_nb(logbooks.KAI_FORMULA, data)
@@ -73,7 +75,8 @@ def select(call: str, formula: str, data: pd.DataFrame) -> Any:
 
 
 def selection() -> Iterator[Race]:
-    data, formula = logbooks.prepared("tsai2016", 30_000), f"blshark > 0 ~ {logbooks.TSAI_TERMS}"
+    data = logbooks.prepared("tsai2016", 30_000)
+    formula = f"blshark > 0 ~ {logbooks.TSAI_TERMS}"
     call = f"glm({formula}, family = binomial, data = d)"
     ours = in_python(5, select, call, formula, data)
     r = in_r("time_selection", data, call=call, repeats=1)

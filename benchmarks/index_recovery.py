@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.recipe.loading import bundled_recipes
 
 LOGBOOKS = 100
-YEARS, AREAS = np.array([0.0, 0.3, 0.1, -0.4, -0.2, 0.5]), np.array([0.0, -0.6, 0.4])
-LOG_VARIANCE, VESSEL_VARIANCE = 0.8, 0.25
+YEARS = np.array([0.0, 0.3, 0.1, -0.4, -0.2, 0.5])
+AREAS = np.array([0.0, -0.6, 0.4])
+LOG_VARIANCE = 0.8
+VESSEL_VARIANCE = 0.25
 DELTA = """
 data = { year = "year", catch = "kg", effort = "hooks", per = 1000 }
 model = { type = "delta-lognormal", formula = "~ factor(year) + factor(area)" }
@@ -26,10 +28,12 @@ BOOTSTRAP = '[uncertainty]\nmethod = "bootstrap"\nreplicates = 200\n'
 
 def delta_logbook(seed: int, vessel_variance: float = 0) -> pd.DataFrame:
     """3,000 sets by 150 vessels, each fishing in one year. The fleet moves between areas."""
-    rng, vessel = np.random.default_rng(seed), np.arange(3000) // 20
+    rng = np.random.default_rng(seed)
+    vessel = np.arange(3000) // 20
     year = vessel % len(YEARS)
     area = rng.binomial(2, 0.2 + 0.12 * year)
-    signal, hooks = YEARS[year] + AREAS[area], rng.uniform(1500, 3500, len(year))
+    signal = YEARS[year] + AREAS[area]
+    hooks = rng.uniform(1500, 3500, len(year))
     skill = rng.normal(0, np.sqrt(vessel_variance), 150)[vessel]
     rate = np.exp(rng.normal(signal + skill, np.sqrt(LOG_VARIANCE - vessel_variance)))
     present = rng.random(len(year)) < 1 / (1 + np.exp(-signal))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.recipe.loading import PAPERS, load_recipe
 from harness.study.preparation import prepare
 
@@ -73,7 +73,8 @@ def write_fleet(path: Path, n_sets: int) -> np.typing.NDArray[np.float64]:
     Nearly every set is a cell of the design on its own. Returns the true coefficients.
     """
     rng = np.random.default_rng(1)
-    shares, effects = rng.lognormal(0, 1, 2000), [rng.normal(0, 0.3, n) for n in (2000, 500, 200)]
+    shares = rng.lognormal(0, 1, 2000)
+    effects = [rng.normal(0, 0.3, n) for n in (2000, 500, 200)]
     columns = {
         "vessel": rng.choice(2000, n_sets, p=shares / shares.sum()),
         "cell": rng.integers(500, size=n_sets),

@@ -81,7 +81,8 @@ def in_r(task: str, data: pd.DataFrame, **arguments: object) -> Timing:
 
 def verified(recipe: str | Path, data: pd.DataFrame) -> tuple[Timing, tuple[bool, str]]:
     """The time that the R pipeline takes over a recipe, and whether every stage equals ours."""
-    session, seconds = shared_session(), []
+    session = shared_session()
+    seconds = []
     run_raw = session.run_raw
 
     def timed(*arguments: Any) -> bytes:
@@ -103,7 +104,9 @@ def verdict_of(comparison: harness.Comparison) -> tuple[bool, str]:
 
 def gap_between(ours: Any, theirs: Any, kind: str) -> tuple[bool, str]:
     """Whether two lists of numbers agree within the tolerance that `verify` has for this `kind`."""
-    tolerance, ours, theirs = TOLERANCES[kind], np.ravel(ours), np.ravel(theirs)
+    tolerance = TOLERANCES[kind]
+    ours = np.ravel(ours)
+    theirs = np.ravel(theirs)
     if ours.shape != theirs.shape:
         return False, f"{len(ours)} numbers against {len(theirs)}"
     sizes = np.maximum(np.abs(theirs), tolerance.floor / tolerance.relative)

@@ -19,7 +19,8 @@ def with_glum(data: pd.DataFrame, theta: float) -> Any:
     for name in ("year", "qt"):
         is_base = (data[name] == data[name].min()) | (data["target"] == data["target"].min())
         factors[f"{name} by target"] = (100 * data[name] + data["target"]).mask(is_base, 0)
-    factors, offset = factors.astype("category"), np.log(data["hook"].to_numpy())
+    factors = factors.astype("category")
+    offset = np.log(data["hook"].to_numpy())
     model = GeneralizedLinearRegressor(
         family=NegativeBinomialDistribution(1 / theta), alpha=0, drop_first=True, gradient_tol=1e-9
     )
@@ -30,5 +31,6 @@ def with_statsmodels(data: pd.DataFrame, theta: float) -> Any:
     from statsmodels.formula.api import glm
     from statsmodels.genmod.families import NegativeBinomial
 
-    family, offset = NegativeBinomial(alpha=1 / theta), np.log(data["hook"])
+    family = NegativeBinomial(alpha=1 / theta)
+    offset = np.log(data["hook"])
     return glm(f"blshark ~ {_TERMS}", data, family=family, offset=offset).fit().mu

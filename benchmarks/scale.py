@@ -43,7 +43,8 @@ def ten_million_sets() -> Iterator[Bound]:
         for n_sets in (10**6, 10**7):
             truth = logbooks.write_fleet(path := Path(name, f"{n_sets}.parquet"), n_sets)
             timings.append(in_python(1, fit_file, path))
-    work, (estimates, errors) = "10 million sets from Parquet", timings[1].answer
+    work = "10 million sets from Parquet"
+    estimates, errors = timings[1].answer
     yield Bound(f"{work}: GB", timings[1].peak / 1e9, 6, f"{len(truth):,} coefficients")
     worst = np.abs((estimates - truth) / errors).max()
     yield Bound(f"{work}: worst estimate", worst, 5, "Standard errors from the truth")

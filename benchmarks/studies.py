@@ -29,14 +29,16 @@ def count_bootstrap() -> Iterator[Race]:
 
 
 def delta_bootstrap() -> Iterator[Race]:
-    data, terms = harness.simulate("tsai2016"), logbooks.TSAI_TERMS
+    data = harness.simulate("tsai2016")
+    terms = logbooks.TSAI_TERMS
     calls = [
         f"glm(blshark > 0 ~ {terms}, family = binomial, data = d)",
         f"glm(log(blshark / hooks * 1000) ~ {terms}, data = d, subset = blshark > 0)",
     ]
     with tempfile.TemporaryDirectory() as name:
         recipe = logbooks.tsai_recipe(Path(name))
-        ours, (_, agreement) = in_python(3, run, recipe, data), verified(recipe, data)
+        ours = in_python(3, run, recipe, data)
+        _, agreement = verified(recipe, data)
     r = in_r("time_replicate", logbooks.prepared("tsai2016"), calls=calls, replicates=100)
     work = "One of tsai2016's 10,000 replicates, one process"
     yield Race(work, "Two glm fits", r, replace(ours, seconds=ours.seconds / 10_000), agreement, 20)
@@ -44,7 +46,8 @@ def delta_bootstrap() -> Iterator[Race]:
 
 def whole_analysis() -> Iterator[Race]:
     data = harness.simulate("cortes2015", sets=logbooks.CORTES_SETS)
-    ours, (r, agreement) = in_python(11, run, "cortes2015", data), verified("cortes2015", data)
+    ours = in_python(11, run, "cortes2015", data)
+    r, agreement = verified("cortes2015", data)
     yield Race(
         f"cortes2015's analysis, {len(data):,} sets", "The R pipeline", r, ours, agreement, 50
     )

@@ -14,33 +14,32 @@ if TYPE_CHECKING:
     from harness.audit.findings import Finding, Verdict
     from harness.audit.result import Audit
     from harness.audit.run import audit_file, audit_paper, audit_text
-    from harness.models.deviance_tables import DevianceTable
-    from harness.models.fit import GlmFit
+    from harness.models.glm.deviance_tables import DevianceTable
+    from harness.models.glm.fit import GlmFit
     from harness.models.interface import fit_call, glimmix, glm, glm_nb, lmer
     from harness.models.mixed.fit import MixedFit
     from harness.parity.comparison import Comparison
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
-    from harness.reproduction import Reproduction, reproduce
+    from harness.reproduction.run import Reproduction, reproduce
     from harness.results.assessment import export
     from harness.results.difference import Difference, diff
-    from harness.results.result import StudyResult
-    from harness.study.analysis import AnalysisResult
-    from harness.study.run import run
+    from harness.results.result import AnalysisResult, StudyResult
+    from harness.results.run import run
+    from harness.starter.write import init
     from harness.study.simulation import simulate
-    from harness.study.starter.write import init
     from harness.tables.typed import read_table
 
 _HOMES = {
-    "AnalysisResult": "study.analysis",
+    "AnalysisResult": "results.result",
     "Audit": "audit.result",
     "Comparison": "parity.comparison",
-    "DevianceTable": "models.deviance_tables",
+    "DevianceTable": "models.glm.deviance_tables",
     "Difference": "results.difference",
     "Finding": "audit.findings",
-    "GlmFit": "models.fit",
+    "GlmFit": "models.glm.fit",
     "MixedFit": "models.mixed.fit",
-    "Reproduction": "reproduction",
+    "Reproduction": "reproduction.run",
     "StudyResult": "results.result",
     "Verdict": "audit.findings",
     "audit_file": "audit.run",
@@ -52,11 +51,11 @@ _HOMES = {
     "glimmix": "models.interface",
     "glm": "models.interface",
     "glm_nb": "models.interface",
-    "init": "study.starter.write",
+    "init": "starter.write",
     "lmer": "models.interface",
     "read_table": "tables.typed",
-    "reproduce": "reproduction",
-    "run": "study.run",
+    "reproduce": "reproduction.run",
+    "run": "results.run",
     "simulate": "study.simulation",
     "verify_call": "parity.verification",
     "verify_recipe": "parity.study",

@@ -7,14 +7,14 @@ from pathlib import Path
 from harness.errors import HarnessWarning, InputError
 from harness.formula.knots import MOVED, old_rule_applies
 from harness.models.call import parse_call
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
 from harness.models.interface import fit_checked
 from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import Comparison
-from harness.parity.ports.judgement import MISLEADING, judge
-from harness.parity.ports.reading import is_statsmodels
 from harness.parity.r_versions import following_r
 from harness.parity.reference import Question
+from harness.parity.statsmodels.judgement import MISLEADING, judge
+from harness.parity.statsmodels.reading import is_statsmodels
 from harness.parity.verification import fit_question, verify_fit
 from harness.tables.dataset import Data, Dataset
 

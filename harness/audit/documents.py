@@ -11,12 +11,12 @@ from harness.audit.checks.agreement import with_its_summary
 from harness.audit.checks.suites import check_steps, check_summary
 from harness.audit.findings import Verdict, remark
 from harness.audit.limits import MOST_LINES, MOST_PAGES, PDF_BYTES, TEXT_BYTES
-from harness.audit.model import Model, prepare
+from harness.audit.model import PrintedModel, prepare
 from harness.audit.quantities import Figure, Place
 from harness.audit.relations import Check, Relation
 from harness.audit.steps import from_printout
 from harness.errors import InputError, counted
-from harness.files import OLD_OFFICE_MARK, ZIP_MARK, as_text, read_bytes, starts_with
+from harness.files.reading import OLD_OFFICE_MARK, ZIP_MARK, as_text, read_bytes, starts_with
 from harness.printout.reader import read_printouts
 
 
@@ -31,7 +31,7 @@ class Document:
 
 @dataclass(frozen=True)
 class Examined:
-    models: list[Model]
+    models: list[PrintedModel]
     figures: list[Figure]
     checks: list[Check]
 
@@ -67,7 +67,8 @@ def _read_pdf(path: Path, source: str) -> Document:
 
 def examine(document: Document, names: Sequence[str] = ()) -> Examined:
     """The summaries, under `names` as far as they go, and the checks on all printouts."""
-    source, text = document.source, document.text
+    source = document.source
+    text = document.text
     lines = max(text.count("\n"), text.count("\r"))
     if lines > MOST_LINES or len(text) > TEXT_BYTES:
         raise InputError(

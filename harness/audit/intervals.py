@@ -31,7 +31,8 @@ class Interval:
         Sharing only an end counts for an exact value, as 0.125 prints as 0.12 or 0.13. It does not
         for two rounded ones, or 7 and 8 would always agree.
         """
-        low, high = max(self.low, other.low), min(self.high, other.high)
+        low = max(self.low, other.low)
+        high = min(self.high, other.high)
         if not (math.isfinite(low) and math.isfinite(high)):
             return low <= high
         noise = _NOISE * min(abs(low), abs(high))
@@ -120,7 +121,8 @@ def standard_deviation(*values: Interval) -> Interval:
     """Centring is a projection, so moving the values by d moves the root sum by at most |d|."""
     if len(values) < 2 or not all(x.bounded for x in values):
         return ANYTHING
-    centre, root = mean(*values).middle, math.sqrt(len(values) - 1)
+    centre = mean(*values).middle
+    root = math.sqrt(len(values) - 1)
     spread = math.hypot(*(x.middle - centre for x in values)) / root
     margin = math.hypot(*(x.radius for x in values)) / root
     return hull(max(spread - margin, 0.0), spread + margin)
@@ -128,16 +130,20 @@ def standard_deviation(*values: Interval) -> Interval:
 
 def narrowed(a: Interval, b: Interval) -> Interval:
     """What two views of one value leave for it; the first alone, if they contradict each other."""
-    low, high = max(a.low, b.low), min(a.high, b.high)
+    low = max(a.low, b.low)
+    high = min(a.high, b.high)
     return Interval(low, high) if low <= high else a
 
 
 def commonest(intervals: list[Interval]) -> Interval:
     """The stretch that the most intervals cover (Marzullo, 1984)."""
     ends = sorted([(x.low, False) for x in intervals] + [(x.high, True) for x in intervals])
-    best, depth, deepest = ANYTHING, 0, 0
+    best = ANYTHING
+    depth = 0
+    deepest = 0
     for position, (value, closes) in enumerate(ends):
         depth += -1 if closes else 1
         if depth > deepest:
-            best, deepest = Interval(value, ends[position + 1][0]), depth
+            best = Interval(value, ends[position + 1][0])
+            deepest = depth
     return best

@@ -78,7 +78,8 @@ def lay_out(terms: Terms, labels: Sequence[str]) -> Layout | None:
     groups = [tuple(respelled.get(names[k], names[k]) for k in t.variables) for t in terms.terms]
     contrasted = [all(term.contrasted) for term in terms.terms]
     if terms.intercept:
-        groups, contrasted = [(INTERCEPT,), *groups], [True, *contrasted]
+        groups = [(INTERCEPT,), *groups]
+        contrasted = [True, *contrasted]
     if not groups:
         return None
     readings = [_readings(label, groups) for label in labels]
@@ -165,14 +166,17 @@ def _assign(costs: list[list[float]]) -> list[int]:
     totals = [_EMPTY_TERM * k + cost for k, cost in enumerate(costs[0])]
     history = []
     for row in costs[1:]:
-        sources, reached = [], []
-        earlier, origin = math.inf, 0
+        sources = []
+        reached = []
+        earlier = math.inf
+        origin = 0
         for k in range(width):
             sources.append(k if totals[k] <= earlier else origin)
             reached.append(min(totals[k], earlier) + row[k])
             earlier += _EMPTY_TERM
             if totals[k] < earlier:
-                earlier, origin = totals[k], k
+                earlier = totals[k]
+                origin = k
         totals = reached
         history.append(sources)
     owners = [min(range(width), key=lambda k: totals[k] + _EMPTY_TERM * (width - 1 - k))]

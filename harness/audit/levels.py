@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 Votes = Counter[str]
-INTACT, DAMAGED = 1_000_000, 1
+INTACT = 1_000_000
+DAMAGED = 1
 _SHORTEST_RUN = 5
 
 

@@ -34,7 +34,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PrintedModel:
     place: Place
     printed: PrintedSummary
     call: ModelCall | None
@@ -64,7 +64,8 @@ class Model:
 
     @cached_property
     def rank(self) -> int:
-        omitted, not_defined = self.printed.omitted, self.printed.not_defined
+        omitted = self.printed.omitted
+        not_defined = self.printed.not_defined
         if omitted:
             return len(self.rows) + int(omitted.value - (not_defined.value if not_defined else 0))
         return sum(not row.printed.aliased for row in self.rows)
@@ -83,11 +84,12 @@ class Model:
     @property
     def parameters(self) -> Quantity:
         """The rank, from the degrees of freedom if possible, so that a lost row fails once."""
-        n, df_residual = self.observations, self.numbers.get("df_residual")
+        n = self.observations
+        df_residual = self.numbers.get("df_residual")
         return n - df_residual if n and df_residual else exact(self.rank)
 
 
-def prepare(summary: PrintedSummary, source: str, name: str) -> Model:
+def prepare(summary: PrintedSummary, source: str, name: str) -> PrintedModel:
     call = read_call(summary.call) if summary.call else None
     labels = [row.label for row in summary.coefficients]
     layout = lay_out(call.terms, labels) if call and call.terms else None
@@ -106,7 +108,9 @@ def prepare(summary: PrintedSummary, source: str, name: str) -> Model:
         for number in summary.deviance_residuals or ()
     )
     rows = tuple(_row(row, source, name) for row in summary.coefficients)
-    return Model(Place(source, summary.line, name), summary, call, layout, rows, numbers, quantiles)
+    return PrintedModel(
+        Place(source, summary.line, name), summary, call, layout, rows, numbers, quantiles
+    )
 
 
 def _margin(field: str, number: Printed, brief: bool) -> float:

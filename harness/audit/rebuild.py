@@ -18,7 +18,7 @@ from scipy import special
 from harness.audit import intervals
 from harness.audit.findings import not_checkable
 from harness.audit.labels import INTERCEPT, Column
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Quantity
 from harness.audit.relations import Check, Relation, nearest_convention, relate
 from harness.errors import listing
@@ -70,7 +70,7 @@ class Target:
 
     name: str
     printed: Mapping[str, Figure]
-    models: Sequence[Model]
+    models: Sequence[PrintedModel]
     per: float = 1.0
     scaled: bool = False
     lognormal: bool = False
@@ -153,8 +153,9 @@ class _Grid:
                 f"Weights are given for {listing(unknown)}, which is no factor."
             )
 
-    def coefficients(self, model: Model) -> list[tuple[Column, Figure]]:
-        name, layout = model.place.subject, model.layout
+    def coefficients(self, model: PrintedModel) -> list[tuple[Column, Figure]]:
+        name = model.place.subject
+        layout = model.layout
         if (
             layout is None
             or model.call is None
@@ -180,11 +181,11 @@ class _Grid:
                 raise _UnsupportedError(f"The index needs the mean of {column.label}, not printed.")
         return entries
 
-    def cancels(self, model: Model) -> bool:
+    def cancels(self, model: PrintedModel) -> bool:
         """Whether a constant in the linear predictor drops out of the index."""
         return self.target.scaled and self.link(model) == "log"
 
-    def link(self, model: Model) -> str:
+    def link(self, model: PrintedModel) -> str:
         if self.is_lognormal(model):
             return "log"
         if model.link not in _INVERSE_LINKS:
@@ -194,7 +195,7 @@ class _Grid:
             )
         return model.link
 
-    def is_lognormal(self, model: Model) -> bool:
+    def is_lognormal(self, model: PrintedModel) -> bool:
         formula = model.call.arguments.get("formula", "") if model.call else ""
         return model.link == "identity" and (self.target.lognormal or formula.startswith("log("))
 

@@ -8,7 +8,8 @@ from typing import Any
 from harness.audit.findings import Verdict
 from harness.audit.result import FORMAT_VERSION, Audit
 from harness.errors import InputError
-from harness.files import read_text, write_atomically
+from harness.files.reading import read_text
+from harness.files.writing import write_atomically
 
 FINDINGS = "findings.json"
 

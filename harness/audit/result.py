@@ -12,7 +12,7 @@ import pandas as pd
 
 from harness.audit.documents import Examined
 from harness.audit.findings import Finding, Verdict
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Place
 from harness.audit.rebuild import RebuiltIndex
 from harness.audit.verdicts import settle
@@ -97,16 +97,16 @@ class Audit:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
-        from harness.report import render
-        from harness.report.audit.page import audit_page
-        from harness.report.folder import save_report
+        from harness.audit.report.page import audit_page
+        from harness.pages import render
+        from harness.pages.folder import save_report
 
         files = render.page_files(audit_page(self))
         return save_report(Path(folder), "audit", files, self._inputs)
 
     def _repr_html_(self) -> str:
-        from harness.report import render
-        from harness.report.audit.page import audit_page
+        from harness.audit.report.page import audit_page
+        from harness.pages import render
 
         return render.notebook_html(audit_page(self, brief=True))
 
@@ -138,8 +138,9 @@ def conclude(name: str, examined: Examined, page_starts: Sequence[int] = ()) -> 
     return Audit(name, findings, summaries, len(examined.figures), checked)
 
 
-def _summary(model: Model) -> AuditedSummary:
-    place, printed = model.place, model.printed
+def _summary(model: PrintedModel) -> AuditedSummary:
+    place = model.place
+    printed = model.printed
     return AuditedSummary(
         place.subject, place.source, printed.line, printed.call, model.family, model.labels
     )

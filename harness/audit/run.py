@@ -14,13 +14,13 @@ from harness.audit.claims.schema import read_claims
 from harness.audit.claims.tables import load_sheet
 from harness.audit.documents import Document, Examined, examine, read_document
 from harness.audit.findings import not_checkable
+from harness.audit.published_series import published_series
 from harness.audit.result import Audit, PublishedSeries, conclude
 from harness.audit.sheets import tables
-from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, Grid, read_grids
+from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, CellGrid, read_grids
 from harness.audit.sheets.sheet import build_sheet
 from harness.errors import InputError, listing, suggestion
-from harness.files import REFERENCE_OUTPUTS
-from harness.report.audit.series import published_series
+from harness.files.bundled import REFERENCE_OUTPUTS
 
 PUBLISHED = REFERENCE_OUTPUTS / "published"
 CLAIMS = "claims.toml"
@@ -66,9 +66,11 @@ def audit_paper(name: str) -> Audit:
 
 
 def _audit_claims(path: Path) -> Audit:
-    found, (spec, text), folder = examine_claims(path), read_claims(path), path.parent
+    found = examine_claims(path)
+    spec, text = read_claims(path)
+    folder = path.parent
     texts = {p.file: read_document(folder / p.file, p.file).text for p in spec.printouts}
-    grids: list[Grid] = []
+    grids: list[CellGrid] = []
     published: list[PublishedSeries] = []
     for name, table in spec.tables.items():
         grids += read_grids(folder / table.file, table.file)
@@ -97,7 +99,7 @@ def _entries_on_one_line(text: str) -> str:
     return "\n".join(lines)
 
 
-def _quoting(audit: Audit, texts: Mapping[str, str], grids: Sequence[Grid] = ()) -> Audit:
+def _quoting(audit: Audit, texts: Mapping[str, str], grids: Sequence[CellGrid] = ()) -> Audit:
     """With the text of each line that a finding is about, and any mark of simulated data."""
     lines: dict[tuple[str, int | None], str] = {}
     for source, text in texts.items():
@@ -109,17 +111,19 @@ def _quoting(audit: Audit, texts: Mapping[str, str], grids: Sequence[Grid] = ())
     return replace(audit, _lines=quoted, simulated=any(map(_is_simulated, grids)))
 
 
-def _is_simulated(grid: Grid) -> bool:
+def _is_simulated(grid: CellGrid) -> bool:
     rows = (dict(zip(grid.headers, row, strict=False)) for row in grid.rows.values())
     return any(row.get("simulated", "").lower() == "true" for row in rows)
 
 
 def _audit_table(path: Path) -> Audit:
-    found, grids = Examined([], [], []), read_grids(path, path.name)
+    found = Examined([], [], [])
+    grids = read_grids(path, path.name)
     published: list[PublishedSeries] = []
     for grid in grids:
         kind = tables.kind_of(grid.headers)
-        key, counts = tables.key_column(grid.headers, kind), tables.count_columns(grid.headers, {})
+        key = tables.key_column(grid.headers, kind)
+        counts = tables.count_columns(grid.headers, {})
         sheet = build_sheet(grid, "", key, counts)
         checks = tables.check_sheet(sheet, kind, tables.Context())
         reason = (

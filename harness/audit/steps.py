@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from harness.audit.model import SECOND_ROUNDING, Model, mantissa_digits, statistic_margin
+from harness.audit.model import SECOND_ROUNDING, PrintedModel, mantissa_digits, statistic_margin
 from harness.audit.quantities import Figure, Place, Quantity, count, figure
 from harness.printout.reader import Printed, PrintedTable
 
@@ -38,7 +38,7 @@ class Steps:
     family: str | None = None
     link: str | None = None
     response: str | None = None
-    model: Model | None = None
+    model: PrintedModel | None = None
     levels: Mapping[str, Quantity] = field(default_factory=dict)
     observations: Quantity | None = None
 

@@ -53,7 +53,9 @@ def _verdict(relation: Relation, may_truncate: bool) -> Verdict:
 
 
 def _finding(relation: Relation, verdict: Verdict, suspect: str | None) -> Finding:
-    printed, recomputed, place = relation.printed, relation.recomputed, relation.place
+    printed = relation.printed
+    recomputed = relation.recomputed
+    place = relation.place
     decidable = relation.decidable
     tolerance = relation.tolerance
     measured = decidable and math.isfinite(tolerance)

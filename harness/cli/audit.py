@@ -36,9 +36,10 @@ def audit(
     """Check whether published numbers follow from each other, within their rounding."""
     from harness.audit import record, run
     from harness.audit.findings import Verdict
-    from harness.report.audit.text import report_lines
+    from harness.audit.report.text import report_lines
 
-    papers, path = run.bundled_papers(), Path(source)
+    papers = run.bundled_papers()
+    path = Path(source)
     is_paper = source in papers and not path.is_file()
     if not is_paper and source.isalnum() and not path.exists():
         raise InputError(f"{source} is no file and no bundled paper. {suggestion(source, papers)}")

@@ -12,7 +12,7 @@ from harness.errors import InputError
 
 if TYPE_CHECKING:
     from harness.audit.rebuild import RebuiltIndex
-    from harness.reproduction import Reproduction
+    from harness.reproduction.run import Reproduction
 
 
 def reproduce(
@@ -25,11 +25,12 @@ def reproduce(
     ] = None,
 ) -> None:
     """Audit the bundled papers, and check their models against R."""
-    from harness import reproduction
     from harness.audit.run import bundled_papers
-    from harness.report.folder import check_folder
+    from harness.pages.folder import check_folder
+    from harness.reproduction import run as reproduction
 
-    names, results = list(dict.fromkeys(papers or bundled_papers())), []
+    names = list(dict.fromkeys(papers or bundled_papers()))
+    results = []
     for name in names:
         reproduction.check_paper(name)
         if out is not None:
@@ -49,9 +50,9 @@ def reproduce(
 
 def _save_overview(results: list["Reproduction"], out: Path) -> None:
     """The papers have folders of their own, so `out` itself may well hold somebody's report."""
-    from harness.report.folder import save_report
-    from harness.report.render import page_files
-    from harness.report.reproduction_page import overview_page
+    from harness.pages.folder import save_report
+    from harness.pages.render import page_files
+    from harness.reproduction.page import overview_page
 
     try:
         page = save_report(out, "reproduce", page_files(overview_page(results)))
@@ -61,7 +62,7 @@ def _save_overview(results: list["Reproduction"], out: Path) -> None:
 
 
 def _lines(result: "Reproduction") -> Iterator[str]:
-    from harness.report.audit.text import summary_lines
+    from harness.audit.report.text import summary_lines
 
     yield f"== {result.paper}: {result.audit.title}"
     yield "Published numbers recomputed from other published numbers"

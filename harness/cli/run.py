@@ -45,13 +45,14 @@ def run(
 
     An interrupted bootstrap resumes when the same command is given again.
     """
+    from harness.pages.page import SIMULATED
     from harness.parallel.journal import discard
-    from harness.report.page import SIMULATED
     from harness.results.result import check_folder
 
     folder = out or Path("results", Path(recipe).stem)
     check_folder(folder)
-    table, journal = recipe_data(recipe, data, reading), folder / _JOURNAL
+    table = recipe_data(recipe, data, reading)
+    journal = folder / _JOURNAL
     with _progress_bar() as progress:
         result = harness.run(
             recipe, table, jobs=jobs, progress=progress, scheduler=scheduler, resume=journal

@@ -8,7 +8,7 @@ import typer
 
 import harness
 from harness.errors import InputError
-from harness.files import write_atomically
+from harness.files.writing import write_atomically
 
 
 def simulate(

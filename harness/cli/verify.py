@@ -50,7 +50,7 @@ def verify(
     if live + record + (against is not None) > 1 or (live and reference):
         raise InputError("Choose one of --live, --record and --against, or a --reference.")
     if out is not None:
-        from harness.report.folder import check_folder
+        from harness.pages.folder import check_folder
 
         check_folder(out, "verify")
     skipped: dict[str, str] = {}
@@ -97,9 +97,9 @@ def _warn_for_both(comparison: "Comparison") -> None:
 def _save(
     comparisons: dict[str, "Comparison"], skipped: dict[str, str], out: Path, inputs: list[Path]
 ) -> Path:
-    from harness.report.comparison_page import cases_page, comparison_page
-    from harness.report.folder import save_report
-    from harness.report.render import page_files
+    from harness.pages.folder import save_report
+    from harness.pages.render import page_files
+    from harness.parity.comparison_page import cases_page, comparison_page
 
     (name, first), *others = comparisons.items()
     page = cases_page(comparisons, skipped) if others or skipped else comparison_page(first, name)
@@ -127,9 +127,9 @@ def _verify_named(
 ) -> tuple[dict[str, "Comparison"], dict[str, str]]:
     """The comparisons, and the reason for each case that was skipped."""
     from harness.parity.cases import find_cases
-    from harness.parity.ports.reading import Unsupported
+    from harness.parity.comparison_page import cases_verdict
+    from harness.parity.statsmodels.reading import Unsupported
     from harness.recipe.loading import bundled_recipes
-    from harness.report.comparison_page import cases_verdict
 
     recipes = [
         n for n in names if n.endswith(".toml") or Path(n).is_file() or n in bundled_recipes()
@@ -152,7 +152,8 @@ def _verify_named(
         (case.name, partial(case.verify))
         for case in (find_cases(others) if others or not names else ())
     ]
-    comparisons, skipped = {}, {}
+    comparisons = {}
+    skipped = {}
     for name, check in dict(checks).items():
         try:
             comparisons[name] = check(live=live, record=record, engine=engine)

@@ -15,21 +15,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from harness.cpue.grid import Reading
-from harness.cpue.rates import Fitted, Standard, Years
+from harness.arrays import Flags, Floats, Integers
+from harness.cpue.grid import GridDesign
+from harness.cpue.rates import Fitted, IndexEstimator, Years
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
 from harness.errors import FitError
-from harness.formula.values import Flags, Floats, Integers
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import Family
+from harness.models.glm.model import GlmModel
+from harness.models.glm.stacked import StackedDesign, resampled
+from harness.models.glm.theta import alternate
 from harness.models.irls import Control, Problem, irls
-from harness.models.model import Model
-from harness.models.points import Sets
+from harness.models.iterates import Sets
 from harness.models.prediction import estimable
-from harness.models.stacked import StackedDesign, resampled
-from harness.models.theta import alternate
 
 # Sets in one stack of resamples, whose arrays should stay in the cache; and in one batch of work.
 _STACK_SETS = 60_000
@@ -47,11 +47,12 @@ class _Refit:
     family: Family
     control: Control
     estimates_theta: bool
-    reading: Reading
+    reading: GridDesign
 
     @classmethod
-    def of(cls, rows: Integers, model: Model, reading: Reading) -> "_Refit":
-        call, design = model.call, model.design
+    def of(cls, rows: Integers, model: GlmModel, reading: GridDesign) -> "_Refit":
+        call = model.call
+        design = model.design
         sets = Sets(replace(model.problem.data), design.cells, design.matrix.shape[0])
         matrix = design.matrix[:, model.estimate.solution.kept]
         return cls(rows, matrix, sets, call.family, call.control, call.estimates_theta, reading)
@@ -70,7 +71,8 @@ class _Refit:
 
     def to(self, counts: Floats) -> list[Fitted | FitError | None]:
         """A fit for each row of `counts`; None where no set is left to fit."""
-        sizes, plain = counts.sum(axis=1), {}
+        sizes = counts.sum(axis=1)
+        plain = {}
         if len(counts) > 1 and sizes.all() and self._stack:
             plain = self._stack.fit(resampled(self.sets, counts), self.family, self.control)
         return [
@@ -107,7 +109,7 @@ class _Series:
     years: Integers
     positive: Flags
     refits: Sequence[_Refit | None]
-    standard: Standard
+    standard: IndexEstimator
 
     @classmethod
     def of(cls, sets: Integers, series: Series) -> "_Series":
@@ -119,11 +121,13 @@ class _Series:
         """For each row of `counts`: the rates, and whether a fit failed."""
         counts = counts.take(self.sets, axis=1)
         tally = Years.count(self.years, self.positive, counts)
-        fits, failed = [], np.zeros(len(counts), dtype=bool)
+        fits = []
+        failed = np.zeros(len(counts), dtype=bool)
         for part, refit in zip(self.standard.parts, self.refits, strict=True):
             outcomes: Sequence[Fitted | FitError | None] = [None] * len(counts)
             if refit:
-                used, own = tally.informative(part), counts.take(refit.rows, axis=1)
+                used = tally.informative(part)
+                own = counts.take(refit.rows, axis=1)
                 outcomes = refit.to(own if used.all() else own * used[:, self.years[refit.rows]])
             failed |= [isinstance(outcome, FitError) for outcome in outcomes]
             fits.append([outcome if isinstance(outcome, Fitted) else None for outcome in outcomes])

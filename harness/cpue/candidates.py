@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness.cpue.parts import POSITIVE, Columns, Part, fit_part
-from harness.formula.columns import Table
+from harness.data.table import Table
 
 
 def candidate_table(
@@ -20,7 +20,8 @@ def candidate_table(
     stands in for the probability of a count, which is fair only where catches are well above 1.
     """
     table = Table(data)
-    catch, effort = columns.catches(table), columns.efforts(table)
+    catch = columns.catches(table)
+    effort = columns.efforts(table)
     rows = {}
     for name, parts in candidates.items():
         likelihood = jacobian = parameters = 0.0

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-MODELLED, ANNUAL, BACK_ESTIMATED, NO_RATE = "modelled", "annual mean", "back-estimated", "no rate"
+MODELLED = "modelled"
+ANNUAL = "annual mean"
+BACK_ESTIMATED = "back-estimated"
+NO_RATE = "no rate"
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ def choose_rates(
         for group in {stratum.group, None}:
             for year in (stratum.year, None):
                 found[group, year, stratum.levels].append(position)
-    entries, bases = [], []
+    entries = []
+    bases = []
     for row, stratum in enumerate(wanted):
         options: list[tuple[str, str | None, tuple[str, ...] | None]] = [
             (MODELLED, stratum.year, stratum.levels)

@@ -7,7 +7,7 @@ lower-numbered unit wins a tie.
 
 import numpy as np
 
-from harness.formula.values import Floats, Integers
+from harness.arrays import Floats, Integers
 
 MAX_UNITS = 20_000
 
@@ -21,8 +21,10 @@ def ward_clusters(points: Floats, n_clusters: int, squared: bool) -> Integers:
         distance[i] = np.sqrt(sum((points[:, k] - x) ** 2 for k, x in enumerate(point)))
     if squared:
         distance *= distance
-    sizes, owner = np.ones(n), np.arange(n)
-    nearest, gap = np.full(n, -1), np.full(n, np.inf)
+    sizes = np.ones(n)
+    owner = np.arange(n)
+    nearest = np.full(n, -1)
+    gap = np.full(n, np.inf)
 
     def look_right(i: int) -> None:
         nearest[i] = i + 1 + distance[i, i + 1 :].argmin()
@@ -38,9 +40,11 @@ def ward_clusters(points: Floats, n_clusters: int, squared: bool) -> Integers:
         merged[b] = distance[:, b] = gap[b] = np.inf
         distance[a] = distance[:, a] = merged
         sizes[a] += sizes[b]
-        owner[owner == b], nearest[b] = a, -1
+        owner[owner == b] = a
+        nearest[b] = -1
         closer = np.flatnonzero((merged[:a] < gap[:a]) & (nearest[:a] >= 0))
-        nearest[closer], gap[closer] = a, merged[closer]
+        nearest[closer] = a
+        gap[closer] = merged[closer]
         for i in np.flatnonzero((nearest == a) | (nearest == b)).tolist():
             look_right(i)
     # A cluster is named after its first member, so sorted names are in order of appearance.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.formula.values import Flags, Floats, Integers
+from harness.arrays import Flags, Floats, Integers
 
 
 def reports_enough(vessels: Integers, catch: Floats, threshold: float, strictly: bool) -> Flags:

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
+from harness.data.table import Table
+from harness.data.values import Factor, Numeric
 from harness.errors import InputError, listing
-from harness.formula import syntax, values
-from harness.formula.columns import Table
+from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
-from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
+from harness.models.glm.model import GlmModel
 from harness.models.margins import Margins, at_means, mean_rows
-from harness.models.model import Model
 from harness.models.prediction import estimable
 
 _MAX_CELLS = 2_000_000
@@ -51,7 +52,7 @@ class Convention:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class ReferenceGrid:
     """Every combination of the `axes`, year first, and the averages of those cells to report.
 
     `codes` are each cell's levels. `numbers` are its values, on the axes that are numbers.
@@ -66,7 +67,7 @@ class Grid:
 
 def make_grid(
     table: Table, columns: Columns, convention: Convention, strata: Sequence[str] = ()
-) -> Grid:
+) -> ReferenceGrid:
     """Cells that report by year and `strata`, averaged over the other response-scale columns."""
     shown = list(dict.fromkeys([columns.year, *strata]))
     averaged = [column for column in convention.response_scale if column not in shown]
@@ -76,7 +77,8 @@ def make_grid(
         raise InputError(
             f"{listing(axes)} cross into over {_MAX_CELLS:,} cells. Use coarser strata."
         )
-    weights, counts = np.ones(shape[len(shown) :]), []
+    weights = np.ones(shape[len(shown) :])
+    counts = []
     for k, column in enumerate(averaged):
         own = convention.level_weights(column, axes[column].levels)
         counts.append(axes[column].codes if own is None else np.zeros(len(table), dtype=int))
@@ -99,11 +101,11 @@ def make_grid(
             of_level = np.empty(len(axes[column].levels))
             of_level[axes[column].codes] = value.values
             numbers[column] = of_level[codes[column]]
-    return Grid(axes, codes, numbers, averaging, labels.to_frame(index=False))
+    return ReferenceGrid(axes, codes, numbers, averaging, labels.to_frame(index=False))
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class GridDesign:
     """A part's linear predictor over a grid is `rows @ coefficients + offset`.
 
     `rows` has the columns that are not aliased. `known` is false where a cell is not estimable, or
@@ -115,7 +117,7 @@ class Reading:
     known: Flags
 
     @classmethod
-    def joined(cls, readings: Sequence["Reading"]) -> "Reading":
+    def joined(cls, readings: Sequence["GridDesign"]) -> "GridDesign":
         """The cells of each in turn."""
         return cls(
             sparse.vstack([reading.rows for reading in readings], format="csr"),
@@ -124,13 +126,18 @@ class Reading:
         )
 
 
-def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Convention) -> Reading:
+def read_on_grid(
+    model: GlmModel, eligible: Table, grid: ReferenceGrid, convention: Convention
+) -> GridDesign:
     """Numeric columns sit at their means over the `eligible` sets, unless they are strata."""
-    frame, fitted = model.frame, model.frame.scope.table
+    frame = model.frame
+    fitted = model.frame.scope.table
     year = next(iter(grid.axes))
     sources = factor_columns(frame, [year, *convention.response_scale])
     n_cells = grid.averaging.shape[1]
-    fixed, weights, known = {}, {}, np.ones(n_cells, dtype=bool)
+    fixed = {}
+    weights = {}
+    known = np.ones(n_cells, dtype=bool)
     for i, (column, factor) in sources.items():
         # The level of the model's factor that each value of its column falls in.
         raw = levels_of(fitted, column, frame.scope.collation)
@@ -138,22 +145,26 @@ def read_on_grid(model: Model, eligible: Table, grid: Grid, convention: Conventi
         level[raw.codes] = factor.codes
         if column in grid.axes:
             cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(raw.levels)
-            fixed[i], known = level[cells], known & (cells >= 0)
+            fixed[i] = level[cells]
+            known = known & (cells >= 0)
         elif (
             own := convention.level_weights(
                 column, raw.levels if column in convention.given else factor.levels
             )
         ) is not None:
-            weights[i] = values.group_sums(level, own) if column in convention.given else own
+            weights[i] = group_sums(level, own) if column in convention.given else own
     covariates, offset = at_means(frame, eligible, held=grid.numbers)
     rows = mean_rows(frame, Margins(weights, covariates), fixed, n_cells)
     known &= estimable(model.problem, model.estimate, rows)
-    return Reading(rows[:, model.estimate.solution.kept], np.broadcast_to(offset, n_cells), known)
+    return GridDesign(
+        rows[:, model.estimate.solution.kept], np.broadcast_to(offset, n_cells), known
+    )
 
 
 def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:
     """Each factor with the one column that it is made from."""
-    table, found = frame.scope.table, {}
+    table = frame.scope.table
+    found = {}
     nodes = {i: frame.terms.variables[i] for i in (*frame.predictors, *frame.terms.offsets)}
     uses = {i: [n for n in syntax.names_in(node) if n in table.names] for i, node in nodes.items()}
     for i, node in nodes.items():

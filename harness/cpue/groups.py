@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from harness.formula.columns import Table
+from harness.arrays import Flags, Integers
+from harness.data.table import Table
+from harness.data.values import Factor
 from harness.formula.design import group_rows
 from harness.formula.factors import as_factor
-from harness.formula.values import Factor, Flags, Integers
 
 
 def levels_of(table: Table, column: str, collation: str = "en") -> Factor:

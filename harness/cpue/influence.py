@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from harness.formula.values import Floats, Integers, group_sums
+from harness.arrays import Floats, Integers, group_sums
 
 
 @dataclass(frozen=True, eq=False)

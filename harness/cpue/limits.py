@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 from harness.formula.vectors import sample_quantiles
 
 

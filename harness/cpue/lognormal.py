@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 
 def finney_g(t: Floats, df: float) -> Floats:
@@ -10,7 +10,9 @@ def finney_g(t: Floats, df: float) -> Floats:
 
     g(t) = Σ T_k, with T_0 = 1 and T_k = T_(k-1) m² t / ((m + 1) k (m + 2k - 2)).
     """
-    term, total, k = np.ones_like(t), np.ones_like(t), 0
+    term = np.ones_like(t)
+    total = np.ones_like(t)
+    k = 0
     while (np.abs(term) > 1e-17 * np.abs(total)).any():
         k += 1
         term = term * df**2 * t / ((df + 1) * k * (df + 2 * k - 2))

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Flags, Floats
+from harness.data.table import Table
+from harness.data.values import Numeric, as_text, vector
 from harness.errors import InputError
 from harness.formula import syntax
-from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
@@ -16,13 +18,14 @@ from harness.formula.parser import parse
 from harness.formula.random_terms import split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Node, Number
 from harness.formula.terms import Term, Terms, expand
-from harness.formula.values import Flags, Floats, Numeric, as_text, vector
 from harness.models.call import ModelCall, check_call
-from harness.models.model import Model, fit_model
-from harness.models.nested import Nested
-from harness.models.selection import step_aic
+from harness.models.glm.model import GlmModel, fit_model
+from harness.models.glm.nested import Nested
+from harness.models.glm.selection import step_aic
 
-COUNT, BINOMIAL, POSITIVE = "count", "binomial", "positive"
+COUNT = "count"
+BINOMIAL = "binomial"
+POSITIVE = "positive"
 # For each type of model, the family of its count part or of its positive part.
 FAMILIES = {
     "negative-binomial": None,
@@ -70,7 +73,7 @@ class Part:
     def is_lognormal(self) -> bool:
         return self.family == "gaussian"
 
-    def fit(self, data: pd.DataFrame, collation: str, formula: Call | None = None) -> Model:
+    def fit(self, data: pd.DataFrame, collation: str, formula: Call | None = None) -> GlmModel:
         return fit_model(self._call(formula or self.formula), data, collation, respell=False)
 
     def within(self, data: pd.DataFrame, collation: str, scope: Terms) -> Nested:
@@ -98,7 +101,8 @@ class Selection:
 
 def model_parts(kind: str, formulas: dict[str, str], columns: Columns) -> tuple[Part, ...]:
     """The parts of a model of type `kind`, from its `formula`, or its `binomial` and `positive`."""
-    catch, effort = Name(columns.catch), Name(columns.effort)
+    catch = Name(columns.catch)
+    effort = Name(columns.effort)
     if not kind.startswith("delta"):
         right = _right_side(formulas["formula"], columns)
         return (Part(COUNT, FAMILIES[kind], syntax.call("~", catch, right)),)
@@ -148,7 +152,7 @@ def _without_effort_offset(formula: Call, columns: Columns) -> Call:
 
 def fit_part(
     part: Part, data: pd.DataFrame, columns: Columns, selection: Selection | None
-) -> tuple[Model, pd.DataFrame | None, list[str]]:
+) -> tuple[GlmModel, pd.DataFrame | None, list[str]]:
     """The part's model on `data`, the path of any selection, and the terms left out as constant."""
     terms, constant = without_constant_factors(expand(part.formula), Table(data), columns)
     if selection is None:
@@ -174,7 +178,8 @@ def without_constant_factors(
     terms: Terms, table: Table, columns: Columns
 ) -> tuple[Terms, list[str]]:
     """One period or area may have a single level of a factor, which R would refuse to fit."""
-    scope, single = Scope(table, columns.collation), set()
+    scope = Scope(table, columns.collation)
+    single = set()
     for i in {i for term in terms.terms for i in term.variables}:
         value = scope.column(terms.variables[i])
         if (not isinstance(value, Numeric) or value.kind == "logical") and np.ptp(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.formula.values import Flags, Floats
+from harness.arrays import Flags, Floats
 
 
 def inside(
@@ -16,7 +16,8 @@ def inside(
     The box runs eastward from its western edge, across 180° if need be. Longitudes may be
     from -180 to 180 or from 0 to 360, in the box and in the data independently.
     """
-    (south, north), (west, east) = south_north, west_east
+    south, north = south_north
+    west, east = west_east
 
     def east_of_edge(degrees: Floats | float) -> Floats:
         # In whole millionths of a degree, so that -160.1 and 199.9 are exactly one meridian.

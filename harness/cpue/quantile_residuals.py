@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 _TINY = float(np.finfo(float).tiny)
 # Above this, 1 - F has lost digits, and the upper tail is computed in its own right.
@@ -23,7 +23,8 @@ def normal(y: Floats, mu: Floats, variance: float) -> Floats:
 
 
 def gamma(y: Floats, mu: Floats, dispersion: float) -> Floats:
-    shape, x = 1 / dispersion, y / (mu * dispersion)
+    shape = 1 / dispersion
+    x = y / (mu * dispersion)
     below = special.gammainc(shape, x)
     return np.where(below > _FAR, -_quantile(special.gammaincc(shape, x)), _quantile(below))
 
@@ -59,7 +60,8 @@ def _randomized(at_most: _Tail, above: _Tail, u: Floats, y: Floats, *parameters:
         return (1 - u) * previous + u * tail(y, *given)
 
     below = between(at_most, 0, u, y, *parameters)
-    residuals, far = _quantile(below), below > _FAR
+    residuals = _quantile(below)
+    far = below > _FAR
     residuals[far] = -_quantile(between(above, 1, *(x[far] for x in (u, y, *parameters))))
     return residuals
 

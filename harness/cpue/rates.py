@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.cpue.grid import Reading
+from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.cpue.grid import GridDesign
 from harness.cpue.lognormal import lo_correction
 from harness.cpue.parts import BINOMIAL, COUNT, Part
-from harness.formula.values import Flags, Floats, Integers, group_sums
 from harness.models.algebra.least_squares import Solution
+from harness.models.glm.model import GlmModel
 from harness.models.links import Link
-from harness.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,8 @@ class Years:
     @classmethod
     def count(cls, years: Integers, positive: Flags, times: Floats) -> "Years":
         """Each set counts as many `times` as it was drawn."""
-        size, classes = years.max() + 1, 2 * years + positive
+        size = years.max() + 1
+        classes = 2 * years + positive
         sums = np.array([group_sums(classes, row, 2 * size) for row in np.atleast_2d(times)])
         sums = sums.reshape(*times.shape[:-1], size, 2)
         return cls(sums.sum(axis=-1), sums[..., 1])
@@ -42,7 +43,7 @@ class Years:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """One part's fit, to the sets or to a resample of them, on the columns of its `Reading`.
+    """One part's fit, to the sets or to a resample of them, on the columns of its `GridDesign`.
 
     `known` is false for the cells that a resample leaves without an estimate.
     """
@@ -54,8 +55,9 @@ class Fitted:
     known: Flags | None = None
 
     @classmethod
-    def of(cls, model: Model) -> "Fitted":
-        estimate, kept = model.estimate, model.estimate.solution.kept
+    def of(cls, model: GlmModel) -> "Fitted":
+        estimate = model.estimate
+        kept = model.estimate.solution.kept
         solution = Solution(
             estimate.coefficients[kept], np.arange(len(kept)), estimate.solution.root
         )
@@ -63,25 +65,25 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
-class Standard:
+class IndexEstimator:
     """How fits become reported rates: read each part in each cell, multiply, then average.
 
     `units` turns each cell's count into CPUE.
     """
 
     parts: Sequence[Part]
-    readings: Sequence[Reading | None]
+    readings: Sequence[GridDesign | None]
     cell_years: Integers
     averaging: sparse.csr_array
     correction: str
     units: Floats
 
-    def followed_by(self, other: "Standard") -> "Standard":
+    def followed_by(self, other: "IndexEstimator") -> "IndexEstimator":
         """These rates, and then the other's, which come from the same fits."""
         pairs = zip(self.readings, other.readings, strict=True)
         return replace(
             self,
-            readings=[Reading.joined([a, b]) if a and b else None for a, b in pairs],
+            readings=[GridDesign.joined([a, b]) if a and b else None for a, b in pairs],
             cell_years=np.concatenate([self.cell_years, other.cell_years]),
             averaging=sparse.block_diag([self.averaging, other.averaging], format="csr"),
             units=np.concatenate([self.units, other.units]),
@@ -94,7 +96,8 @@ class Standard:
     def deviations(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
         """A matrix F such that the rates' covariance is F F'. The parts are independent."""
         cells, factors = self._cells([[fit] for fit in fits], years)
-        cells, blocks = np.nan_to_num(cells[0]), []
+        cells = np.nan_to_num(cells[0])
+        blocks = []
         for part, reading, fit, factor in zip(
             self.parts, self.readings, fits, factors, strict=True
         ):
@@ -123,7 +126,7 @@ class Standard:
         return settled[..., self.cell_years] * np.prod(factors, axis=0), factors
 
     @np.errstate(all="ignore")
-    def _read(self, part: Part, reading: Reading, fits: Sequence[Fitted]) -> Floats:
+    def _read(self, part: Part, reading: GridDesign, fits: Sequence[Fitted]) -> Floats:
         coefficients = np.array([fit.solution.coefficients for fit in fits])
         eta = (reading.rows @ coefficients.T).T + reading.offset
         values = np.exp(eta) if part.is_lognormal else fits[0].link.inverse(eta)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.arrays import Floats, Integers
 from harness.cpue.groups import grouped
-from harness.formula.columns import Table
-from harness.formula.values import Floats, Integers
+from harness.data.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,8 @@ class Resampler:
         each = np.arange(len(table))
         units, firsts = (each, each) if unit is None else grouped(table, [*strata, unit])
         stratum = grouped(table, strata)[0][firsts]
-        order, sizes = np.argsort(stratum, kind="stable"), np.bincount(stratum)
+        order = np.argsort(stratum, kind="stable")
+        sizes = np.bincount(stratum)
         starts = np.cumsum(sizes) - sizes
         return cls(np.argsort(order)[units], starts[stratum[order]], sizes[stratum[order]], seed)
 

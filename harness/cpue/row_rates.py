@@ -5,27 +5,28 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from harness.cpue.grid import Reading
+from harness.cpue.grid import GridDesign
 from harness.cpue.parts import Columns
-from harness.cpue.rates import Standard
+from harness.cpue.rates import IndexEstimator
 from harness.cpue.series import Series
+from harness.data import values
+from harness.data.table import Table
+from harness.data.values import Factor, Numeric
 from harness.errors import InputError
-from harness.formula import syntax, values
-from harness.formula.columns import Table
+from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.design import build_design
 from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
 from harness.formula.syntax import Node
-from harness.formula.values import Factor, Numeric
-from harness.models.model import Model
+from harness.models.glm.model import GlmModel
 from harness.models.prediction import estimable
 
 _BASES = ("scale", "poly", "bs", "ns")
 
 
-def at_rows(series: Series, rows: Table, columns: Columns) -> Standard:
+def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
     """The rate at each of `rows`, which are complete, have effort, and lie in the series' years."""
     return replace(
         series.standard,
@@ -36,7 +37,7 @@ def at_rows(series: Series, rows: Table, columns: Columns) -> Standard:
     )
 
 
-def _read(model: Model, rows: Table) -> Reading:
+def _read(model: GlmModel, rows: Table) -> GridDesign:
     """A row is not known if it has a level that the fit never saw, or an undefined term."""
     frame = model.frame
     scope = Scope(rows, frame.scope.collation)
@@ -59,7 +60,7 @@ def _read(model: Model, rows: Table) -> Reading:
     design = build_design(frame.terms, predictors, len(rows))
     known &= np.isfinite(offset)
     known &= estimable(model.problem, model.estimate, design.matrix)[design.cells]
-    return Reading(design.matrix[:, model.estimate.solution.kept][design.cells], offset, known)
+    return GridDesign(design.matrix[:, model.estimate.solution.kept][design.cells], offset, known)
 
 
 def _as_fitted(variable: Node, fitted: Scope) -> Node:

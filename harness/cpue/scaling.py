@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.formula.values import Flags, Floats, Integers, group_sums
+from harness.arrays import Flags, Floats, Integers, group_sums
 
 
 def nominal_rates(

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness.cpue.grid import Convention, Grid, make_grid, read_on_grid
+from harness.arrays import Flags, Floats, Integers
+from harness.cpue.grid import Convention, ReferenceGrid, make_grid, read_on_grid
 from harness.cpue.groups import levels_of, rows_of
 from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
-from harness.cpue.rates import Fitted, Standard, Years
+from harness.cpue.rates import Fitted, IndexEstimator, Years
+from harness.data.table import Table, sharing_columns
+from harness.data.values import Factor
 from harness.errors import listing
-from harness.formula.columns import Table, sharing_columns
-from harness.formula.values import Factor, Flags, Floats, Integers
-from harness.models.model import Model
+from harness.models.glm.model import GlmModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,9 @@ class Series:
     years: Factor
     positive: Flags
     rows: Sequence[Integers]
-    models: Sequence[Model | None]
+    models: Sequence[GlmModel | None]
     paths: Mapping[str, pd.DataFrame]
-    standard: Standard
+    standard: IndexEstimator
     warnings: tuple[str, ...]
 
     @cached_property
@@ -46,7 +47,7 @@ class Series:
     def index(self) -> Floats:
         return self.rates[: len(self.years.levels)]
 
-    def followed_by(self, more: Standard) -> "Series":
+    def followed_by(self, more: IndexEstimator) -> "Series":
         return replace(self, standard=self.standard.followed_by(more))
 
     @property
@@ -73,8 +74,9 @@ def standardize(
     tally = Years.count(years.codes, catch > 0, np.ones(len(catch)))
     grid = make_grid(table, columns, convention)
     rows = [np.flatnonzero(p.eligible(catch) & tally.informative(p)[years.codes]) for p in parts]
-    models: list[Model | None] = [None] * len(parts)
-    paths, warnings = {}, []
+    models: list[GlmModel | None] = [None] * len(parts)
+    paths = {}
+    warnings = []
     for k, part in enumerate(parts):
         if len(rows[k]) == 0:
             continue
@@ -98,13 +100,13 @@ def standardize(
 
 
 def on_grid(
-    grid: Grid,
+    grid: ReferenceGrid,
     sets: Table,
     parts: Sequence[Part],
-    models: Sequence[Model | None],
+    models: Sequence[GlmModel | None],
     columns: Columns,
     convention: Convention,
-) -> Standard:
+) -> IndexEstimator:
     """The rates that `grid` reports, at the mean effort of the sets."""
     readings = []
     for part, model in zip(parts, models, strict=True):
@@ -114,13 +116,13 @@ def on_grid(
     effort = grid.numbers.get(
         columns.effort, np.full(len(cell_years), columns.efforts(sets).mean())
     )
-    return Standard(
+    return IndexEstimator(
         parts, readings, cell_years, grid.averaging, convention.correction, columns.per / effort
     )
 
 
 def _unseen_levels(
-    parts: Sequence[Part], models: Sequence[Model | None], grid: Grid, columns: Columns
+    parts: Sequence[Part], models: Sequence[GlmModel | None], grid: ReferenceGrid, columns: Columns
 ) -> list[str]:
     warnings = []
     for part, model in zip(parts, models, strict=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.formula.values import Floats, Integers
+from harness.arrays import Floats, Integers
 
 
 def rank_groups(values: Floats, within: Integers, n_groups: int, keep_ties: bool) -> Floats:
@@ -12,7 +12,8 @@ def rank_groups(values: Floats, within: Integers, n_groups: int, keep_ties: bool
     breaks are sample quantiles, and a value on a break goes below it. Both work on whole-number
     positions, so that no rounding of 0.1 × k can move a set.
     """
-    ranks, known = np.full(len(values), np.nan), np.flatnonzero(~np.isnan(values))
+    ranks = np.full(len(values), np.nan)
+    known = np.flatnonzero(~np.isnan(values))
     order = known[np.argsort(within[known], kind="stable")]
     for rows in np.split(order, np.flatnonzero(np.diff(within[order])) + 1):
         n = len(rows)

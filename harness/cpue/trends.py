@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from harness.arrays import Floats
+from harness.data.values import Factor, Text
 from harness.formula.design import group_rows
-from harness.formula.values import Factor, Floats, Text
 
 
 def trend(years: Floats, index: Floats, level: float, lost_ratios: int) -> dict[str, float]:
@@ -16,12 +17,15 @@ def trend(years: Floats, index: Floats, level: float, lost_ratios: int) -> dict[
     Years without a positive index are passed over. With n ratios of standard deviation s, the
     limits are r ± t(n - 1) s / √(n - `lost_ratios`).
     """
-    years, index = years[index > 0], index[index > 0]
-    ratios, n = pd.Series(np.diff(np.log(index)) / np.diff(years)), len(index) - 1
+    years = years[index > 0]
+    index = index[index > 0]
+    ratios = pd.Series(np.diff(np.log(index)) / np.diff(years))
+    n = len(index) - 1
     reach = np.nan
     if n > max(1, lost_ratios):
         reach = special.stdtrit(n - 1, (1 + level) / 2) * ratios.std() / np.sqrt(n - lost_ratios)
-    decline, rate = 100 * (1 - index[-1] / index[0]) if n > 0 else np.nan, ratios.mean()
+    decline = 100 * (1 - index[-1] / index[0]) if n > 0 else np.nan
+    rate = ratios.mean()
     return {"percent_decline": decline, "rate": rate, "lower": rate - reach, "upper": rate + reach}
 
 

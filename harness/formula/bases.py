@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.arrays import Floats
+from harness.data import values
+from harness.data.values import FALSE, TRUE, Numeric, Value
 from harness.errors import FormulaError
-from harness.formula import values
 from harness.formula.knots import MOVED, follows_today, moved_inside
-from harness.formula.values import FALSE, TRUE, Floats, Numeric, Value
 from harness.formula.vectors import mean, sample_quantiles
 
 
@@ -46,9 +47,11 @@ class OrthogonalPolynomials:
 
     @classmethod
     def fit(cls, x: Floats, degree: int) -> "OrthogonalPolynomials":
-        origin, constant = x.mean(), len(x) ** -0.5
+        origin = x.mean()
+        constant = len(x) ** -0.5
         basis = np.full((degree + 1, len(x)), constant)
-        centres, steps = np.empty(degree), np.empty(degree)
+        centres = np.empty(degree)
+        steps = np.empty(degree)
         for k in range(degree):
             raised = (x - origin) * basis[k]
             centres[k] = origin + raised @ basis[k]
@@ -101,7 +104,8 @@ def b_spline(
     Boundary_knots: Value | None = None,
 ) -> Numeric:
     """`bs`. Beyond the boundary knots, the outermost polynomial piece continues."""
-    column, keep_first = values.vector(x), values.flag(intercept, "intercept")
+    column = values.vector(x)
+    keep_first = values.flag(intercept, "intercept")
     power = 3 if degree is None else values.whole(degree, "degree", 1, 25)
     chosen = _knots(column, df, knots, Boundary_knots, power + keep_first)
     basis = _spline_basis(column, chosen.interior, chosen.ends, power)
@@ -116,7 +120,8 @@ def natural_spline(
     Boundary_knots: Value | None = None,
 ) -> Numeric:
     """`ns`: cubic B-splines with no curvature at the boundary knots, and straight beyond them."""
-    column, keep_first = values.vector(x), values.flag(intercept, "intercept")
+    column = values.vector(x)
+    keep_first = values.flag(intercept, "intercept")
     chosen = _knots(column, df, knots, Boundary_knots, 1 + keep_first)
     interior = chosen.interior
     ends = chosen.ends
@@ -127,7 +132,8 @@ def natural_spline(
         )
     if ends[1] in interior:
         raise FormulaError("a knot of ns() falls on the largest value. Lower df, or give knots")
-    inside, first = column.clip(*ends), int(not keep_first)
+    inside = column.clip(*ends)
+    first = int(not keep_first)
     slopes = _spline_basis(inside, interior, ends, 3, derivative=1)
     basis = _spline_basis(inside, interior, ends, 3) + (column - inside)[:, None] * slopes
     curvature = _spline_basis(ends, interior, ends, 3, derivative=2)[:, first:]
@@ -143,7 +149,8 @@ def _null_space(rows: Floats) -> Floats:
         normal[k] += np.linalg.norm(normal) * (1 if normal[k] >= 0 else -1)
         if normal.any():
             reflection = np.eye(size) - 2 * np.outer(normal, normal) / (normal @ normal)
-            rows, rotation = rows @ reflection, rotation @ reflection
+            rows = rows @ reflection
+            rotation = rotation @ reflection
     return rotation[:, len(rows) :]
 
 

@@ -39,7 +39,9 @@ def sort_text(words: Iterable[str], collation: str) -> list[str]:
 
 
 def _english_key(word: str) -> _Key:
-    letters, accents, variants = [], [], []
+    letters = []
+    accents = []
+    variants = []
     for character in word:
         pieces, variant = _pieces(character)
         for piece in pieces:
@@ -59,9 +61,11 @@ def _pieces(character: str) -> tuple[str, int]:
     variant = int(plain != unicodedata.normalize("NFD", character)) + 2 * (plain != plain.lower())
     pieces = "".join(_SPELLED_OUT.get(piece, piece) for piece in plain.lower())
     if "ァ" <= pieces[0] <= "ヶ":
-        pieces, variant = chr(ord(pieces[0]) - _KATAKANA_SHIFT) + pieces[1:], variant + 2
+        pieces = chr(ord(pieces[0]) - _KATAKANA_SHIFT) + pieces[1:]
+        variant = variant + 2
     if pieces[0] in _SMALL_KANA:
-        pieces, variant = chr(ord(pieces[0]) + 1) + pieces[1:], variant - 1
+        pieces = chr(ord(pieces[0]) + 1) + pieces[1:]
+        variant = variant - 1
     return pieces, variant
 
 

@@ -3,8 +3,9 @@
 import math
 from functools import lru_cache
 
+from harness.data.names import is_syntactic
+from harness.data.numbers import number_text
 from harness.formula import syntax
-from harness.formula.numbers import number_text
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 
 _TIGHT = frozenset({"/", "^", ":", "$", "%%", "%/%"})
@@ -28,7 +29,7 @@ def deparse_lines(node: Node) -> list[str]:
 
 
 def quote_name(name: str) -> str:
-    return name if syntax.is_syntactic(name) else _quoted(name, "`")
+    return name if is_syntactic(name) else _quoted(name, "`")
 
 
 def _quoted(text: str, quote: str) -> str:

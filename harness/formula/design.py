@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from harness.arrays import Integers
+from harness.data.values import Factor, Numeric
 from harness.errors import InputError
 from harness.formula.contrasts import Coding, coding
 from harness.formula.deparse import label
 from harness.formula.terms import Term, Terms
-from harness.formula.values import Factor, Integers, Numeric
 
 INTERCEPT = "(Intercept)"
 MAX_COLUMNS = 20_000
@@ -78,13 +79,15 @@ def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
 
 def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Integers, Integers]:
     """Number the distinct combinations: each row's group, and each group's first row."""
-    keys, span = np.zeros(n_rows, dtype=np.intp), 1
+    keys = np.zeros(n_rows, dtype=np.intp)
+    span = 1
     for variable in variables:
         for codes, count in _codes(variable):
             if span * count >= 2**62:
                 keys, distinct = pd.factorize(keys)
                 span = len(distinct)
-            keys, span = keys * count + codes, span * count
+            keys = keys * count + codes
+            span = span * count
     if span <= n_rows:  # A table of all the keys is then quicker than hashing them.
         first_of_key = np.full(span, n_rows)
         first_of_key[keys[::-1]] = np.arange(n_rows - 1, -1, -1)
@@ -111,13 +114,15 @@ def choose_codings(terms: Terms, predictors: Predictors) -> list[list[Coding | N
     """For each term, the coding of each of its variables; None for a numeric one."""
     # Without an intercept, the first factor stands in for it with a column for every level.
     needs_constant = not terms.intercept
-    codings, total = [], 0
+    codings = []
+    total = 0
     for term in terms.terms:
         row: list[Coding | None] = []
         for i, contrasted in zip(term.variables, term.contrasted, strict=True):
             value = predictors[i]
             if isinstance(value, Factor):
-                full, needs_constant = needs_constant or not contrasted, False
+                full = needs_constant or not contrasted
+                needs_constant = False
                 row.append(coding(value.levels, None if full else value.contrast))
             else:
                 row.append(None)
@@ -143,9 +148,11 @@ def _suffixes(value: Numeric | Factor, chosen: Coding | None) -> tuple[str, ...]
 def term_columns(
     terms: Terms, term: Term, predictors: Predictors, codings: list[Coding | None]
 ) -> tuple[sparse.csr_array, list[str]]:
-    block, names = None, [""]
+    block = None
+    names = [""]
     for i, chosen in zip(term.variables, codings, strict=True):
-        value, suffixes = predictors[i], _suffixes(predictors[i], chosen)
+        value = predictors[i]
+        suffixes = _suffixes(predictors[i], chosen)
         if isinstance(value, Numeric):
             columns = sparse.csr_array(value.values.reshape(len(value), len(suffixes)))
         elif chosen is not None:
@@ -158,11 +165,13 @@ def term_columns(
 
 def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """Every product of a left and a right column, the left one varying fastest."""
-    n_left, n_right = np.diff(left.indptr), np.diff(right.indptr)
+    n_left = np.diff(left.indptr)
+    n_right = np.diff(right.indptr)
     indptr = np.r_[0, np.cumsum(n_left * n_right)]
     row = np.repeat(np.arange(len(n_left)), n_left * n_right)
     slow, fast = np.divmod(np.arange(indptr[-1]) - indptr[row], n_left[row])
-    a, b = left.indptr[row] + fast, right.indptr[row] + slow
+    a = left.indptr[row] + fast
+    b = right.indptr[row] + slow
     indices = left.indices[a] + left.shape[1] * right.indices[b]
     shape = (left.shape[0], left.shape[1] * right.shape[1])
     return sparse.csr_array((left.data[a] * right.data[b], indices, indptr), shape=shape)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.data import values
+from harness.data.table import Table
+from harness.data.values import BadValueError, NotNumericError, Value
 from harness.errors import FormulaError, InputError, counted
-from harness.formula import operators, strays, syntax, values
-from harness.formula.columns import Table
+from harness.formula import mixed_types, operators, syntax
 from harness.formula.deparse import label
 from harness.formula.functions import find_function, is_operator
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
-from harness.formula.values import BadValueError, NotNumericError, Value
 
 # R finds these outside the data, so a column of the same name hides them.
 _BUILT_IN = {"T": values.TRUE, "F": values.FALSE, "pi": values.number(math.pi)}
@@ -76,7 +77,9 @@ class Scope:
             return self._call(node, learned or {})
         operands = list(map(self.evaluate, node.operands))
         with self.explaining(node):
-            strays.check_operands(node, list(zip(node.operands, operands, strict=True)), self.table)
+            mixed_types.check_operands(
+                node, list(zip(node.operands, operands, strict=True)), self.table
+            )
             if len(operands) == 1:
                 return operators.unary(node.function, operands[0])
             if len(node.arguments) == 3:
@@ -101,7 +104,7 @@ class Scope:
         keywords |= {name: supplied[name] for name in supplied.keys() & function.signature.keys()}
         leading = [keywords.pop("x")] if "x" in keywords else []
         with self.explaining(call):
-            strays.check_operands(call, [*given.values(), *others], self.table)
+            mixed_types.check_operands(call, [*given.values(), *others], self.table)
             return function.apply(*leading, *extras, **{**keywords, **learned})
 
     def _refuse_text_as_number(self, call: Call, operands: list[Value]) -> None:
@@ -130,7 +133,8 @@ class Scope:
         names = [name for name in syntax.names_in(node) if name in self.table.names]
         if not names or len(error.rows) != len(self.table):
             return FormulaError(f"In {label(node)}: {error}.")
-        row, count = int(error.rows.argmax()), counted(int(error.rows.sum()), "row")
+        row = int(error.rows.argmax())
+        count = counted(int(error.rows.sum()), "row")
         return InputError(
             f"{self.table.place(row)}: {names[0]} is {self.table.cell(names[0], row)}, which "
             f"{error.problem} ({count} in all). {error.remedy}."
@@ -141,7 +145,7 @@ class Scope:
         for name in syntax.names_in(node):
             if name in self.table.names and (where := self.table.first_non_number(name)):
                 return InputError(
-                    f"{where}, and {label(node)} needs numbers. {strays.MISSING_REMEDY}"
+                    f"{where}, and {label(node)} needs numbers. {mixed_types.MISSING_REMEDY}"
                 )
         return FormulaError(f"In {label(node)}: {problem}. Convert it with as.numeric().")
 

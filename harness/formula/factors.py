@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness.arrays import Floats, lookup
+from harness.data import values
+from harness.data.values import FALSE, TRUE, Factor, Numeric, Text, Value
 from harness.errors import FormulaError, suggestion
-from harness.formula import values
 from harness.formula.collation import sort_text
 from harness.formula.contrasts import contrast_name
-from harness.formula.values import FALSE, TRUE, Factor, Floats, Numeric, Text, Value
 
 
 def as_factor(x: Value, *, collation: str) -> Factor:
@@ -58,13 +59,14 @@ def as_ordered(x: Value, *, collation: str) -> Factor:
 
 def _relabelled(x: Factor, labels: Text) -> Factor:
     """One label is a prefix; a repeated label merges its levels."""
-    count, names = len(x.levels), labels.strings()
+    count = len(x.levels)
+    names = labels.strings()
     if len(names) == 1 and count > 1:
         names = [f"{names[0]}{i}" for i in range(1, count + 1)]
     if len(names) != count or None in names:
         raise FormulaError(f"{count} labels are needed, one for each level, and none may be NA")
     merged = values.text(names)
-    return Factor(values.lookup(merged.codes, x.codes), merged.levels)
+    return Factor(lookup(merged.codes, x.codes), merged.levels)
 
 
 def relevel(x: Value, ref: Value) -> Factor:
@@ -108,7 +110,7 @@ def interaction(
         names = values.text([f"{a}{glue}{b}" for b in other.levels for a in result.levels])
         codes = result.codes + len(result.levels) * other.codes
         codes = np.where(result.missing() | other.missing(), -1, codes)
-        result = Factor(values.lookup(names.codes, codes), names.levels)
+        result = Factor(lookup(names.codes, codes), names.levels)
     result = Factor(result.codes, result.levels)
     return result.without_unused() if values.flag(drop, "drop") else result
 
@@ -124,10 +126,8 @@ def cut(
 ) -> Value:
     points = values.vector(x)
     edges = _edges(points, breaks)
-    closed_right, closed_end = (
-        values.flag(right, "right"),
-        values.flag(include_lowest, "include.lowest"),
-    )
+    closed_right = values.flag(right, "right")
+    closed_end = values.flag(include_lowest, "include.lowest")
     codes = np.searchsorted(edges, points, side="left" if closed_right else "right") - 1
     if closed_end:
         end = 0 if closed_right else len(edges) - 1
@@ -160,7 +160,8 @@ def _edges(points: Floats, breaks: Value) -> Floats:
     known = points[~np.isnan(points)]
     if len(known) == 0 or np.isinf(known).any():
         raise FormulaError("cut() needs finite values to choose its own breaks")
-    low, high = known.min(), known.max()
+    low = known.min()
+    high = known.max()
     # The outer edges move out by a thousandth of the range, so that the extremes fall inside.
     margin = ((high - low) or abs(low) or 1) / 1000
     if low == high:

@@ -9,9 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from harness.arrays import Floats, Integers
+from harness.data import values
+from harness.data.table import Table
+from harness.data.values import Factor, Numeric, Text, Value
 from harness.errors import FormulaError, InputError, counted, listing, suggestion
-from harness.formula import screening, syntax, values
-from harness.formula.columns import Table
+from harness.formula import screening, syntax
 from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
@@ -19,7 +22,6 @@ from harness.formula.factors import as_factor
 from harness.formula.operators import positions
 from harness.formula.syntax import Node
 from harness.formula.terms import Terms, expand
-from harness.formula.values import Factor, Floats, Integers, Numeric, Text, Value
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def model_frame(spec: FrameSpec, scope: Scope) -> ModelFrame:
         missing |= value.missing()
     warnings = []
     if missing.any():
-        warnings, rows = screening.undefined_values(columns, rows, scope), rows[~missing[rows]]
+        warnings = screening.undefined_values(columns, rows, scope)
+        rows = rows[~missing[rows]]
     if len(rows) == 0:
         raise _no_rows(spec, table, len(chosen), columns)
     if len(rows) < len(table) or spec.subset is not None:

@@ -7,13 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from harness.data import dates
+from harness.data.names import is_syntactic
+from harness.data.values import Value
 from harness.errors import FormulaError, suggestion
-from harness.formula import bases, dates, factors, operators, syntax, vectors
+from harness.formula import bases, factors, operators, syntax, vectors
 from harness.formula.arguments import DOTS, match_arguments
 from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import label
 from harness.formula.syntax import Argument, Call, Node
-from harness.formula.values import Value
 
 # Parameters that the evaluator fills in, which R text cannot name.
 _SUPPLIED = frozenset({"collation", "fitted", "spellings"})
@@ -125,7 +127,7 @@ def find_function(call: Call) -> Function:
     function = FUNCTIONS.get(call.function)
     if function is None:
         advice = _ADVICE.get(call.function) or suggestion(call.function, sorted(FUNCTIONS), 60)
-        shown = f"{call.function}()" if syntax.is_syntactic(call.function) else call.function
+        shown = f"{call.function}()" if is_syntactic(call.function) else call.function
         raise FormulaError(f"{shown} is not supported, in {label(call)}. {advice}")
     if call.package not in (None, function.package):
         raise FormulaError(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 MOVED = "knots that fell on a boundary knot were moved inside, as R does since 4.3"
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from harness.arrays import Flags, Floats, Integers, lookup
+from harness.data import values
+from harness.data.values import Factor, Numeric, Text, Value
 from harness.errors import FormulaError
-from harness.formula import values
 from harness.formula.collation import sort_text
-from harness.formula.values import Factor, Flags, Floats, Integers, Numeric, Text, Value
 
 _MAX_SEQUENCE = 100_000_000
 _INTEGER_LIMIT = 2**31
@@ -62,12 +63,15 @@ def binary(symbol: str, left: Value, right: Value, collation: str) -> Value:
 
 
 def _arithmetic(symbol: str, left: Numeric, right: Numeric) -> Numeric:
-    a, b = left.values, right.values
+    a = left.values
+    b = right.values
     if a.ndim != b.ndim:
-        a, b = a.reshape(len(a), -1), b.reshape(len(b), -1)
+        a = a.reshape(len(a), -1)
+        b = b.reshape(len(b), -1)
     elif a.shape != b.shape:
         raise FormulaError("the two matrices have different numbers of columns")
-    result, columns = _ARITHMETIC[symbol](a, b), left.columns or right.columns
+    result = _ARITHMETIC[symbol](a, b)
+    columns = left.columns or right.columns
     if symbol in ("/", "^") or "double" in (left.kind, right.kind):
         return Numeric(result, "double", columns)
     # Integers stay integers, and overflow to NA.
@@ -89,7 +93,8 @@ def _compare(symbol: str, left: Value, right: Value, collation: str) -> Numeric:
     compare = _COMPARISONS[symbol]
     if isinstance(left, Numeric) and isinstance(right, Numeric):
         return values.logical(compare(values.vector(left), values.vector(right)), missing)
-    a, b = values.as_text(left), values.as_text(right)
+    a = values.as_text(left)
+    b = values.as_text(right)
     factors = [side for side in (left, right) if isinstance(side, Factor)]
     if symbol in ("==", "!=") or not factors:
         order = tuple(sort_text({*a.levels, *b.levels}, collation))
@@ -97,7 +102,8 @@ def _compare(symbol: str, left: Value, right: Value, collation: str) -> Numeric:
         order = factors[0].levels
     else:
         raise FormulaError(f"{symbol} has no meaning for a factor whose levels are not ordered")
-    first, second = a.recoded(order), b.recoded(order)
+    first = a.recoded(order)
+    second = b.recoded(order)
     return values.logical(compare(first, second), missing | (first < 0) | (second < 0))
 
 
@@ -145,7 +151,7 @@ def _indexed(value: Value, index: Value) -> Value:
     rows = positions(index, len(value))
     if isinstance(value, Numeric):
         return Numeric(np.append(values.vector(value), np.nan)[rows], value.kind)
-    codes = values.lookup(value.codes, rows)
+    codes = lookup(value.codes, rows)
     if isinstance(value, Factor):
         return Factor(codes, value.levels, value.ordered)
     return Text(codes, value.levels)

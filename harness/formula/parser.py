@@ -1,5 +1,6 @@
 """R text to a syntax tree, by precedence climbing. Nothing is evaluated."""
 
+from harness.data.names import KEYWORDS, RESERVED, is_syntactic
 from harness.errors import FormulaError
 from harness.formula import syntax
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
@@ -31,7 +32,8 @@ def parse(text: str) -> Node:
 
 
 def _depth(node: Node) -> int:
-    level, depth = [node], 0
+    level = [node]
+    depth = 0
     while level:
         level = [child for n in level if isinstance(n, Call) for child in n.operands]
         depth += 1
@@ -75,7 +77,8 @@ class _Parser:
         if self.nesting > MAX_NESTING:
             problem = f"it nests more than {MAX_NESTING} levels deep"
             raise syntax_error(self.text, self.peek().position, problem)
-        left, previous = self.operand(), None
+        left = self.operand()
+        previous = None
         while self.peek().kind == "operator":
             operator = self.peek().text
             strength = syntax.binary_strength(operator)
@@ -85,7 +88,8 @@ class _Parser:
                 raise self.unexpected("& or | between two comparisons")
             self.take()
             right = self.expression(strength if operator == "^" else strength + 1)
-            left, previous = syntax.call(operator, left, right), strength
+            left = syntax.call(operator, left, right)
+            previous = strength
         self.nesting -= 1
         return left
 
@@ -102,7 +106,7 @@ class _Parser:
             inner = self.expression()
             self.expect(")")
             return syntax.call("(", inner)
-        is_keyword = token.kind == "name" and token.text in syntax.KEYWORDS
+        is_keyword = token.kind == "name" and token.text in KEYWORDS
         if token.kind in ("operator", "end") or is_keyword:
             raise self.unexpected("a name, a number or a string")
         self.take()
@@ -110,7 +114,7 @@ class _Parser:
             return _number(token.text)
         if token.kind == "string":
             return String(token.text)
-        if token.kind == "name" and token.text in syntax.RESERVED:
+        if token.kind == "name" and token.text in RESERVED:
             is_number = token.text in ("Inf", "NaN")
             return Number(float(token.text)) if is_number else Constant(token.text)
         return self.name_or_call(token)
@@ -120,10 +124,11 @@ class _Parser:
         if self.accept("::"):
             if self.peek().kind != "name" or not self.at("(", 1):
                 raise self.unexpected("a function call")
-            package, token = token.text, self.take()
+            package = token.text
+            token = self.take()
         if not self.at("("):
             return Name(token.text)
-        if not syntax.is_syntactic(token.text):
+        if not is_syntactic(token.text):
             raise syntax_error(self.text, token.position, "write this operator between its values")
         self.take()
         return Call(token.text, self.arguments(")"), package)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from harness.formula import values
+from harness.data import values
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Call, Node, Number, call
 

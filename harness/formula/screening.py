@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from harness.arrays import Integers
+from harness.data.table import Table
+from harness.data.values import Factor, Numeric, Value
 from harness.errors import FormulaError, InputError, counted, listing
-from harness.formula import strays, syntax
-from harness.formula.columns import Table
+from harness.formula import mixed_types, syntax
 from harness.formula.deparse import label, quote_name
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Call, Name, Node
 from harness.formula.terms import Terms
-from harness.formula.values import Factor, Integers, Numeric, Value
 
 
 def refuse_random_terms(terms: Terms) -> None:
@@ -63,7 +64,7 @@ def undefined_values(columns: Mapping[Node, Value], rows: Integers, scope: Scope
 
 
 def numbers_read_as_text(node: Node, table: Table) -> list[str]:
-    return strays.bare_text_warnings(node.name, table) if isinstance(node, Name) else []
+    return mixed_types.bare_text_warnings(node.name, table) if isinstance(node, Name) else []
 
 
 def suspect_levels(node: Node, factor: Factor) -> list[str]:
@@ -79,7 +80,7 @@ def suspect_levels(node: Node, factor: Factor) -> list[str]:
             )
         elif level.strip().casefold() in ("total", "totals", "grand total"):
             warnings.append(f'{label(node)} has the level "{level}". Remove any row of totals.')
-    if isinstance(node, Call) and (words := strays.rare_words(factor)):
+    if isinstance(node, Call) and (words := mixed_types.rare_words(factor)):
         warnings.append(
             f"{label(node)} has {listing(words)} among levels that are "
             "otherwise numbers. If that means missing, write NA or name it with --missing."

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from harness.data.headers import names_for, with_names
+from harness.data.names import is_syntactic, respelled
+from harness.data.table import Table
 from harness.errors import FormulaError
 from harness.formula import syntax
 from harness.formula.collation import check_collation
-from harness.formula.columns import Table
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.functions import check_allowed
-from harness.formula.headers import new_names, with_names
 from harness.formula.operators import positions
 from harness.formula.syntax import Argument, Call, Name, Node
 
@@ -34,8 +35,8 @@ class DataSource:
         Otherwise only `.` can tell, and a file's headers are respelled while a DataFrame's are not.
         """
         headers = [str(header) for header in data.columns]
-        changed = {a: b for a, b in zip(headers, _respelled(headers), strict=True) if a != b}
-        if any(name in self.used and not syntax.is_syntactic(name) for name in changed):
+        changed = {a: b for a, b in zip(headers, respelled(headers), strict=True) if a != b}
+        if any(name in self.used and not is_syntactic(name) for name in changed):
             return False
         return from_file or not self.used.isdisjoint(changed.values())
 
@@ -46,7 +47,7 @@ class DataSource:
             repeated = {name for name, count in Counter(whole.names).items() if count > 1}
             for name in repeated & self.used:
                 whole.column(name)  # R would take the first; this raises instead.
-        names = dict(enumerate(_respelled(whole.names))) if respell else {}
+        names = dict(enumerate(respelled(whole.names))) if respell else {}
         if names := names | names_for(whole, self.used, respell):
             whole = Table(with_names(data, names))
         scope = Scope(whole, collation)
@@ -57,27 +58,6 @@ class DataSource:
             rows = positions(index, len(whole))
         n_unknown = int((rows < 0).sum()) if self.by_index else 0
         return Scope(Table(whole.data.iloc[rows[rows >= 0]]), collation, whole, n_unknown)
-
-
-def names_for(table: Table, used: Iterable[str], respell: bool) -> dict[int, str]:
-    """The columns that R text names with other capitals or spacing, under those names."""
-    names = _respelled(table.names) if respell else table.names
-    return new_names(table.names, names, used, table.source)
-
-
-def _respelled(headers: list[str]) -> list[str]:
-    """R's `make.names(unique = TRUE)`, where names that were already valid have first claim."""
-    names = [syntax.make_name(header) for header in headers]
-    taken, seen = set(names), set()
-    for k in sorted(range(len(names)), key=lambda k: names[k] != headers[k]):
-        if names[k] in seen:
-            suffix = 1
-            while f"{names[k]}.{suffix}" in taken:
-                suffix += 1
-            names[k] = f"{names[k]}.{suffix}"
-            taken.add(names[k])
-        seen.add(names[k])
-    return names
 
 
 def data_source(data: Node | None, expressions: Iterable[Node]) -> DataSource:

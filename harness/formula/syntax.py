@@ -1,6 +1,5 @@
 """The syntax tree of R text. As in R, every operator is a call."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -49,10 +48,6 @@ class Call:
 
 Node = Name | Number | String | Constant | Call
 
-CONSTANTS = frozenset({"TRUE", "FALSE", "NULL", "NA", "NA_integer_", "NA_real_", "NA_character_"})
-KEYWORDS = frozenset({"if", "else", "repeat", "while", "function", "for", "next", "break", "in"})
-RESERVED = CONSTANTS | KEYWORDS | {"Inf", "NaN"}
-NAME_PATTERN = r"(?:[^\W\d_]|\.(?!\d))[\w.]*"
 
 # Binding strength, from R's `?Syntax`. Every `%op%` binds like `%%`.
 _BINARY = {
@@ -75,19 +70,6 @@ def call(function: str, *operands: Node) -> Call:
 
 def is_call(node: Node | None, *functions: str) -> bool:
     return isinstance(node, Call) and node.function in functions
-
-
-def is_syntactic(name: str) -> bool:
-    """Whether R reads this name without backquotes."""
-    return re.fullmatch(NAME_PATTERN, name) is not None and name not in RESERVED
-
-
-def make_name(name: str) -> str:
-    """The syntactic name that `read.csv` gives to a header."""
-    if not re.match(NAME_PATTERN, name):
-        name = f"X{name}"
-    name = re.sub(r"[^\w.]", ".", name)
-    return f"{name}." if name in RESERVED else name
 
 
 def walk(node: Node) -> Iterator[Node]:

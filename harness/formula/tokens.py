@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from harness.data.names import NAME_PATTERN
 from harness.errors import FormulaError
-from harness.formula.syntax import NAME_PATTERN
 
 MAX_CHARACTERS = 100_000
 
@@ -49,7 +49,8 @@ def tokenize(text: str) -> list[Token]:
             f"The R text has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}."
         )
     plain = text.translate(_TYPOGRAPHY)
-    tokens, position = [], 0
+    tokens = []
+    position = 0
     while position < len(text):
         # Inside plain quotes, typography is data: a level may hold an en dash.
         source = text if text[position] in "\"'`" else plain
@@ -58,7 +59,8 @@ def tokenize(text: str) -> list[Token]:
             unclosed = source[position] in "\"'`"
             problem = "this quote is never closed" if unclosed else f"unexpected {text[position]}"
             raise syntax_error(text, position, problem)
-        kind, word = str(found.lastgroup), found.group()
+        kind = str(found.lastgroup)
+        word = found.group()
         if kind in ("quoted", "string"):
             word = _unescape(text[position + 1 : found.end() - 1], text, position)
         if kind != "space":

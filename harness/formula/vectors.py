@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Floats
+from harness.data import values
+from harness.data.numbers import NUMBER_PATTERN, round_decimals
+from harness.data.values import FALSE, TRUE, Factor, Kind, Numeric, Text, Value
 from harness.errors import FormulaError
-from harness.formula import values
 from harness.formula.collation import sort_text
-from harness.formula.numbers import NUMBER_PATTERN, round_decimals
-from harness.formula.values import FALSE, TRUE, Factor, Floats, Kind, Numeric, Text, Value
 
 _KINDS: tuple[Kind, ...] = ("logical", "integer", "double")
 _MAX_SEQUENCE = 10_000_000
@@ -48,7 +49,8 @@ def absolute(x: Value) -> Numeric:
 
 
 def rounded(x: Value, digits: Value = FALSE) -> Numeric:
-    x, places = values.numeric(x), values.whole(digits, "digits", -300, 300)
+    x = values.numeric(x)
+    places = values.whole(digits, "digits", -300, 300)
     return Numeric(round_decimals(x.values, places), _widest(x, least="integer"), x.columns)
 
 
@@ -223,7 +225,8 @@ def quantile(
 def seq(
     from_: Value, to: Value, by: Value | None = None, length_out: Value | None = None
 ) -> Numeric:
-    first, last = values.scalar(from_, "from"), values.scalar(to, "to")
+    first = values.scalar(from_, "from")
+    last = values.scalar(to, "to")
     if length_out is not None:
         if by is not None:
             raise FormulaError("seq() takes by or length.out, not both")

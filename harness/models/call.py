@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from harness.arrays import Floats
+from harness.data import values
 from harness.errors import FormulaError, suggestion
-from harness.formula import values
 from harness.formula.arguments import DOTS, match_arguments
 from harness.formula.deparse import deparse, label
 from harness.formula.frame import FrameSpec
@@ -14,7 +15,6 @@ from harness.formula.screening import refuse_random_terms
 from harness.formula.source import DataSource, data_source
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, String
 from harness.formula.terms import expand
-from harness.formula.values import Floats
 from harness.models.call_options import (
     CONTROLS,
     constant,

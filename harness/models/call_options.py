@@ -2,10 +2,11 @@
 
 import pandas as pd
 
+from harness.data import values
+from harness.data.table import Table
 from harness.errors import FormulaError, suggestion
-from harness.formula import syntax, values
+from harness.formula import syntax
 from harness.formula.arguments import match_arguments
-from harness.formula.columns import Table
 from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from harness.formula.numbers import format_number, round_decimals
-from harness.formula.values import Flags, Floats
+from harness.arrays import Flags, Floats
+from harness.data.numbers import format_number, round_decimals
 from harness.models.links import Link
 from harness.models.observations import Observations
 
@@ -123,7 +123,8 @@ class Binomial(Family):
         # Without a count of trials above 1, R reads the prior weights as the trials.
         trials = data.weights if data.trials is None or data.trials.max() <= 1 else data.trials
         repeats = np.divide(data.weights, trials, out=np.zeros_like(mu), where=trials > 0)
-        n, k = np.rint(trials), np.rint(trials * data.y)
+        n = np.rint(trials)
+        k = np.rint(trials * data.y)
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) if n.max() > 1 else 0
         return weighted_sum(repeats, ways + xlogy(k, mu) + xlog1py(n - k, -mu))
 
@@ -206,7 +207,9 @@ class NegativeBinomial(Poisson):
         )
 
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
-        theta, y, (counts, totals) = self.theta, data.y, data.tally
+        theta = self.theta
+        y = data.y
+        counts, totals = data.tally
         constants = gammaln(theta + counts) - gammaln(theta) - gammaln(counts + 1)
         kernel = y * np.log(mu / (theta + mu)) - theta * np.log1p(mu / theta)
         return weighted_sum(totals, constants) + weighted_sum(data.weights, kernel)

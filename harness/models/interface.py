@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from harness.data.table import Table
 from harness.errors import HarnessWarning, InputError
 from harness.formula import syntax
-from harness.formula.columns import Table
 from harness.formula.contrasts import contrast_name
 from harness.formula.parser import parse
 from harness.formula.source import data_source
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 from harness.models.call import ModelCall, check_call, parse_call
-from harness.models.fit import GlmFit, public_fit
+from harness.models.glm.fit import GlmFit, public_fit
+from harness.models.glm.model import fit_model
 from harness.models.mixed.fit import MixedFit, public_mixed_fit
 from harness.models.mixed.model import fit_mixed
-from harness.models.model import fit_model
 
 Column = str | ArrayLike | None
 _Fit = TypeVar("_Fit", bound=GlmFit | MixedFit)
@@ -181,7 +181,8 @@ def _assemble(
     columns: Mapping[str, Column],
     options: Mapping[str, Node],
 ) -> tuple[ModelCall, pd.DataFrame]:
-    nodes, data = {"formula": _parsed(formula, "formula")}, Table(data).data
+    nodes = {"formula": _parsed(formula, "formula")}
+    data = Table(data).data
     for name, column in columns.items():
         if isinstance(column, str):
             nodes[name] = Name(column) if column in data.columns else parse(column)

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from harness.arrays import Flags, Floats, Integers
 from harness.errors import FitError
 from harness.formula.design import Design
-from harness.formula.values import Flags, Floats, Integers
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import Family, weighted_sum
+from harness.models.iterates import Iterate, Sets
 from harness.models.observations import Observations
-from harness.models.points import Point, Sets
 
 _ADVICE = "Try a log or logit link, a simpler formula, or starting values through start."
 
@@ -32,9 +32,9 @@ class Control:
     def alias_tolerance(self) -> float:
         return min(1e-7, self.epsilon / 1000)
 
-    def has_converged(self, previous: Point, point: Point) -> Flags:
-        change = np.abs(point.deviances - previous.deviances)
-        return change / (np.abs(point.deviances) + 0.1) < self.epsilon
+    def has_converged(self, previous: Iterate, iterate: Iterate) -> Flags:
+        change = np.abs(iterate.deviances - previous.deviances)
+        return change / (np.abs(iterate.deviances) + 0.1) < self.epsilon
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,8 @@ class Problem:
         sets = Sets(self.data, np.zeros_like(self.sets.cells), 1)
         return Problem(LeastSquares(sparse.csr_array(np.ones((1, 1)))), sets, self.control)
 
-    def point(self, family: Family, coefficients: Floats) -> Point:
-        return self.sets.point(family, self.solver.matrix @ coefficients)
+    def iterate(self, family: Family, coefficients: Floats) -> Iterate:
+        return self.sets.iterate(family, self.solver.matrix @ coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ class Estimate:
     """Where the iteration stopped. `previous`, `weights` and `solution` are its last step."""
 
     coefficients: Floats
-    point: Point
-    previous: Point
+    iterate: Iterate
+    previous: Iterate
     solution: Solution
     iterations: int
     converged: bool
@@ -79,19 +79,19 @@ class Estimate:
 
     @property
     def family(self) -> Family:
-        return self.point.family
+        return self.iterate.family
 
     @property
     def eta(self) -> Floats:
-        return self.point.eta
+        return self.iterate.eta
 
     @property
     def mu(self) -> Floats:
-        return self.point.mu
+        return self.iterate.mu
 
     @property
     def deviance(self) -> float:
-        return self.point.deviance
+        return self.iterate.deviance
 
     @cached_property
     def weights(self) -> Floats:
@@ -102,36 +102,38 @@ class Estimate:
         return len(self.solution.kept)
 
 
-def irls(problem: Problem, family: Family, start: Floats | Point | None = None) -> Estimate:
+def irls(problem: Problem, family: Family, start: Floats | Iterate | None = None) -> Estimate:
     """Fit from `start`, which is coefficients or a point, or else from the family's start."""
     with np.errstate(all="ignore"), threads_for(problem.solver.matrix.shape[1]):
         if problem.solver.matrix.shape[1] == 0:
             return _without_columns(problem, family)
         if start is None:
-            return _iterate(problem, problem.sets.first_point(family), None)
-        if isinstance(start, Point):
-            return _iterate(problem, start, None)
-        return _iterate(problem, problem.point(family, start), start)
+            return _run_from(problem, problem.sets.first_iterate(family), None)
+        if isinstance(start, Iterate):
+            return _run_from(problem, start, None)
+        return _run_from(problem, problem.iterate(family, start), start)
 
 
-def _iterate(problem: Problem, point: Point, coefficients: Floats | None) -> Estimate:
-    family, control = point.family, problem.control
-    if not point.is_valid:
+def _run_from(problem: Problem, iterate: Iterate, coefficients: Floats | None) -> Estimate:
+    family = iterate.family
+    control = problem.control
+    if not iterate.is_valid:
         raise FitError(f"The {family.link.name} link has no valid starting values here. {_ADVICE}")
-    iteration, converged = 0, False
+    iteration = 0
+    converged = False
     while not converged and iteration < control.maxit:
         iteration += 1
         if iteration == 1 or not family.is_linear:
-            solution = _weighted_solve(problem, point)
-        previous = point = point.bare()
-        coefficients, point, halved = _step(problem, family, coefficients, solution.coefficients)
-        converged = bool(control.has_converged(previous, point).item())
+            solution = _weighted_solve(problem, iterate)
+        previous = iterate = iterate.bare()
+        coefficients, iterate, halved = _step(problem, family, coefficients, solution.coefficients)
+        converged = bool(control.has_converged(previous, iterate).item())
     assert coefficients is not None
-    return Estimate(coefficients, point, previous, solution, iteration, converged, halved)
+    return Estimate(coefficients, iterate, previous, solution, iteration, converged, halved)
 
 
-def _weighted_solve(problem: Problem, point: Point) -> Solution:
-    weights, totals = point.sums
+def _weighted_solve(problem: Problem, iterate: Iterate) -> Solution:
+    weights, totals = iterate.sums
     if not (np.isfinite(totals).all() and weights.max() < np.inf):
         raise FitError(f"The iteration diverged, so that its weights are unusable. {_ADVICE}")
     return problem.solver.solve(weights, totals, problem.control.alias_tolerance)
@@ -139,12 +141,12 @@ def _weighted_solve(problem: Problem, point: Point) -> Solution:
 
 def _step(
     problem: Problem, family: Family, origin: Floats | None, target: Floats
-) -> tuple[Floats, Point, bool]:
+) -> tuple[Floats, Iterate, bool]:
     """Go to `target`, halving the step while it leaves the family's range; say if it did."""
     for halvings in range(problem.control.maxit + 1):
-        point = problem.point(family, target)
-        if point.is_valid:
-            return target, point, halvings > 0
+        iterate = problem.iterate(family, target)
+        if iterate.is_valid:
+            return target, iterate, halvings > 0
         if origin is None:
             break
         target = (target + origin) / 2
@@ -157,10 +159,10 @@ def _step(
 def _without_columns(problem: Problem, family: Family) -> Estimate:
     """The model that is only its offset. R reports no iterations for it."""
     nothing = np.empty(0)
-    point = problem.point(family, nothing)
-    if not point.is_admitted:
+    iterate = problem.iterate(family, nothing)
+    if not iterate.is_admitted:
         raise FitError("Without any coefficient the means are invalid. Add an intercept.")
-    return Estimate(nothing, point, point, _weighted_solve(problem, point), 0, True, False)
+    return Estimate(nothing, iterate, iterate, _weighted_solve(problem, iterate), 0, True, False)
 
 
 @np.errstate(all="ignore")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 EPSILON = float(np.finfo(float).eps)
 _LOGIT_LIMIT = 30.0
@@ -19,12 +19,12 @@ _CAUCHIT_LIMIT = 1 / (np.pi * EPSILON)
 
 @dataclass(frozen=True)
 class Link:
-    """eta = link(mu), mu = inverse(eta), and slope(eta, mu) = d mu / d eta."""
+    """eta = link(mu), mu = inverse(eta), and dmu_deta(eta, mu) is the derivative of that."""
 
     name: str
     link: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
-    slope: Callable[[Floats, Floats], Floats]
+    dmu_deta: Callable[[Floats, Floats], Floats]
     admits: Callable[[Floats], bool] = lambda eta: True
 
     def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
@@ -42,7 +42,8 @@ def _positive(eta: Floats) -> bool:
 def _logistic(eta: Floats) -> Floats:
     odds = np.exp(eta)
     if np.abs(eta).max(initial=0) > _LOGIT_LIMIT:
-        odds[eta < -_LOGIT_LIMIT], odds[eta > _LOGIT_LIMIT] = EPSILON, 1 / EPSILON
+        odds[eta < -_LOGIT_LIMIT] = EPSILON
+        odds[eta > _LOGIT_LIMIT] = 1 / EPSILON
     return odds / (1 + odds)
 
 

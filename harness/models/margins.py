@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from harness.formula import syntax, values
-from harness.formula.columns import Table
+from harness.arrays import Floats, Integers
+from harness.data import values
+from harness.data.table import Table
+from harness.data.values import Factor, Numeric, Value
+from harness.formula import syntax
 from harness.formula.design import choose_codings, group_rows, intercept_column, term_columns
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame, offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
 from harness.formula.syntax import Node
-from harness.formula.values import Factor, Floats, Integers, Numeric, Value
 
 
 @dataclass(frozen=True, eq=False)

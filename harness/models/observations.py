@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness.formula.values import Floats, group_sums
+from harness.arrays import Floats, group_sums
 
 _LARGEST_COUNT = 20_000
 

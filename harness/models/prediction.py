@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from harness.arrays import Flags, Floats, Integers
+from harness.data import values
+from harness.data.values import Factor, Numeric
 from harness.errors import InputError, counted, suggestion
-from harness.formula import values
 from harness.formula.deparse import label
 from harness.formula.design import Design, build_design
 from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.syntax import Node
-from harness.formula.values import Factor, Flags, Floats, Integers, Numeric
 from harness.models.algebra.householder import row_blocks
 from harness.models.algebra.least_squares import LeastSquares
+from harness.models.glm.model import GlmModel, respells
 from harness.models.irls import Control, Estimate, Problem
-from harness.models.model import Model, respells
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,10 @@ class NewRows:
     rows: Integers
 
 
-def new_rows(model: Model, data: pd.DataFrame) -> NewRows:
+def new_rows(model: GlmModel, data: pd.DataFrame) -> NewRows:
     """Evaluate the predictors on `data`, with the fit's levels, contrasts and bases."""
-    frame, source = model.frame, replace(model.call.source, condition=None)
+    frame = model.frame
+    source = replace(model.call.source, condition=None)
     scope = source.scope(data, frame.scope.collation, respells(model.call, data))
     predictors = {
         i: _like(fitted, frame.terms.variables[i], scope) for i, fitted in frame.predictors.items()
@@ -66,12 +68,12 @@ def _like(fitted: Numeric | Factor, node: Node, scope: Scope) -> Numeric | Facto
     return replace(fitted, codes=codes)
 
 
-def linear_predictor(model: Model, design: Design) -> Floats:
+def linear_predictor(model: GlmModel, design: Design) -> Floats:
     """Without the offset."""
     return (design.matrix @ model.estimate.coefficients)[design.cells]
 
 
-def standard_errors(model: Model, design: Design) -> Floats:
+def standard_errors(model: GlmModel, design: Design) -> Floats:
     variances = model.estimate.solution.unscaled_variances(design.matrix)
     return np.sqrt(model.dispersion * variances)[design.cells]
 
@@ -92,7 +94,9 @@ def estimable_in(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_arr
     # it. Equal weights find those combinations more exactly than a fit's own would.
     solution = LeastSquares(matrix).solve(present, 0 * present, Control().alias_tolerance)
     aliased = np.setdiff1d(np.arange(matrix.shape[1]), solution.kept)
-    basis, targets, inverse = matrix[:, solution.kept], matrix[:, aliased], solution.inverse_root
+    basis = matrix[:, solution.kept]
+    targets = matrix[:, aliased]
+    inverse = solution.inverse_root
     combinations = np.zeros((len(solution.kept), len(aliased)))
     for _ in range(2):
         gradient = np.zeros_like(combinations)
@@ -100,17 +104,19 @@ def estimable_in(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_arr
             misfit = targets[cells].toarray() - basis[cells] @ combinations
             gradient += basis[cells].T @ (misfit * present[cells, None])
         combinations += inverse @ (inverse.T @ gradient)
-    kept, dropped = rows[:, solution.kept], rows[:, aliased].toarray()
+    kept = rows[:, solution.kept]
+    dropped = rows[:, aliased].toarray()
     size = np.abs(dropped) + abs(kept) @ np.abs(combinations) + np.abs(combinations).max(initial=0)
     return (np.abs(dropped - kept @ combinations) <= 1e-8 * size).all(axis=1)
 
 
-def term_contributions(model: Model, design: Design) -> Floats:
+def term_contributions(model: GlmModel, design: Design) -> Floats:
     """Each term's part of the linear predictor.
 
     With an intercept, the parts are centred on their means over the fitted rows.
     """
-    fitted, terms = model.design, model.frame.terms
+    fitted = model.design
+    terms = model.frame.terms
     by_term = model.estimate.coefficients[:, None] * (
         fitted.assign[:, None] == np.arange(len(terms.terms) + 1)
     )

@@ -2,20 +2,22 @@
 
 import numpy as np
 
+from harness.arrays import Flags, Floats
+from harness.data import values
+from harness.data.values import Factor, Numeric, Text
 from harness.errors import FormulaError, InputError, counted
-from harness.formula import values
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
 from harness.formula.screening import describe_row
 from harness.formula.syntax import Node
-from harness.formula.values import Factor, Flags, Floats, Numeric, Text
 from harness.models.families import Binomial, Family, fractional
 from harness.models.observations import Observations
 
 
 def observations(frame: ModelFrame, family: Family) -> tuple[Observations, list[str]]:
     """The checked response, weights and offset, and what to warn of."""
-    n, node = len(frame.rows), frame.terms.variables[0]
+    n = len(frame.rows)
+    node = frame.terms.variables[0]
     weights = np.ones(n) if frame.weights is None else frame.weights
     if frame.spec.weights is not None:
         rule = "weights must be zero or more. Correct the values, or drop them with subset"
@@ -42,7 +44,8 @@ def check_start(frame: ModelFrame, family: Family, data: Observations) -> None:
 
 
 def _response(frame: ModelFrame, family: Family) -> tuple[Floats, Floats | None]:
-    node, response = frame.terms.variables[0], frame.response
+    node = frame.terms.variables[0]
+    response = frame.response
     if response is None:
         raise FormulaError("The formula has no response. Write it as response ~ terms.")
     if isinstance(family, Binomial):
@@ -79,9 +82,11 @@ def _fraction_warnings(frame: ModelFrame, family: Family, data: Observations) ->
         uneven = np.abs(successes - np.rint(successes)) > 1e-3
         effect = "the successes are not whole. Give the trials as weights, or use quasibinomial"
     elif family.r_name == "poisson":
-        uneven, effect = fractional(data.y), "a Poisson AIC needs whole counts, so it is infinite"
+        uneven = fractional(data.y)
+        effect = "a Poisson AIC needs whole counts, so it is infinite"
     elif family.r_name == "negative.binomial" and fractional(data.tally[0]).any():
-        uneven, effect = fractional(data.y), "the negative binomial is meant for whole counts"
+        uneven = fractional(data.y)
+        effect = "the negative binomial is meant for whole counts"
     else:
         return []
     node = frame.terms.variables[0]

@@ -84,7 +84,8 @@ class _Shared:
     """The work, which travels between workers as bytes and is unpacked once in each."""
 
     def __init__(self, pickled: bytes) -> None:
-        self._pickled, self.work = pickled, pickle.loads(pickled)
+        self._pickled = pickled
+        self.work = pickle.loads(pickled)
         # For good, since a limit that one of the worker's threads lifted would change the last
         # bits of another's results.
         threadpool_limits(1)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.formula.values import Floats
-from harness.writing import write_atomically
+from harness.arrays import Floats
+from harness.files.writing import write_atomically
 
 VERSION = 1
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -23,7 +23,8 @@ class Journal:
     """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        self._folder, self._stem = folder, f"replicates-v{VERSION}-{fingerprint}"
+        self._folder = folder
+        self._stem = f"replicates-v{VERSION}-{fingerprint}"
         self._unsaved: dict[int, Floats] = {}
         self._saved_at = time.monotonic()
 
@@ -46,7 +47,8 @@ class Journal:
             np.savez(content, **arrays)  # type: ignore[arg-type]
             path = self._folder / f"{self._stem}-{min(self._unsaved)}.npz"
             write_atomically(path, content.getvalue())
-        self._unsaved, self._saved_at = {}, time.monotonic()
+        self._unsaved = {}
+        self._saved_at = time.monotonic()
 
 
 def _batches_in(path: Path) -> Iterator[tuple[int, Floats]]:

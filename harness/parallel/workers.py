@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.errors import InputError
-from harness.formula.values import Floats
 from harness.parallel.cluster import connected, on_cluster
 from harness.parallel.journal import Journal
 from harness.parallel.local import on_this_machine
@@ -45,7 +45,8 @@ class Workers:
         A journal is resumed only if it has the same `identity`, and if the first batch still comes
         out the same to the last bit, which it would not after a change of method or of library.
         """
-        done, journal = {}, None
+        done = {}
+        journal = None
         if self.resume is not None:
             done[0] = work(0)
             fingerprint = hashlib.sha256(identity + done[0].tobytes()).hexdigest()[:24]
@@ -61,7 +62,8 @@ class Workers:
         try:
             with closing(results):
                 for batch, rows in results:
-                    done[batch], count = rows, count + len(rows)
+                    done[batch] = rows
+                    count = count + len(rows)
                     if journal:
                         journal.add(batch, rows)
                     progress(count)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, RError
-from harness.files import R_SCRIPTS
+from harness.files.bundled import R_SCRIPTS
 from harness.parity.discovery import ask_r, find_rscript
 from harness.parity.processes import ProcessTree
 
@@ -155,7 +155,8 @@ def _timeout() -> float:
 
 
 def _command(backend: str) -> tuple[list[str], dict[str, str]]:
-    rscript, serve = find_rscript(), str(R_SCRIPTS / "serve.R")
+    rscript = find_rscript()
+    serve = str(R_SCRIPTS / "serve.R")
     if rscript is None:
         raise RError(NO_R)
     if backend == "Rscript":

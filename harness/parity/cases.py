@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError, suggestion
-from harness.files import REFERENCE_OUTPUTS, read_text
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.files.reading import read_text
 from harness.parity.comparison import Comparison
 from harness.parity.verification import verify_call
 

@@ -9,14 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Floats
 from harness.errors import counted, listing
-from harness.formula.values import Floats
 from harness.parity.reference import RTable
 from harness.parity.tolerances import Tolerance, allowed_gaps, near_enough, not_identified
 
-EQUAL, DIFFERENT, NOT_IDENTIFIED = "equal", "different", "not identified"
+EQUAL = "equal"
+DIFFERENT = "different"
+NOT_IDENTIFIED = "not identified"
 EXPLAINED = "explained"
-PASS, FAIL, INCONCLUSIVE = "PASS", "FAIL", "INCONCLUSIVE"
+PASS = "PASS"
+FAIL = "FAIL"
+INCONCLUSIVE = "INCONCLUSIVE"
 COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
 _WORST = 10
 _WIDTH = 100
@@ -96,14 +100,16 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figure and tables, and return the page's path."""
-        from harness.report import comparison_page, render
-        from harness.report.folder import save_report
+        from harness.pages import render
+        from harness.pages.folder import save_report
+        from harness.parity import comparison_page
 
         files = render.page_files(comparison_page.comparison_page(self))
         return save_report(Path(folder), "verify", files)
 
     def _repr_html_(self) -> str:
-        from harness.report import comparison_page, render
+        from harness.pages import render
+        from harness.parity import comparison_page
 
         return render.notebook_html(comparison_page.comparison_page(self, brief=True))
 
@@ -166,7 +172,8 @@ def name_problems(what: str, ours: list[str], theirs: list[str]) -> list[str]:
     """Names and their order must be equal exactly."""
     if ours == theirs:
         return []
-    here, there = set(ours), set(theirs)
+    here = set(ours)
+    there = set(theirs)
     only_r = [name for name in theirs if name not in here]
     only_here = [name for name in ours if name not in there]
     if not (only_r or only_here):
@@ -184,16 +191,20 @@ def compare_tables(
     tolerance: Callable[[str], Tolerance],
 ) -> tuple[pd.DataFrame, list[str]]:
     """Every number that both sides have, and a problem for whatever only one has."""
-    problems, parts = name_problems("tables", sorted(ours), sorted(theirs)), []
+    problems = name_problems("tables", sorted(ours), sorted(theirs))
+    parts = []
     for name in [name for name in ours if name in theirs]:
-        mine, expected, spread = ours[name], theirs[name].frame(), theirs[name].frame(spread=True)
+        mine = ours[name]
+        expected = theirs[name].frame()
+        spread = theirs[name].frame(spread=True)
         rows = name_problems(f"{name} rows", list(mine.index), list(expected.index))
         columns = name_problems(f"{name} columns", list(mine.columns), list(expected.columns))
         problems += rows + columns
         if rows or columns:
             mine, expected, spread = _shared(mine, expected, spread)
         allowed = allowed_gaps(name, expected, tolerance(name), _index_of(name, theirs)).ravel()
-        python, r = mine.to_numpy(dtype=float).ravel(), expected.to_numpy().ravel()
+        python = mine.to_numpy(dtype=float).ravel()
+        r = expected.to_numpy().ravel()
         gaps = gaps_between(python, r)
         loose = not_identified(spread, allowed.reshape(spread.shape)).ravel()
         furthest = allowed + np.where(loose, near_enough(expected, spread).ravel(), 0)

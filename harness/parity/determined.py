@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Floats, group_sums
 from harness.errors import listing
-from harness.formula.values import Floats, group_sums
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
+from harness.models.glm.model import GlmModel
 from harness.models.mixed.fit import MixedFit
-from harness.models.model import Model
 from harness.parity.comparison import DIFFERENT, EQUAL, NOT_IDENTIFIED, Comparison, compare_tables
 from harness.parity.noise import DIVERGES, overshoots, rounding_noise
 from harness.parity.reference import FITTED, Reference, RTable
@@ -25,7 +25,7 @@ _SUMMARY_TABLES = ("coefficients", "statistics", "counts")
 _R_GAVE_UP = ("did not converge", "limit reached")
 
 
-def fitted_means(model: Model, mu: Floats) -> pd.DataFrame:
+def fitted_means(model: GlmModel, mu: Floats) -> pd.DataFrame:
     """For each coefficient, the mean and root mean square of `mu` over the rows that it acts on.
 
     A row counts by the size of its entry in the coefficient's column.
@@ -91,7 +91,7 @@ def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comp
 def _with_one_fit(
     comparison: Comparison,
     prefix: str,
-    model: Model,
+    model: GlmModel,
     loose: pd.Series,
     reference: Reference,
     tolerance: Tolerance,
@@ -124,7 +124,7 @@ def _with_one_fit(
 
 
 @np.errstate(all="ignore")
-def _implied(model: Model, coefficients: RTable) -> RTable:
+def _implied(model: GlmModel, coefficients: RTable) -> RTable:
     """For a reference from before R recorded its fitted means: those of its coefficients."""
     design = model.design
     estimates = coefficients.frame()["estimate"].fillna(0).to_numpy()

@@ -12,16 +12,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.errors import FitError
-from harness.formula.values import Floats
 from harness.formula.vectors import sample_quantiles
 from harness.models.families import Family
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
+from harness.models.glm.model import GlmModel
+from harness.models.glm.residuals import residuals
 from harness.models.irls import Problem, irls
+from harness.models.iterates import Iterate
 from harness.models.links import EPSILON
-from harness.models.model import Model
-from harness.models.points import Point
-from harness.models.residuals import residuals
 from harness.parity.quantities import QUARTILES
 
 Noise = dict[tuple[str, str], float]
@@ -57,7 +57,7 @@ def rounding_noise(fit: GlmFit, rs_theta: float) -> Noise:
             noise[name, "std_error"] = noise.get((name, "estimate"), 0.0)
     if model.frame.offset is not None and model.frame.terms.intercept:
         null = model.problem.intercept_only()
-        start = null.sets.at_means_of(model.estimate.point, model.estimate.family)
+        start = null.sets.at_means_of(model.estimate.iterate, model.estimate.family)
         if _overshoots(null, model.estimate.family, start):
             noise["null_deviance", "value"] = math.inf
     if overshoots(model):
@@ -65,7 +65,7 @@ def rounding_noise(fit: GlmFit, rs_theta: float) -> Noise:
     return noise
 
 
-def overshoots(model: Model) -> bool:
+def overshoots(model: GlmModel) -> bool:
     """Whether some step of a binomial fit made an observed response all but impossible.
 
     The next step divides by that probability, and from there rounding error decides the path.
@@ -73,7 +73,7 @@ def overshoots(model: Model) -> bool:
     return _overshoots(model.problem, model.estimate.family, model.call.start)
 
 
-def _overshoots(problem: Problem, family: Family, start: Floats | Point | None) -> bool:
+def _overshoots(problem: Problem, family: Family, start: Floats | Iterate | None) -> bool:
     if 1 not in family.limits:
         return False
     data = problem.data
@@ -92,10 +92,13 @@ def _overshoots(problem: Problem, family: Family, start: Floats | Point | None) 
     return False
 
 
-def _solve_noise(model: Model) -> tuple[Floats, Floats, Floats]:
+def _solve_noise(model: GlmModel) -> tuple[Floats, Floats, Floats]:
     """The noise in each estimate, each row's predictor and, as a share, each standard error."""
-    estimate, sets, data = model.estimate, model.problem.sets, model.problem.data
-    kept, root = estimate.solution.kept, estimate.solution.inverse_root
+    estimate = model.estimate
+    sets = model.problem.sets
+    data = model.problem.data
+    kept = estimate.solution.kept
+    root = estimate.solution.inverse_root
     design = model.design.matrix[:, kept].tocsr()
     covariance = root @ root.T
     variances = np.diag(covariance)
@@ -122,9 +125,10 @@ def _solve_noise(model: Model) -> tuple[Floats, Floats, Floats]:
     return estimates, predictors[sets.cells], shares
 
 
-def _unit_deviance_noise(model: Model) -> Floats:
+def _unit_deviance_noise(model: GlmModel) -> Floats:
     """A unit deviance is a difference of terms of these sizes, which cancel at a perfect fit."""
-    data, family = model.problem.data, model.estimate.family
+    data = model.problem.data
+    family = model.estimate.family
     if family.r_name in ("gaussian", "inverse.gaussian"):
         return data.weights * (_ERROR * data.y) ** 2 / family.variance(model.estimate.mu)
     counts = 0.0 if family.r_name == "Gamma" else data.y + getattr(family, "theta", 0.0)
@@ -144,7 +148,7 @@ def _coefficient_noise(fit: GlmFit, estimates: Floats, error_shares: Floats) -> 
     return noise
 
 
-def _footer_noise(model: Model, predictors: Floats, rs_theta: float) -> Noise:
+def _footer_noise(model: GlmModel, predictors: Floats, rs_theta: float) -> Noise:
     unit_deviances = _unit_deviance_noise(model)
     values = residuals(model, "deviance")
     # A residual is the root of a unit deviance, so one near zero keeps only half its digits.

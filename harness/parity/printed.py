@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, counted
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
 from harness.parity.comparison import (
     COLUMNS,
     DIFFERENT,

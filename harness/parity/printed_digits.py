@@ -11,7 +11,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from harness.formula.numbers import round_decimals
+from harness.data.numbers import round_decimals
 from harness.parity.quantities import QUARTILES
 from harness.printout import rounding
 from harness.printout.reader import Printed

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.errors import counted
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
 from harness.parity.comparison import EQUAL, FAIL, NOT_IDENTIFIED, Comparison
 from harness.parity.noise import DIVERGES, overshoots
 from harness.printout.reader import PrintedCoefficient, PrintedSummary
@@ -58,7 +58,8 @@ def _doubt(comparison: Comparison, fit: GlmFit, summary: PrintedSummary) -> str 
 
 def _has_deviance(comparison: Comparison, summary: PrintedSummary) -> bool:
     """Whether it is equal to ours, and printed to two digits or to a hundredth of the null's."""
-    values, deviance = comparison.values, summary.deviance
+    values = comparison.values
+    deviance = summary.deviance
     compared = values[(values["table"] == "statistics") & (values["row"] == "deviance")]
     if deviance is None or (compared["verdict"] != EQUAL).any():
         return False
@@ -85,12 +86,15 @@ def _doubt_of_means(comparison: Comparison, fit: GlmFit, summary: PrintedSummary
     if len(summary.coefficients) < len(fit.coefficients):
         return f"Some coefficients are not identified, and others are not printed. {_USE_LIVE_R}"
     estimates = comparison.values[comparison.values["column"] == "estimate"]
-    design, cells, data = model.design.matrix, model.design.cells, model.problem.data
+    design = model.design.matrix
+    cells = model.design.cells
+    data = model.problem.data
     predictor = (design @ np.nan_to_num(estimates["r"].to_numpy(dtype=float)))[cells] + data.offset
     margin = (abs(design) @ estimates["tolerance"].to_numpy(dtype=float))[cells]
     inverse = model.estimate.family.link.inverse
     low, high = np.sort([inverse(predictor - margin), inverse(predictor + margin)], axis=0)
-    ours, used = model.estimate.mu, data.weights > 0
+    ours = model.estimate.mu
+    used = data.weights > 0
     negligible = _NEGLIGIBLE_MEAN * (np.average(np.abs(data.y), weights=data.weights) or 1)
     apart = used & ~((low - negligible <= ours) & (ours <= high + negligible))
     vague = used & ~((high - low) / 2 <= _MEAN_SHARE * np.abs(ours) + negligible)

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from harness.data.table import Table
 from harness.errors import HarnessWarning
-from harness.formula.columns import Table
 from harness.formula.vectors import sample_quantiles
-from harness.models.deviance_tables import DevianceTable
-from harness.models.fit import GlmFit
+from harness.models.glm.deviance_tables import DevianceTable
+from harness.models.glm.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 
 QUARTILES = tuple(f"deviance residual {name}" for name in ("min", "1Q", "median", "3Q", "max"))

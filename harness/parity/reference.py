@@ -12,9 +12,10 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
-from harness.files import read_text, write_atomically
+from harness.files.reading import read_text
+from harness.files.writing import write_atomically
 from harness.models.call import ModelCall
-from harness.models.model import respells
+from harness.models.glm.model import respells
 from harness.parity.bridge import shared_session
 from harness.parity.stamps import CHECKSUM, FORMAT, VERSION, Stamp, checksum, text_hash
 from harness.parity.transfer import for_r
@@ -96,7 +97,8 @@ def r_answer(
 
 
 def _ask_r(question: Question, reorderings: int, to_store: bool) -> bytes:
-    call, data = question.call, question.data
+    call = question.call
+    data = question.data
     with tempfile.TemporaryDirectory(prefix="harness-") as folder:
         arguments = {
             "call": call.text,

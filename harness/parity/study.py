@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, listing
-from harness.files import REFERENCE_OUTPUTS, write_atomically
-from harness.hashing import content_hash
-from harness.models.fit import GlmFit
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.files.hashing import content_hash
+from harness.files.writing import write_atomically
+from harness.models.glm.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, result_doubts, with_fitted_means
-from harness.parity.ports.opinion import is_second_opinion, second_opinions
 from harness.parity.r_versions import following_r
 from harness.parity.reference import (
     LINE_ENDS,
@@ -30,11 +30,12 @@ from harness.parity.reference import (
     staleness,
 )
 from harness.parity.stamps import Stamp, text_hash
+from harness.parity.statsmodels.opinion import is_second_opinion, second_opinions
 from harness.parity.tolerances import TOLERANCES, Tolerance
 from harness.parity.transfer import for_r
 from harness.recipe.loading import PAPERS, Recipe, load_recipe
-from harness.results.result import StudyResult
 from harness.study.analysis import resampler_for, sets_of
+from harness.study.fitted_study import FittedStudy
 from harness.study.preparation import prepare
 from harness.study.run import run_recipe
 from harness.tables.dataset import Data, Dataset
@@ -92,7 +93,7 @@ def verify_recipe(
     return following_r(compare, stamp.call, stored, record)
 
 
-def _fits(result: StudyResult) -> dict[str, GlmFit | MixedFit]:
+def _fits(result: FittedStudy) -> dict[str, GlmFit | MixedFit]:
     return {
         f"{name}/{part}": fit
         for name, analysis in result.analyses.items()
@@ -101,7 +102,7 @@ def _fits(result: StudyResult) -> dict[str, GlmFit | MixedFit]:
 
 
 def _against_r(
-    result: StudyResult,
+    result: FittedStudy,
     recipe: Recipe,
     dataset: Dataset,
     stamp: Stamp,
@@ -170,17 +171,18 @@ def _stamp(recipe: Recipe, dataset: Dataset) -> Stamp:
 def _ask_r(
     recipe: Recipe, dataset: Dataset, stamp: Stamp, reorderings: int, to_store: bool
 ) -> bytes:
-    settings, sets = recipe.settings.data, prepare(recipe, dataset.frame).data
+    settings = recipe.settings.data
+    sets = prepare(recipe, dataset.frame).data
     with tempfile.TemporaryDirectory(prefix="harness-") as name:
-        folder, draws, files = Path(name), {}, {}
+        folder = Path(name)
+        draws = {}
+        files = {}
         for key, analysis in recipe.analyses.items():
             if analysis.uncertainty.method == "bootstrap":
-                resampler, n = (
-                    resampler_for(
-                        sets_of(sets, analysis, settings.columns), analysis, settings.columns
-                    ),
-                    analysis.uncertainty.replicates,
+                resampler = resampler_for(
+                    sets_of(sets, analysis, settings.columns), analysis, settings.columns
                 )
+                n = analysis.uncertainty.replicates
                 np.array([resampler.counts(k) for k in range(n)], "<i4").tofile(folder / key)
                 draws[key] = {"file": str(folder / key), "n": n}
             for file in filter(
@@ -202,7 +204,8 @@ def _without_newer(
     stages: Mapping[str, pd.DataFrame], reference: Reference
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The stages without what was added after `reference` was written, and the names of that."""
-    kept, skipped = {}, []
+    kept = {}
+    skipped = []
     for name, table in stages.items():
         kind = name.rpartition("/")[2]
         if kind in _NEWER_STAGES and name not in reference.tables:
@@ -217,7 +220,7 @@ def _without_newer(
     return kept, skipped
 
 
-def _compare(result: StudyResult, reference: Reference, how: str) -> Comparison:
+def _compare(result: FittedStudy, reference: Reference, how: str) -> Comparison:
     # A likelihood ratio is the difference of two deviances that are compared themselves.
     ours = {
         name: table.drop(columns=["lrt", "lrt_p"], errors="ignore")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.formula.values import Flags, Floats
+from harness.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.formula.columns import Table
-from harness.formula.source import names_for
+from harness.data.headers import names_for
+from harness.data.table import Table
 from harness.tables.dataset import Dataset
 
 

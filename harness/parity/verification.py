@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import HarnessError, InputError
-from harness.files import REFERENCE_OUTPUTS, read_text
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.files.reading import read_text
 from harness.models.call import parse_call
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
 from harness.models.interface import fit_checked
 from harness.models.mixed.fit import MixedFit
 from harness.parity import quantities
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import FAIL, NOT_IDENTIFIED, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, with_fitted_means
-from harness.parity.ports.opinion import is_second_opinion, second_opinion
 from harness.parity.printed import compare_printout
 from harness.parity.r_versions import following_r, has_spline, with_old_knots
 from harness.parity.reference import (
@@ -27,6 +27,7 @@ from harness.parity.reference import (
     record_reference,
     staleness,
 )
+from harness.parity.statsmodels.opinion import is_second_opinion, second_opinion
 from harness.parity.tolerances import TOLERANCES
 from harness.tables.dataset import Data, Dataset, is_simulated
 
@@ -141,7 +142,8 @@ def compare_fit(
     tolerance = TOLERANCES["mixed" if question.call.random else question.call.tree.function]
     values, problems = compare_tables(ours, reference.reported_tables, lambda table: tolerance)
     # A wandering iteration stops at its limit in every order, which says nothing of the count.
-    verdict, row = values["verdict"], values["row"]
+    verdict = values["verdict"]
+    row = values["row"]
     if not values.empty and (verdict[row == "deviance"] == NOT_IDENTIFIED).any():
         values["verdict"] = verdict.mask(row == "iterations", NOT_IDENTIFIED)
     comparison = Comparison(

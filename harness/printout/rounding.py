@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 LIKELIHOOD_DECIMALS = 3
 # Of the theta that `glm.nb` writes into its call.

@@ -86,7 +86,8 @@ def bundled_recipes() -> dict[str, Path]:
 
 def load_recipe(source: str | os.PathLike[str]) -> Recipe:
     """Read a recipe file, or a bundled paper's recipe by name."""
-    path, papers = Path(source), bundled_recipes()
+    path = Path(source)
+    papers = bundled_recipes()
     if not path.is_file() and str(source).isalnum():
         if source not in papers:
             raise InputError(

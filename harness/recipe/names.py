@@ -62,7 +62,8 @@ def ancestry(settings: Settings) -> dict[str, set[str]]:
         if isinstance(step, Aggregate):
             name, parents = "n_sets", [settings.data.effort]  # A count of sets is effort too.
         elif isinstance(step, NewColumn):
-            name, parents = step.name, list(_names(step.model_dump()))
+            name = step.name
+            parents = list(_names(step.model_dump()))
         else:
             continue
         found[name] = {source for parent in parents for source in found.get(parent, {parent})}

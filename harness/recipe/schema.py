@@ -76,7 +76,7 @@ def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
         raise ValueError("give formula for both parts, or binomial and positive.")
 
 
-class Model(Formulas):
+class ModelSettings(Formulas):
     type: ModelType
     by: str | None = None
     groups: dict[str, Formulas] = Field(default_factory=dict)
@@ -206,7 +206,7 @@ class Lengths(Section):
 class Analysis(Section):
     """One model, and what is made of it."""
 
-    model: Model
+    model: ModelSettings
     index: Index = Index()
     uncertainty: Uncertainty = Uncertainty()
     catch: Catch | None = None
@@ -214,7 +214,8 @@ class Analysis(Section):
     @model_validator(mode="after")
     def _suits_the_type(self) -> Self:
         """Nothing that is asked for may be silently ignored."""
-        model, index = self.model, self.index
+        model = self.model
+        index = self.index
         asked: dict[str, object] = {
             "a random term": any(term.startswith("1 | ") for term in model.terms_written),
             "selection by deviance": model.select.startswith("deviance"),

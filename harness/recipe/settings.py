@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from harness.errors import HarnessWarning, InputError, suggestion
-from harness.files import as_text, read_bytes
+from harness.files.reading import as_text, read_bytes
 
 
 class Section(BaseModel):

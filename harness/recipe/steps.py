@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from harness.arrays import Flags, Floats, group_sums
 from harness.cpue import clustering
 from harness.cpue.filters import reports_enough
 from harness.cpue.groups import grouped, incomplete
 from harness.cpue.parts import Columns
 from harness.cpue.positions import inside
 from harness.cpue.targeting import rank_groups
+from harness.data import values
+from harness.data.table import to_series
+from harness.data.values import Factor, Numeric, Value
 from harness.errors import InputError, counted
-from harness.formula import values
-from harness.formula.columns import to_series
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name, Node
-from harness.formula.values import Factor, Flags, Floats, Numeric, Value
 from harness.recipe.fields import Expression, Label, Names, Share
 from harness.recipe.settings import Section
 
@@ -39,7 +40,8 @@ def for_each_row(scope: Scope, node: Node) -> Value:
 
 def refuse(scope: Scope, column: str, bad: Flags, rule: str) -> None:
     if bad.any():
-        table, row = scope.table, int(bad.argmax())
+        table = scope.table
+        row = int(bad.argmax())
         raise InputError(
             f"{table.place(row)}: {column} is {table.cell(column, row)} "
             f"({counted(int(bad.sum()), 'row')} in all), but {rule}."
@@ -104,8 +106,10 @@ class ReportingRate(Step):
         return self
 
     def apply(self, scope: Scope, columns: Columns) -> pd.DataFrame:
-        keys, catch = [*self.by, *self.within], numbers(scope, Name(self.of or columns.catch))
-        threshold, strictly = self.at_least or self.more_than or 0.0, self.at_least is None
+        keys = [*self.by, *self.within]
+        catch = numbers(scope, Name(self.of or columns.catch))
+        threshold = self.at_least or self.more_than or 0.0
+        strictly = self.at_least is None
         kept = reports_enough(grouped(scope.table, keys)[0], catch, threshold, strictly)
         return scope.table.data[kept & ~incomplete(scope.table, keys)]
 
@@ -156,7 +160,8 @@ class Area(NewColumn):
     otherwise: Label | None = None
 
     def compute(self, scope: Scope) -> Value:
-        north, east = numbers(scope, Name(self.latitude)), numbers(scope, Name(self.longitude))
+        north = numbers(scope, Name(self.latitude))
+        east = numbers(scope, Name(self.longitude))
         refuse(scope, self.latitude, np.abs(north) > 90, "a latitude lies within 90°. Correct it")
         refuse(
             scope, self.longitude, np.abs(east) > 360, "a longitude lies within 360°. Correct it"
@@ -185,7 +190,8 @@ class Classes(NewColumn):
         return self
 
     def compute(self, scope: Scope) -> Value:
-        x, names = numbers(scope, parse(self.value)), values.text(self.labels)
+        x = numbers(scope, parse(self.value))
+        names = values.text(self.labels)
         classes = np.searchsorted(self.breaks, x, "left" if self.on_break == "lower" else "right")
         return Factor(np.where(np.isnan(x), -1, names.codes[classes]), names.levels)
 
@@ -197,7 +203,8 @@ class AdjustEffort(Step):
     how: Literal["multiply", "divide"] = "multiply"
 
     def apply(self, scope: Scope, columns: Columns) -> pd.DataFrame:
-        effort, factor = numbers(scope, Name(columns.effort)), numbers(scope, parse(self.factor))
+        effort = numbers(scope, Name(columns.effort))
+        factor = numbers(scope, parse(self.factor))
         chosen = numbers(scope, parse(self.where))
         with np.errstate(all="ignore"):
             adjusted = effort * factor if self.how == "multiply" else effort / factor
@@ -224,9 +231,10 @@ class Aggregate(Step):
         labels = list(dict.fromkeys([*self.by, columns.year, *self.first]))
         for name in labels:
             scope.table.column(name)
-        result, sets = scope.table.data.iloc[firsts][labels].copy(), np.bincount(trips)
+        result = scope.table.data.iloc[firsts][labels].copy()
+        sets = np.bincount(trips)
         for name in self.written(columns)[:-1]:
-            total = values.group_sums(trips, numbers(scope, Name(name)))
+            total = group_sums(trips, numbers(scope, Name(name)))
             result[name] = total / sets if name in self.mean else total
         return result.assign(n_sets=sets)[known[firsts]]
 
@@ -243,7 +251,7 @@ class Cluster(NewColumn):
 
     def compute(self, scope: Scope) -> Value:
         trips = grouped(scope.table, self.by)[0] if self.by else np.arange(len(scope.table))
-        catches = [values.group_sums(trips, numbers(scope, Name(name))) for name in self.species]
+        catches = [group_sums(trips, numbers(scope, Name(name))) for name in self.species]
         total = np.add.reduce(catches)
         usable = (total > 0) & (np.bincount(trips, incomplete(scope.table, self.by)) == 0)
         if not self.groups <= usable.sum() <= clustering.MAX_UNITS:

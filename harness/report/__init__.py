@@ -1,1 +1,1 @@
-"""Pages for people to read."""
+"""The report of a study: a file for each of its sections."""

@@ -1,90 +1,164 @@
-"""What a page is made of. Every string here is plain text, and is escaped where it is written."""
+"""The page of a study: its sections, in order."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure as Canvas
+from harness.cpue.groups import levels_of
+from harness.data import table as sets_as
+from harness.pages.page import Block, Page, Section, Table, Text
+from harness.recipe.steps import Area, Box, Cluster
+from harness.report import catch, fishery, indices, logbook, tables
+from harness.report.influence import influence_blocks
+from harness.report.maps import map_blocks
+from harness.report.panels import YearAxis
+from harness.report.residuals import residual_blocks
+from harness.report.subject import Subject
+from harness.report.verdict import discreet, verdict
+from harness.study.fitted_study import FittedStudy
+from harness.study.result_tables import result_tables
+from harness.study.roles import Roles
 
-SIMULATED = "Simulated data: this shows the method, and is no estimate for any real stock."
-
-Tone = Literal["neutral", "good", "warning", "bad"]
-
-
-@dataclass(frozen=True, eq=False)
-class Figure:
-    """Saved as `figures/NAME.svg`. `draw` fills an empty Matplotlib figure, `height` inches tall.
-
-    It is called only if figures are wanted. `simulated` marks one figure of a mixed page.
-    """
-
-    name: str
-    caption: str
-    draw: Callable[["Canvas"], None]
-    height: float = 3.2
-    simulated: bool = False
+Tables = Mapping[str, pd.DataFrame]
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """The frame's columns, without its index.
-
-    The page shows the first `rows` rows to `digits` significant digits; with `rows=0` it only names
-    the file. `file`, such as `index.csv`, gets every row and digit. A `folded` table opens on a
-    click, and is left out of print until then.
-    """
-
-    caption: str
-    frame: pd.DataFrame
-    file: str | None = None
-    rows: int = 60
-    digits: int = 4
-    folded: bool = False
-    simulated: bool = False
-
-
-@dataclass(frozen=True)
-class Text:
-    """A paragraph. `verbatim` keeps its spaces and lines, in a fixed-width font."""
-
-    text: str
-    tone: Tone = "neutral"
-    verbatim: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    title: str
-    blocks: Sequence["Block"]
-
-
-Block = Figure | Table | Text | Section
-
-
-@dataclass(frozen=True, eq=False)
-class Page:
-    """In reading order. `tone` colours the verdict, and `notices` are warnings under it.
-
-    A `simulated` page says so at its top, in every figure and in a column of every CSV file.
-    """
-
-    title: str
-    verdict: str
-    tone: Tone = "neutral"
-    notices: Sequence[str] = ()
-    lead: Figure | None = None
-    sections: Sequence[Section] = ()
-    simulated: bool = False
-
-    def blocks(self) -> Iterator[Block]:
-        return _within([*filter(None, [self.lead]), *self.sections])
+def study_page(result: FittedStudy, figures: bool, assessment_folder: str | None = None) -> Page:
+    """Without `figures`, no diagnostics are computed."""
+    saved = result_tables(result)
+    roles = result._roles
+    main, *variants = subjects = [Subject.of(a, roles.private) for a in result.analyses.values()]
+    index = [*main.undrawn, *tables.index_tables(main, saved)]
+    steps = Table(
+        "The rows that each step received and kept.", saved["steps.csv"], "steps.csv", 300
+    )
+    sections = [
+        Section("Index", [*indices.comparison(subjects), *index]),
+        Section(
+            "Data",
+            [logbook.filter_figure(result.steps), steps, *logbook.logbook_blocks(main, roles)]
+            if figures
+            else [steps],
+        ),
+        Section("Map", map_blocks(main, roles, _boxes(result, roles)) if figures else []),
+        Section("Model", [*_candidates(saved), *tables.model_blocks(main, saved)]),
+        *(_diagnostics(main, []) if figures else []),
+        *_fishery(result, main, saved, figures),
+        Section("Estimated catch", _catch(subjects, saved)),
+        *(_variant(subjects[: k + 2], saved, roles, figures) for k in range(len(variants))),
+        Section("About this report", _about(result, figures, assessment_folder)),
+    ]
+    return Page(
+        title=result.title or "CPUE study",
+        verdict=verdict(main, result.warnings),
+        tone="warning" if result.warnings else "neutral",
+        notices=discreet(result.warnings, result._sets, roles.private),
+        lead=indices.index_figure(main),
+        sections=[section for section in sections if section.blocks],
+        simulated=result.simulated,
+    )
 
 
-def _within(blocks: Sequence[Block]) -> Iterator[Block]:
-    for block in blocks:
-        yield block
-        if isinstance(block, Section):
-            yield from _within(block.blocks)
+def _boxes(result: FittedStudy, roles: Roles) -> list[Box]:
+    steps = [step for step in result._recipe.settings.prepare if isinstance(step, Area)]
+    return [box for step in steps if step.name == roles.area for box in step.boxes]
+
+
+def _candidates(saved: Tables) -> list[Block]:
+    file = "candidates.csv"
+    caption = "The candidate models, by AIC and BIC."
+    return [Table(caption, saved[file], file, digits=6)] if file in saved else []
+
+
+def _diagnostics(subject: Subject, earlier: Sequence[Subject]) -> list[Section]:
+    return [
+        Section("Residuals", residual_blocks(subject, earlier)),
+        Section("Steps and influence", [*indices.step_plots(subject), *influence_blocks(subject)]),
+    ]
+
+
+def _fishery(result: FittedStudy, main: Subject, saved: Tables, figures: bool) -> list[Section]:
+    settings = result._recipe.settings
+    columns = main.source.columns
+    sets = sets_as.Table(result._sets)
+    years = YearAxis(columns.year, levels_of(sets, columns.year, columns.collation).levels)
+    # A later step of the same name replaces an earlier one's column.
+    steps = {step.name: step for step in settings.prepare if isinstance(step, Cluster)}
+    clusters: list[Block] = []
+    for k, step in enumerate(steps.values() if figures else (), start=1):
+        clusters += fishery.cluster_blocks(main, sets, years, step, f"clusters{k if k > 1 else ''}")
+    lengths: list[Block] = []
+    if asked := settings.lengths:
+        lengths += fishery.length_blocks(main, sets, years, asked) if figures else []
+        lengths.append(tables.lengths_table(saved["lengths.csv"], asked.by, main.source.private))
+    return [Section("Clusters", clusters), Section("Lengths", lengths)]
+
+
+def _catch(subjects: Sequence[Subject], saved: Tables) -> list[Block]:
+    """The comparison, and the main analysis's own catch. A variant's is in its section."""
+    having = [subject for subject in subjects if subject.result.catch is not None]
+    return [catch.catch_comparison(having), *_own_catch(subjects[0], saved)] if having else []
+
+
+def _own_catch(subject: Subject, saved: Tables) -> list[Block]:
+    if subject.result.catch is None:
+        return []
+    return [catch.catch_figure(subject), *tables.catch_tables(subject, saved)]
+
+
+def _variant(subjects: Sequence[Subject], saved: Tables, roles: Roles, figures: bool) -> Section:
+    """Of the last of `subjects`."""
+    *earlier, subject = subjects
+    own = subject.source
+    main = earlier[0].source
+    other_data = own.columns != main.columns or not own.sets.index.equals(main.sets.index)
+    parts = [
+        Section("Data", logbook.logbook_blocks(subject, roles) if figures and other_data else []),
+        Section("Model", tables.model_blocks(subject, saved)),
+        *(_diagnostics(subject, earlier) if figures else []),
+        Section("Estimated catch", _own_catch(subject, saved)),
+    ]
+    blocks = [
+        Text(verdict(subject, subject.result.warnings)),
+        indices.index_figure(subject),
+        *subject.undrawn,
+        *tables.index_tables(subject, saved),
+        *(part for part in parts if part.blocks),
+    ]
+    return Section(f"Variant: {own.name}", blocks)
+
+
+def _about(result: FittedStudy, figures: bool, assessment_folder: str | None) -> list[Block]:
+    recipe = result._recipe
+    data = result.provenance["data"]
+    absent = {
+        "clusters (a cluster step)": not any(
+            isinstance(s, Cluster) for s in recipe.settings.prepare
+        ),
+        "lengths ([lengths])": recipe.settings.lengths is None,
+        "estimated catch ([catch])": not any(a.catch for a in recipe.analyses.values()),
+    }
+    notes = []
+    if assessment_folder:
+        notes.append(
+            f"The folder {assessment_folder} has the index for Stock Synthesis and JABBA, "
+            "with its covariance. harness export sets the fleet and the month, and joins "
+            "several runs."
+        )
+    if not figures:
+        notes.append("The figures, and the diagnostics behind them, were skipped on request.")
+    elif len(recipe.analyses) > 1:
+        notes.append(
+            "A variant has no map, and a coefficient-distribution-influence plot only for each "
+            "fit's most influential term. Its tables hold every term."
+        )
+    if lacking := [name for name, missing in absent.items() if missing]:
+        notes.append(
+            f"The recipe does not ask for these, so they have no figures: {', '.join(lacking)}."
+        )
+    versions = ", ".join(f"{name} {v}" for name, v in result.provenance["versions"].items())
+    notes.append(
+        f"Made from {recipe.path.name} and {data['file'] or 'a table in memory'} ({data['rows']:,} "
+        f"rows, SHA-256 {data['sha256'][:12]}), with the seed {result.provenance['seed']} and "
+        f"{versions}. result.json holds every setting."
+    )
+    return [Text(note) for note in notes]

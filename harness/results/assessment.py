@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import linalg
 
 from harness.errors import HarnessWarning, InputError, listing, suggestion
-from harness.files import read_text
+from harness.files.reading import read_text
+from harness.files.writing import check_closed, recover, write_together
 from harness.recipe.schema import MAIN
 from harness.results.stored import load_result
-from harness.writing import check_closed, recover, write_together
 
 FOLDER = "assessment"
 SS3 = "ss3_index.dat"

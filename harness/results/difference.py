@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, counted, listing
+from harness.pages.page import SIMULATED
 from harness.recipe.schema import MAIN
-from harness.report.page import SIMULATED
 from harness.results.stored import StoredResult, load_result
 
 ONLY_NEW = "Only in the new result, and so not compared:"
@@ -79,14 +79,16 @@ class Difference:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, and return the page's path."""
-        from harness.report import difference_page, render
-        from harness.report.folder import save_report
+        from harness.pages import render
+        from harness.pages.folder import save_report
+        from harness.results import difference_page
 
         files = render.page_files(difference_page.difference_page(self))
         return save_report(Path(folder), "diff", files)
 
     def _repr_html_(self) -> str:
-        from harness.report import difference_page, render
+        from harness.pages import render
+        from harness.results import difference_page
 
         return render.notebook_html(difference_page.difference_page(self, brief=True))
 
@@ -108,7 +110,8 @@ def diff(
     """
     if not (relative >= 0 and (absolute is None or absolute >= 0)):
         raise InputError("A tolerance must be zero or more.")
-    before, after = load_result(Path(old)), load_result(Path(new))
+    before = load_result(Path(old))
+    after = load_result(Path(new))
     both = pd.concat(
         {"old": _long(before), "new": _long(after, shared_with=before)}, axis=1, sort=False
     )
@@ -138,7 +141,8 @@ def _indices(before: StoredResult, after: StoredResult) -> pd.DataFrame:
     entries: dict[tuple[str, str, str], dict[str, float | None]] = {}
     for side, result in (("old", before), ("new", after)):
         for name, analysis in result.recipe.get("analyses", {}).items():
-            stage, grouped = result.stages.get(f"{name}/index"), analysis.get("model", {}).get("by")
+            stage = result.stages.get(f"{name}/index")
+            grouped = analysis.get("model", {}).get("by")
             for k, row in enumerate(stage.rows if stage else ()):
                 group, _, year = row.rpartition(" ") if grouped else ("", "", row)
                 entries.setdefault((name, group, year), {}).update(
@@ -151,7 +155,8 @@ def _indices(before: StoredResult, after: StoredResult) -> pd.DataFrame:
 
 def _unit(result: StoredResult) -> str:
     data = result.recipe.get("data", {})
-    catch, effort = data.get("catch", "catch"), data.get("effort", "effort")
+    catch = data.get("catch", "catch")
+    effort = data.get("effort", "effort")
     return f"{catch} per {data.get('per', 1):,.10g} {effort}"
 
 
@@ -200,7 +205,8 @@ def _shown(value: object) -> str:
 
 
 def _data_changes(before: StoredResult, after: StoredResult) -> Iterator[str]:
-    old, new = before.data, after.data
+    old = before.data
+    new = after.data
     if old.rows != new.rows:
         yield f"rows: {old.rows:,} -> {new.rows:,}"
     yield from _changes(old.rows_by_year, new.rows_by_year, ".rows in year")

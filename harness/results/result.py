@@ -3,72 +3,51 @@
 import contextlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from harness import leftovers
 from harness.errors import InputError
-from harness.recipe.loading import Recipe
+from harness.files import leftovers
+from harness.files.writing import check_closed, recover, write_together
 from harness.recipe.schema import MAIN
 from harness.results.assessment import FOLDER, Indices, assessment_files
 from harness.results.stored import RESULT, load_result, result_json
-from harness.study.analysis import AnalysisResult
-from harness.study.diagnostics.roles import Roles
-from harness.writing import check_closed, recover, write_together
+from harness.study.analysis import FittedAnalysis
+from harness.study.fitted_study import FittedStudy
 
 
-@dataclass(frozen=True, eq=False)
-class StudyResult:
-    """`analyses` are the main one and the variants. No table here holds a set's record."""
+class AnalysisResult(FittedAnalysis):
+    """The tables of one model of a study."""
 
-    title: str
-    simulated: bool
+    def _repr_html_(self) -> str:
+        from harness.report.notebook import analysis_html
+
+        return analysis_html(self)
+
+
+class StudyResult(FittedStudy):
+    """The result of a study."""
+
     analyses: Mapping[str, AnalysisResult]
-    stages: Mapping[str, pd.DataFrame]
-    warnings: tuple[str, ...]
-    provenance: Mapping[str, Any]
-    inputs: tuple[Path, ...]
-    _recipe: Recipe = field(repr=False)
-    _sets: pd.DataFrame = field(repr=False)
-    _roles: Roles = field(repr=False)
 
-    @property
-    def index(self) -> pd.DataFrame:
-        """The main analysis's index."""
-        return self.analyses[MAIN].index
-
-    @property
-    def steps(self) -> pd.DataFrame:
-        """The rows that each step received, kept and dropped."""
-        names = [n for n in self.stages if n.startswith("prepare/") and n.endswith("/counts")]
-        rows = {name.split("/")[1]: self.stages[name]["value"].iloc[:3] for name in names}
-        return pd.DataFrame(rows).T.astype(int).rename_axis("step")
-
-    @property
-    def candidates(self) -> pd.DataFrame | None:
-        """By AIC and BIC; within each period or area, if those are fitted separately."""
-        tables = [
-            table.set_axis([f"{name.partition('/')[2]} {row}".strip() for row in table.index])
-            for name, table in self.stages.items()
-            if name.partition("/")[0] == "candidates"
-        ]
-        return pd.concat(tables) if tables else None
+    @classmethod
+    def of(cls, study: FittedStudy) -> "StudyResult":
+        analyses = {name: AnalysisResult(**vars(one)) for name, one in study.analyses.items()}
+        return cls(**vars(replace(study, analyses=analyses)))
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> None:
         """Write every file, or leave the folder as it was. Only an earlier result is replaced.
 
         Without `figures`, the diagnostics behind them are not computed either.
         """
-        from harness.report.render import page_files
-        from harness.report.study.page import study_page
+        from harness.pages.render import page_files
+        from harness.report.page import study_page
 
         folder = Path(folder)
         earlier = check_folder(folder)
-        files = page_files(study_page(self, figures), figures) | self._assessment_files
+        assessment = self._assessment_files()
+        page = study_page(self, figures, FOLDER if assessment else None)
+        files = page_files(page, figures) | assessment
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
         files[RESULT] = result_json(about, self.stages)
@@ -85,7 +64,6 @@ class StudyResult:
         stale += leftovers.unplaced(folder / name for name in [*files, *earlier])
         write_together({folder / name: text for name, text in files.items()}, stale)
 
-    @cached_property
     def _assessment_files(self) -> dict[str, str]:
         """Empty for an index that an assessment cannot take. `export` says why."""
         try:
@@ -95,7 +73,7 @@ class StudyResult:
             return {}
 
     def _repr_html_(self) -> str:
-        from harness.report.study.notebook import study_html
+        from harness.report.notebook import study_html
 
         return study_html(self)
 

@@ -10,9 +10,9 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
-from harness.files import read_text
-from harness.report.page import SIMULATED as SIMULATED
-from harness.writing import is_half_saved
+from harness.files.reading import read_text
+from harness.files.writing import is_half_saved
+from harness.pages.page import SIMULATED as SIMULATED
 
 FORMAT = "cpue-harness-result"
 VERSION = 1

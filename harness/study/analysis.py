@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Integers
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
+from harness.data.table import Table
 from harness.errors import InputError, suggestion
-from harness.formula.columns import Table
-from harness.formula.values import Integers
-from harness.models.fit import GlmFit
+from harness.models.glm.fit import GlmFit
 from harness.models.mixed.fit import MixedFit
 from harness.recipe.schema import Analysis
 from harness.recipe.steps import Keep
@@ -34,7 +34,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class AnalysisResult:
+class FittedAnalysis:
     """The tables of one model.
 
     `fits` are keyed by part, or by group and part, as in `late/binomial`. `stages` holds every
@@ -50,11 +50,6 @@ class AnalysisResult:
     warnings: tuple[str, ...]
     _series: Mapping[str, Series] = field(default_factory=dict, repr=False)
     _source: Source | None = field(default=None, repr=False)
-
-    def _repr_html_(self) -> str:
-        from harness.report.study.notebook import analysis_html
-
-        return analysis_html(self)
 
 
 def sets_of(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> pd.DataFrame:

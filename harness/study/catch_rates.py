@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.catch import Stratum, choose_rates
 from harness.cpue.grid import make_grid
 from harness.cpue.groups import grouped, levels_of
@@ -14,11 +15,11 @@ from harness.cpue.parts import COUNT, Columns
 from harness.cpue.row_rates import at_rows
 from harness.cpue.scaling import nominal_rates
 from harness.cpue.series import Series, on_grid
+from harness.data import values
+from harness.data.table import Table
+from harness.data.values import Numeric
 from harness.errors import InputError, counted
-from harness.formula import values
-from harness.formula.columns import Table
 from harness.formula.syntax import names_in
-from harness.formula.values import Flags, Floats, Integers, Numeric
 from harness.recipe.schema import Analysis, Catch
 from harness.study.effort_table import Effort, row_labels
 
@@ -80,8 +81,8 @@ def _by_stratum(
     ]
     rates = _rates(extended) if nominal is None else nominal
     choice, bases = _choose(keys, rates, wanted, catch)
-    total = values.group_sums(strata, effort.total)
-    weighted = values.group_sums(strata, effort.weighted)
+    total = group_sums(strata, effort.total)
+    weighted = group_sums(strata, effort.weighted)
     return CatchRates(extended, labels, total, weighted, choice, choice, bases, nominal)
 
 
@@ -113,7 +114,7 @@ def _by_row(
         means = []
         for measure, amount in (("number", effort.total), ("weight", effort.weighted)):
             amounts = np.nan_to_num(amount[rows[group]][used], nan=1)
-            shares = amounts / values.group_sums(codes, amounts)[codes]
+            shares = amounts / group_sums(codes, amounts)[codes]
             shape = (len(present), len(used))
             means.append(sparse.csr_array((shares, (codes, np.flatnonzero(used))), shape))
             keys += [Stratum(group, labels[columns.year][k], (measure, str(k))) for k in present]
@@ -129,8 +130,8 @@ def _by_row(
 
     for_number, bases = choose("number")
     for_weight, _ = choose("weight")
-    total = values.group_sums(strata, effort.total)
-    weighted = values.group_sums(strata, effort.weighted)
+    total = group_sums(strata, effort.total)
+    weighted = group_sums(strata, effort.weighted)
     return CatchRates(
         extended, labels, total, weighted, for_number, for_weight, bases, None, tuple(warnings)
     )

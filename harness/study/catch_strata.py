@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 from harness.cpue.groups import grouped
 from harness.cpue.parts import Columns
+from harness.data.values import Numeric
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Node, names_in
 from harness.formula.terms import expand
-from harness.formula.values import Numeric
 from harness.recipe.schema import Analysis
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from harness.arrays import group_sums
 from harness.cpue.catch import MODELLED, NO_RATE
 from harness.cpue.groups import grouped
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns
-from harness.formula import values
-from harness.formula.columns import Table
+from harness.data.table import Table
 from harness.study.catch_rates import CatchRates
 
 
@@ -51,7 +51,7 @@ def _by_stratum(
     """Columns that were held only to give `by` its rates are summed over. They may name vessels."""
     labels = strata.labels[list(reported)].assign(basis=strata.bases)
     groups, firsts = grouped(Table(labels), list(labels))
-    sums = {name: values.group_sums(groups, catches[name].to_numpy()) for name in catches}
+    sums = {name: group_sums(groups, catches[name].to_numpy()) for name in catches}
     plain_mean = sums["rate"] / np.bincount(groups)
     fished = sums["effort"] > 0
     sums["rate"] = np.divide(per * sums["number"], sums["effort"], out=plain_mean, where=fished)
@@ -69,7 +69,7 @@ def _totals(
         ("weight", strata.weighted, strata.for_weight),
     ):
         sums = sparse.csr_array((np.nan_to_num(amount), (groups, np.arange(len(groups)))))
-        result[name] = values.group_sums(groups, catches[name].to_numpy())
+        result[name] = group_sums(groups, catches[name].to_numpy())
         cv = rates.combined(sums @ choice).table()["cv"].to_numpy()
         result[f"cv_{name}"] = np.where(result[name].isna(), np.nan, cv)
     bases = pd.Series(strata.bases)

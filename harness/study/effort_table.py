@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Flags, Floats
 from harness.cpue.groups import grouped
 from harness.cpue.parts import Columns
+from harness.data import values
+from harness.data.table import Table
 from harness.errors import InputError, listing
-from harness.formula import values
-from harness.formula.columns import Table
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name, Node, names_in
-from harness.formula.values import Floats
 from harness.recipe.loading import Recipe
 from harness.recipe.schema import Analysis, Catch
 from harness.recipe.steps import numbers, refuse
@@ -133,7 +133,7 @@ def row_labels(table: Table, columns: Sequence[str]) -> list[tuple[str, ...]]:
     return [tuple(str(column[row]) for column in words) for row in range(len(table))]
 
 
-def _require(table: Table, good: values.Flags, rule: str) -> None:
+def _require(table: Table, good: Flags, rule: str) -> None:
     if not good.all():
         raise InputError(f"{table.place(int(good.argmin()))}: {rule}. Correct the row.")
 

@@ -8,19 +8,20 @@ from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.groups import rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns
-from harness.formula.columns import Table
+from harness.data.table import Table
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import names_in
 from harness.models.mixed.fit import public_mixed_fit
 from harness.recipe.schema import Analysis
 from harness.recipe.steps import refuse
-from harness.study.analysis import AnalysisResult, groups_of
+from harness.study.analysis import FittedAnalysis, groups_of
 from harness.study.index_table import flag_warnings, index_stages, index_table
 
 
-def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> AnalysisResult:
+def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) -> FittedAnalysis:
     groups = groups_of(data, analysis, columns)
-    model, options = analysis.model, analysis.index
+    model = analysis.model
+    options = analysis.index
     for name in model.strata:
         missing = Table(data).column(name).missing()
         refuse(Scope(Table(data)), name, missing, "strata need a value. Fill it in")
@@ -70,7 +71,7 @@ def analyse_glimmix(data: pd.DataFrame, analysis: Analysis, columns: Columns) ->
     index, covariance = index_table(series, rates, analysis, columns)
     stages |= index_stages(index, covariance, analysis)
     warnings = [f"{name} {text}".strip() for name, one in series.items() for text in one.warnings]
-    return AnalysisResult(
+    return FittedAnalysis(
         index.reset_index(drop=True),
         covariance,
         None,

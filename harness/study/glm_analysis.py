@@ -14,10 +14,10 @@ from harness.cpue.parts import Columns, Selection
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series, standardize
 from harness.errors import counted, listing
-from harness.models.fit import GlmFit, public_fit
+from harness.models.glm.fit import GlmFit, public_fit
 from harness.parallel.workers import Workers
 from harness.recipe.schema import Analysis
-from harness.study.analysis import AnalysisResult, groups_of, resampler_for
+from harness.study.analysis import FittedAnalysis, groups_of, resampler_for
 from harness.study.catch_rates import catch_rates
 from harness.study.catch_table import catch_tables
 from harness.study.effort_table import Effort
@@ -35,8 +35,9 @@ def analyse_glm(
     effort: Effort | None,
     workers: Workers,
     progress: Callable[[int], None],
-) -> AnalysisResult:
-    model, groups = analysis.model, groups_of(data, analysis, columns)
+) -> FittedAnalysis:
+    model = analysis.model
+    groups = groups_of(data, analysis, columns)
     selection = (
         None
         if model.select == "none"
@@ -73,7 +74,8 @@ def analyse_glm(
         entries = [(groups[name], one) for name, one in series.items()]
         work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)
         table = workers.rows(work, len(work.batches), work.identity, progress)
-        draws, failed = table[:, :-1], table[:, -1] == 1
+        draws = table[:, :-1]
+        failed = table[:, -1] == 1
         lost = (np.isnan(draws) & yearly & ~np.isnan(rates.values)).any(axis=1) & ~failed
         counts = {
             "replicates": len(failed),
@@ -97,7 +99,7 @@ def analyse_glm(
                 "Set fallback or back_estimate under [catch]."
             )
     warnings += flag_warnings(index)
-    return AnalysisResult(
+    return FittedAnalysis(
         index.reset_index(drop=True),
         covariance,
         catch,
@@ -112,7 +114,8 @@ def analyse_glm(
 def _describe_fits(
     series: Mapping[str, Series], analysis: Analysis
 ) -> tuple[dict[str, GlmFit], dict[str, pd.DataFrame]]:
-    fits, stages = {}, {}
+    fits = {}
+    stages = {}
     for group, one in series.items():
         for part, model in zip(one.standard.parts, one.models, strict=True):
             if model is None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Flags, Floats, Integers
 from harness.cpue.glimmix.series import LoSeries
 from harness.cpue.groups import levels_of
 from harness.cpue.limits import Estimates
@@ -13,7 +14,6 @@ from harness.cpue.scaling import area_weighted, nominal_rates, scaled
 from harness.cpue.series import Series
 from harness.cpue.trends import trend
 from harness.errors import InputError, listing
-from harness.formula.values import Flags, Floats, Integers
 from harness.recipe.schema import Analysis
 
 INDEX_COLUMNS = [
@@ -90,12 +90,12 @@ def _years(
 
 
 def _nominal(series: Series | LoSeries, analysis: Analysis, columns: Columns) -> Floats:
-    table, years, index = series.table, series.years, analysis.index
-    catch, effort, n = (
-        columns.per * columns.catches(table),
-        columns.efforts(table),
-        len(years.levels),
-    )
+    table = series.table
+    years = series.years
+    index = analysis.index
+    catch = columns.per * columns.catches(table)
+    effort = columns.efforts(table)
+    n = len(years.levels)
     if index.area is None or index.nominal != "area-weighted":
         return nominal_rates(years.codes, catch, effort, n, index.nominal == "pooled")
     areas = levels_of(table, index.area, columns.collation)
@@ -109,7 +109,8 @@ def _nominal(series: Series | LoSeries, analysis: Analysis, columns: Columns) ->
 
 def _periods(group: str, series: Series | LoSeries, analysis: Analysis) -> list[str]:
     """For each year, the period that it is scaled within: by default, its own series."""
-    column, years = analysis.index.scale_within, series.years
+    column = analysis.index.scale_within
+    years = series.years
     if not isinstance(column, str):
         return ["" if column is False else group] * len(years.levels)
     periods = levels_of(series.table, column)
@@ -122,7 +123,8 @@ def _periods(group: str, series: Series | LoSeries, analysis: Analysis) -> list[
 
 def _counted(table: pd.DataFrame, analysis: Analysis) -> Flags:
     """The rows whose mean the index is divided by."""
-    years, span = table["year"], analysis.index.scale_years
+    years = table["year"]
+    span = analysis.index.scale_years
     counted = table["index"].notna()
     if span == "overlap":
         counted &= counted.groupby(years).transform("sum") == table["group"].nunique()
@@ -138,7 +140,8 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     numbers = pd.to_numeric(rows["year"], errors="coerce")
     if not rows["year"].str.fullmatch(r"\d{1,4}").all() or np.ptp(numbers) > _LONGEST_SPAN:
         return rows
-    group, years = rows["group"].iloc[0], [str(y) for y in range(numbers.min(), numbers.max() + 1)]
+    group = rows["group"].iloc[0]
+    years = [str(y) for y in range(numbers.min(), numbers.max() + 1)]
     rows = rows.set_axis([_row_name(group, str(y)) for y in numbers])
     rows = rows.reindex([_row_name(group, year) for year in years]).assign(year=years, group=group)
     return rows.fillna({"n": 0, "catch": 0, "effort": 0, "flag": "no data"}).astype({"n": int})
@@ -153,7 +156,8 @@ def index_stages(
         years = pd.to_numeric(index["year"], errors="coerce")
         if years.isna().any():
             raise InputError("A trend needs years that are numbers. Derive such a column.")
-        lost, level = 2 * (analysis.index.trend == "n-2"), analysis.uncertainty.level
+        lost = 2 * (analysis.index.trend == "n-2")
+        level = analysis.uncertainty.level
         groups = index.assign(year=years).groupby(index.get("group", lambda row: "all"), sort=False)
         trends = {
             name: trend(rows["year"].to_numpy(), rows["index"].to_numpy(), level, lost)

@@ -9,14 +9,15 @@ import pandas as pd
 
 from harness.cpue.groups import incomplete
 from harness.cpue.parts import Columns
+from harness.data import values
+from harness.data.headers import BUILT_IN
+from harness.data.table import SOURCE, Table, sharing_columns
+from harness.data.values import Numeric
 from harness.errors import HarnessError, InputError, counted, listing, suggestion
-from harness.formula import syntax, values
-from harness.formula.columns import SOURCE, Table, sharing_columns
+from harness.formula import syntax
 from harness.formula.evaluate import Scope
-from harness.formula.headers import BUILT_IN
 from harness.formula.screening import twin_levels
 from harness.formula.syntax import Name
-from harness.formula.values import Numeric
 from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
@@ -58,13 +59,16 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     warnings = _twin_warnings(recipe, Table(data))
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
-            received, data = len(data), apply_step(step, data, columns)
+            received = len(data)
+            data = apply_step(step, data, columns)
             stages |= row_record(
                 f"prepare/{number} {step.step}", received, data, step.written(columns)
             )
-    table, needed = Table(data), _needed_columns(recipe, Table(data))
+    table = Table(data)
+    needed = _needed_columns(recipe, Table(data))
     gaps = [name for name in needed if table.column(name).missing().any()]
-    received, data = len(data), data[~incomplete(table, gaps)] if gaps else data
+    received = len(data)
+    data = data[~incomplete(table, gaps)] if gaps else data
     if data.empty:
         raise InputError(
             f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."
@@ -127,7 +131,9 @@ def _check_present(recipe: Recipe, table: Table, wanted: Sequence[tuple[str, str
 
 
 def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[str, str]]:
-    model, convention, uncertainty = analysis.model, analysis.convention, analysis.uncertainty
+    model = analysis.model
+    convention = analysis.convention
+    uncertainty = analysis.uncertainty
     for group in ("", *model.groups):
         for part in model.parts(group, columns):
             names = syntax.names_in(part.formula.operands[1])
@@ -154,7 +160,8 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
 
 
 def _check_sets(scope: Scope, columns: Columns) -> None:
-    catch, effort = numbers(scope, Name(columns.catch)), numbers(scope, Name(columns.effort))
+    catch = numbers(scope, Name(columns.catch))
+    effort = numbers(scope, Name(columns.effort))
     remedy = 'Correct the values, or add a keep step with where = "{}"'
     rule = f"catch must be zero or more. {remedy.format(f'{columns.catch} >= 0')}"
     refuse(scope, columns.catch, (catch < 0) | np.isinf(catch), rule)
@@ -173,7 +180,8 @@ def row_record(
     rows = data.index.to_numpy() + 1
     counts = {"received": received, "kept": len(data), "dropped": received - len(data)}
     counts["rows checksum"] = int((rows**2 % _MODULUS).sum())
-    means, table = {}, Table(data)
+    means = {}
+    table = Table(data)
     for column in written:
         value = table.column(column)
         known = ~value.missing()

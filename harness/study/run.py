@@ -1,11 +1,8 @@
 """Running a recipe."""
 
-import os
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,51 +10,25 @@ from harness.cpue.candidates import candidate_table
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
 from harness.cpue.trends import length_summary
-from harness.errors import HarnessWarning
-from harness.formula.columns import Table
+from harness.data.table import Table
+from harness.data.values import as_text
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
-from harness.formula.values import as_text
 from harness.parallel.workers import Workers
-from harness.recipe.loading import Recipe, load_recipe
+from harness.recipe.loading import Recipe
 from harness.recipe.schema import GLIMMIX, MAIN
 from harness.recipe.steps import numbers
-from harness.results.provenance import provenance
-from harness.results.result import StudyResult
 from harness.study.analysis import Source, groups_of, sets_of
-from harness.study.diagnostics.roles import find_roles
 from harness.study.effort_table import read_effort
+from harness.study.fitted_study import FittedStudy
 from harness.study.glimmix_analysis import analyse_glimmix
 from harness.study.glm_analysis import analyse_glm
 from harness.study.preparation import at, prepare, row_record
-from harness.tables.dataset import Data, Dataset, is_simulated
+from harness.study.provenance import provenance
+from harness.study.roles import find_roles
+from harness.tables.dataset import Dataset, is_simulated
 
 Progress = Callable[[str, int, int], None]
-
-
-def run(
-    recipe: str | os.PathLike[str],
-    data: Data | None = None,
-    *,
-    jobs: int = 1,
-    progress: Progress | None = None,
-    scheduler: str | None = None,
-    resume: str | os.PathLike[str] | None = None,
-) -> StudyResult:
-    """Run a recipe file, or a bundled paper's recipe, on its own data or on `data`.
-
-    The bootstrap is shared between `jobs` processes, or sent to the Dask cluster at the address
-    `scheduler`, with the same result. Replicates are kept in the folder `resume` as they finish,
-    and a later run of the same bootstrap starts from those. `progress` is called with an analysis's
-    name, the replicates done, and the replicates wanted.
-    """
-    workers = Workers(jobs, scheduler, None if resume is None else Path(resume))
-    workers.check()
-    loaded = load_recipe(recipe)
-    result = run_recipe(loaded, loaded.dataset(data), workers, progress)
-    for message in result.warnings:
-        warnings.warn(message, HarnessWarning, stacklevel=2)
-    return result
 
 
 def run_recipe(
@@ -65,16 +36,19 @@ def run_recipe(
     dataset: Dataset,
     workers: Workers | None = None,
     progress: Progress | None = None,
-) -> StudyResult:
+) -> FittedStudy:
     prepared = prepare(recipe, dataset.frame)
     columns = prepared.columns
-    sets, stages, messages = prepared.data, dict(prepared.stages), list(prepared.warnings)
+    sets = prepared.data
+    stages = dict(prepared.stages)
+    messages = list(prepared.warnings)
     roles = find_roles(recipe, sets)
     simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
     places = {
         name: f"{recipe.path}" + f", variants {name}" * (name != MAIN) for name in recipe.analyses
     }
-    efforts, chosen = {}, {}
+    efforts = {}
+    chosen = {}
     for name, analysis in recipe.analyses.items():
         with at(places[name]):
             chosen[name] = own = sets_of(sets, analysis, columns)
@@ -94,7 +68,8 @@ def run_recipe(
     analyses = {}
     for name, analysis in recipe.analyses.items():
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
-        own, its = chosen[name], analysis.columns(columns)
+        own = chosen[name]
+        its = analysis.columns(columns)
         with at(places[name]):
             if analysis.model.type == GLIMMIX:
                 result = analyse_glimmix(own, analysis, its)
@@ -109,7 +84,7 @@ def run_recipe(
         messages += [text if name == MAIN else f"{name}: {text}" for text in result.warnings]
     if not simulated and any(effort.simulated for effort in efforts.values()):
         messages.append("The effort table is simulated, so the catch is no real estimate.")
-    return StudyResult(
+    return FittedStudy(
         title=recipe.settings.title,
         simulated=simulated,
         analyses=analyses,

@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from harness.arrays import Flags, Floats
 from harness.audit.run import PUBLISHED, audit_paper
 from harness.cpue.groups import grouped
 from harness.cpue.parts import Columns
+from harness.data.table import Table
+from harness.data.values import as_text
 from harness.errors import InputError, suggestion
-from harness.files import read_text
-from harness.formula.columns import Table
+from harness.files.reading import read_text
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
-from harness.formula.values import Flags, Floats, as_text
 from harness.printout.reader import read_summaries
 from harness.recipe.fields import Expression
 from harness.recipe.loading import bundled_recipes, load_recipe
@@ -109,7 +110,8 @@ def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFr
     recipe = load_recipe(papers[paper])
     path = recipe.beside("simulation.toml")
     fleet = validated(Fleet, read_toml(path), str(path))
-    n, columns = fleet.sets if sets is None else sets, recipe.settings.data.columns
+    n = fleet.sets if sets is None else sets
+    columns = recipe.settings.data.columns
     if not 1000 <= n <= _MOST_SETS or seed < 0:
         raise InputError(f"Ask for 1,000 to {_MOST_SETS:,} sets, with a seed of 0 or more.")
     rng = np.random.default_rng(seed)
@@ -155,7 +157,8 @@ def _meets(sets: pd.DataFrame, condition: str) -> Flags:
 def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
     """Trips, each by one vessel in one month on one ground, aimed more or less at swordfish."""
     n_trips = -(-n // fleet.sets_per_trip)
-    trip, (first, last) = np.arange(n) // fleet.sets_per_trip, fleet.years
+    trip = np.arange(n) // fleet.sets_per_trip
+    first, last = fleet.years
     year = first + np.arange(n_trips) * (last - first + 1) // n_trips
     vessel = rng.integers(fleet.vessels, size=n_trips)
     shares = np.array(
@@ -235,10 +238,8 @@ def _from_coefficients(
     printed = next(summary for summary in summaries if summary.line == audited.line)
     estimates = [row.estimate.value if row.estimate else 0.0 for row in printed.coefficients]
     assert printed.theta is not None
-    mean, theta = (
-        hooks * np.exp(_predictor(audited.labels, estimates, Table(sets))),
-        printed.theta.value,
-    )
+    mean = hooks * np.exp(_predictor(audited.labels, estimates, Table(sets)))
+    theta = printed.theta.value
     return rng.negative_binomial(theta, theta / (theta + mean)).astype(float)
 
 

@@ -9,8 +9,8 @@ from harness.cpue.glimmix.series import Method, standardize_lo
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns, Part
 from harness.cpue.series import Series, standardize
+from harness.data.table import Table
 from harness.formula import syntax
-from harness.formula.columns import Table
 from harness.formula.random_terms import split_random
 from harness.formula.terms import Terms, expand
 from harness.models.mixed.fit import MixedFit
@@ -45,7 +45,8 @@ def glimmix_steps(
     sets: pd.DataFrame, fits: Mapping[str, MixedFit], analysis: Analysis, columns: Columns
 ) -> pd.DataFrame:
     """Lo's index as the fixed terms of `fits`, which are by part, are added. None is random."""
-    model, options = analysis.model, analysis.index
+    model = analysis.model
+    options = analysis.index
     # Without random terms, sets give the index that cells would, and saturate no small model.
     method = Method(
         "none", 0, (), "none", "set", model.scale, options.part_weights, options.variance

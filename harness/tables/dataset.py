@@ -12,11 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harness.formula.columns import Table, to_value
-from harness.formula.headers import with_names
-from harness.formula.source import names_for
-from harness.formula.values import Dates, Factor, Numeric, Text, Value
-from harness.hashing import content_hash
+from harness.data.headers import names_for, with_names
+from harness.data.table import Table, to_value
+from harness.data.values import Dates, Factor, Numeric, Text, Value
+from harness.files.hashing import content_hash
 from harness.tables.options import NO_OPTIONS, ReadOptions
 from harness.tables.typed import as_frame, read_stored
 
@@ -117,10 +116,8 @@ def _converted(frame: pd.DataFrame) -> Iterator[tuple[str, Value | None]]:
 
 def _doubles(value: Value) -> memoryview:
     """Codes count from 1, and every missing value is the same NaN."""
-    numbers, missing = (
-        value.values if isinstance(value, Numeric) else value.codes + 1.0,
-        value.missing(),
-    )
+    numbers = value.values if isinstance(value, Numeric) else value.codes + 1.0
+    missing = value.missing()
     numbers = np.where(missing, np.nan, numbers) if missing.any() else numbers
     return np.ascontiguousarray(numbers, "<f8").data
 

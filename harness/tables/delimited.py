@@ -16,8 +16,8 @@ from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
 from harness.errors import InputError
+from harness.files.encodings import CODE_PAGE_NAMES, likely_code_pages, marked_encoding
 from harness.tables import layout
-from harness.tables.encodings import CODE_PAGE_NAMES, likely_code_pages, marked_encoding
 from harness.tables.layout import Cells, Column
 from harness.tables.options import ReadOptions
 
@@ -50,7 +50,8 @@ def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
     layout.check_width(path, width)
     titles = layout.header_row([row.cells for row in sample], width) if options.skip is None else 0
-    header, start = _header(path, text, sample[titles:], width), sample[titles].end
+    header = _header(path, text, sample[titles:], width)
+    start = sample[titles].end
     first_line = text.count("\n", 0, start) + 1
     end, notes = _notes_below(text, start, separator, len(header))
     rows = _rows(path, text[start:end], separator, len(header), first_line)
@@ -89,7 +90,8 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str 
         try:
             return content.decode(pages[0]), pages[0]
         except UnicodeDecodeError as error:
-            place, pages = error.start, []
+            place = error.start
+            pages = []
     line = content.count(b"\n", 0, place) + 1
     choices = ", ".join(f"{page} ({CODE_PAGE_NAMES[page]})" for page in pages or CODE_PAGE_NAMES)
     raise InputError(
@@ -152,7 +154,8 @@ def _header(path: Path, text: str, rows: list[_Row], width: int) -> list[str]:
 
 def _notes_below(text: str, start: int, separator: str, width: int) -> tuple[int, list[str]]:
     """Where the rows end, and the lines of words that follow them."""
-    end, place = len(text), len(text)
+    end = len(text)
+    place = len(text)
     notes: list[str] = []
     while width > 1 and len(notes) < layout.MOST_NOTES:
         begin = text.rfind("\n", start, place) + 1
@@ -201,7 +204,8 @@ def _rows(path: Path, text: str, separator: str, width: int, first_line: int) ->
 
 def _ragged(path: Path, text: str, separator: str, width: int, first_line: int) -> InputError:
     reader = csv.reader(io.StringIO(text), delimiter=separator)
-    line, found = first_line, "a quote is never closed"
+    line = first_line
+    found = "a quote is never closed"
     try:
         for row in reader:
             if len(row) != width and "".join(row).strip():

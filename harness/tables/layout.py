@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
+from harness.arrays import Flags, Integers
 from harness.errors import InputError, counted, listing
-from harness.formula.values import Flags, Integers
 
 MOST_COLUMNS = 20_000
 SAMPLE_ROWS = 200

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
+from harness.arrays import Flags
+from harness.data.numbers import NUMBER_PATTERN
 from harness.errors import InputError
-from harness.formula.numbers import NUMBER_PATTERN
-from harness.formula.values import Flags
 from harness.tables.layout import Cells, Column, flags
 from harness.tables.options import ReadOptions
 
@@ -97,7 +97,8 @@ def _mark(cells: Cells, reading: _Reading, given: str | None, shown: set[str]) -
     """`4,700` is a thousand times off if misread, so something must say which mark is decimal."""
     if len(reading.marks) == 1:
         return reading.marks[0]
-    comma, point = reading.first_with(","), reading.first_with(".")
+    comma = reading.first_with(",")
+    point = reading.first_with(".")
     word = point if comma is None else comma
     if given or word is None:
         return given or "."
@@ -105,7 +106,8 @@ def _mark(cells: Cells, reading: _Reading, given: str | None, shown: set[str]) -
         return next(iter(shown))
     if comma is None and cells.separator != ";":
         return "."
-    row, text = int((reading.column.codes == word).argmax()), reading.words[word].as_py().strip()
+    row = int((reading.column.codes == word).argmax())
+    text = reading.words[word].as_py().strip()
     mark = "." if comma is None else ","
     raise InputError(
         f"{cells.source}, row {row + 1}: in {reading.column.header}, {text} could have decimals or "

@@ -1,11 +1,9 @@
 """What a user may say about a data file, where the file itself leaves room for doubt."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError, listing, suggestion
+from harness.errors import InputError, listing
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -40,21 +38,3 @@ class ReadOptions:
 
 
 NO_OPTIONS = ReadOptions()
-
-
-def chosen_part(path: Path, kind: str, names: Iterable[str], wanted: str | None) -> str:
-    """Which of a file's sheets, objects or members to read."""
-    names = list(names)
-    if wanted is None:
-        if len(names) == 1:
-            return names[0]
-        if not names:
-            raise InputError(f"{path} has no {kind} that holds a table. Check how it was saved.")
-        raise InputError(
-            f"{path} has more than one {kind} to read: {listing(names, 20)}. "
-            f'Choose with --sheet "{names[0]}", or with sheet in the recipe.'
-        )
-    alike = [name for name in names if name.casefold().split() == wanted.casefold().split()]
-    if wanted in names or len(alike) == 1:
-        return wanted if wanted in names else alike[0]
-    raise InputError(f"{path} has no {kind} named {wanted}. {suggestion(wanted, names)}")

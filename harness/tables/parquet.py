@@ -24,7 +24,8 @@ def read_parquet(path: Path, content: bytes | None = None) -> Stored:
     try:
         with pa.OSFile(str(path)) if content is None else pa.BufferReader(content) as source:
             described = parquet.ParquetFile(source)
-            schema, rows = described.schema_arrow, described.metadata.num_rows
+            schema = described.schema_arrow
+            rows = described.metadata.num_rows
             _check_size(path, rows, len(schema))
             texts = [f.name for f in schema if str(f.type) in ("string", "large_string")]
             file = parquet.ParquetFile(source, read_dictionary=texts)

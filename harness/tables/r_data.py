@@ -12,8 +12,9 @@ import pyarrow as pa
 from rdata.parser import CharFlags, RData, RObject, RObjectType, parse_data
 
 from harness.errors import InputError, listing
-from harness.tables.encodings import likely_code_pages
-from harness.tables.options import ReadOptions, chosen_part
+from harness.files.encodings import likely_code_pages
+from harness.files.reading import chosen_part
+from harness.tables.options import ReadOptions
 from harness.tables.stored import Stored
 
 _NO_INTEGER64 = np.iinfo(np.int64).min
@@ -123,14 +124,17 @@ class _Reader:
         )
 
     def column(self, vector: RObject) -> pd.Series | None:
-        kind, classes, shape = vector.info.type, self.classes(vector), _attribute(vector, "dim")
+        kind = vector.info.type
+        classes = self.classes(vector)
+        shape = _attribute(vector, "dim")
         if shape is not None and np.prod(shape.value[1:]) != 1:
             return None
         if kind is RObjectType.STR:
             return pa.array(self.strings(vector), pa.string()).to_pandas()
         if kind not in (RObjectType.LGL, RObjectType.INT, RObjectType.REAL):
             return None
-        values, absent = np.array(np.ma.getdata(vector.value)), np.ma.getmaskarray(vector.value)
+        values = np.array(np.ma.getdata(vector.value))
+        absent = np.ma.getmaskarray(vector.value)
         if "factor" in classes:
             levels = self.strings(_attribute(vector, "levels"))
             codes, names = pd.factorize(pd.Index(["NA" if s is None else s for s in levels]))

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from harness.formula.numbers import NUMBER_PATTERN
-from harness.formula.values import Flags, Integers
+from harness.arrays import Flags, Integers
+from harness.data.numbers import NUMBER_PATTERN
 from harness.tables.layout import Cells, Column, records_only
 from harness.tables.numerals import matches, respelled
 from harness.tables.options import ReadOptions
@@ -33,7 +33,8 @@ def _with_missing(column: Column, missing: Sequence[str]) -> Column:
 
 
 def _typed(column: Column) -> pd.Series:
-    words, codes = column.words, column.codes
+    words = column.words
+    codes = column.codes
     absent = matches(words, r"NA|[\s\p{Z}]*")
     present = words.filter(~absent)
     if matches(present, "T|TRUE|F|FALSE").all():

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.data.dates import written_dates
+from harness.data.table import SOURCE, to_value
+from harness.data.values import Text
 from harness.errors import HarnessWarning, InputError
-from harness.files import read_bytes, starts_with
-from harness.formula.columns import SOURCE, to_value
-from harness.formula.dates import written_dates
-from harness.formula.values import Text
+from harness.files.reading import read_bytes, starts_with
 from harness.tables import parquet
 from harness.tables.delimited import read_delimited
 from harness.tables.options import ReadOptions

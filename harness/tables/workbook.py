@@ -13,10 +13,10 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from harness.errors import InputError
-from harness.files import OLD_OFFICE_MARK, ZIP_MARK
+from harness.files.reading import OLD_OFFICE_MARK, ZIP_MARK, chosen_part
 from harness.tables import layout
 from harness.tables.layout import Cells, Column
-from harness.tables.options import ReadOptions, chosen_part
+from harness.tables.options import ReadOptions
 
 
 def is_workbook(content: bytes) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from harness.audit.run import PUBLISHED, audit_text
-from harness.files import R_SCRIPTS
+from harness.files.bundled import R_SCRIPTS
 from harness.parity.discovery import find_rscript
 
 HERE = Path(__file__).parent

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from harness import reproduction
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.reproduction import run as reproduction
 
 TRAP = REFERENCE_OUTPUTS / "data" / "traps" / "nb_theta"
 
@@ -75,7 +75,7 @@ def test_reproduce_shows_both_kinds_of_evidence(cli, tmp_path):
 
 
 def test_reproduce_fails_when_a_fit_is_off(cli, monkeypatch):
-    monkeypatch.setattr("harness.models.theta._STEP_TOLERANCE", 1.0)
+    monkeypatch.setattr("harness.models.glm.theta._STEP_TOLERANCE", 1.0)
     result = cli("reproduce", "kai2016")
     assert (result.exit_code, result.stdout.splitlines()[-1]) == (1, "FAIL: kai2016")
 

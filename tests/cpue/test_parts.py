@@ -8,8 +8,8 @@ from scipy import sparse
 from harness.cpue.grid import Convention, make_grid
 from harness.cpue.influence import Effect
 from harness.cpue.parts import Columns, model_parts, without_constant_factors
+from harness.data.table import Table
 from harness.errors import InputError
-from harness.formula.columns import Table
 from harness.formula.deparse import deparse
 from harness.formula.parser import parse
 from harness.formula.terms import expand

@@ -14,7 +14,7 @@ from harness.cpue.parts import Columns
 from harness.cpue.positions import inside
 from harness.cpue.resampling import Resampler
 from harness.cpue.scaling import area_weighted, scaled
-from harness.formula.columns import Table
+from harness.data.table import Table
 from harness.parity.transfer import for_r
 from harness.tables.dataset import Dataset
 

@@ -10,8 +10,8 @@ from harness.cpue.grid import Convention
 from harness.cpue.parts import Columns, model_parts
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import standardize
+from harness.data.table import Table
 from harness.errors import FitError
-from harness.formula.columns import Table
 from tests.recipe.study import YEAR, assert_close
 
 COLUMNS = Columns("year", "catch", "hooks")

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from harness.cpue.parts import Columns
+from harness.data.table import Table
 from harness.errors import InputError
-from harness.formula.columns import Table
 from harness.formula.evaluate import Scope
 from harness.recipe.steps import AnyStep
 from tests.cpue.rows import frame, grouped, or_missing, rows_of, total

@@ -8,17 +8,17 @@ import pytest
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
+from harness.data.numbers import format_numbers, round_decimals
+from harness.data.table import Table
+from harness.data.values import Factor, Text
 from harness.errors import FormulaError, RError
 from harness.formula.collation import sort_text
-from harness.formula.columns import Table
 from harness.formula.deparse import deparse_lines
 from harness.formula.design import build_design
 from harness.formula.evaluate import Scope
 from harness.formula.frame import FrameSpec, model_frame
 from harness.formula.knots import as_before_r_4_3
-from harness.formula.numbers import format_numbers, round_decimals
 from harness.formula.parser import parse
-from harness.formula.values import Factor, Text
 from harness.parity.r_versions import is_before_4_3
 from harness.parity.transfer import for_r
 from harness.tables.dataset import Dataset

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.formula.columns import Table, sharing_columns
+from harness.data.table import Table, sharing_columns
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.parity.transfer import for_r

@@ -9,7 +9,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from tests.strategies import logbooks
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

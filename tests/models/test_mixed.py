@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import harness
 from harness.cpue.glimmix.random_years import sas_criteria
 from harness.cpue.trends import trend
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from tests.strategies import logbooks
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

@@ -11,12 +11,12 @@ import harness
 from harness.models.algebra import cholesky, gram, least_squares
 from harness.models.algebra.least_squares import LeastSquares
 from harness.models.families import FAMILIES, NegativeBinomial
+from harness.models.glm.stacked import StackedDesign, resampled
+from harness.models.glm.theta import _gamma_terms
 from harness.models.irls import Control
+from harness.models.iterates import Iterate, Sets
 from harness.models.links import LINKS
 from harness.models.observations import Observations
-from harness.models.points import Point, Sets
-from harness.models.stacked import StackedDesign, resampled
-from harness.models.theta import _gamma_terms
 
 SEEDS = st.integers(0, 2**32)
 
@@ -111,7 +111,7 @@ def test_sums_by_cell_equal_sums_by_set(name, seed, with_offset):
     for sets in (fine, fine.merged(groups, 3, family)):
         predictor = rng.normal(size=sets.n_cells) * rng.choice([1, 30])
         with np.errstate(all="ignore"):
-            fast, plain = sets.point(family, predictor), Point(sets, family, predictor)
+            fast, plain = sets.iterate(family, predictor), Iterate(sets, family, predictor)
             np.testing.assert_allclose(fast.deviance, plain.deviance, rtol=1e-10)
             np.testing.assert_allclose(fast.sums, plain.sums, rtol=1e-9, atol=1e-11)
 

@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 
 TRAPS = REFERENCE_OUTPUTS / "data" / "traps"
 EXACT = ["all_positive_year", "decile_ties", "empty_cell", "level_locale", "na_tokens", "nb_theta"]

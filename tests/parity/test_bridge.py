@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.parity.bridge import BACKENDS, RSession
 from harness.parity.discovery import suitable_rpy2
 

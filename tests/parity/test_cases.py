@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 
 import harness
-from harness.models.residuals import residuals
+from harness.models.glm.residuals import residuals
+from harness.models.glm.summary import format_summary
 from harness.parity.cases import bundled_cases
 from harness.parity.quantities import deviance_tables
 from harness.parity.reference import load_reference
-from harness.printout.writer.summary import format_summary
 from tests.strategies import calls, logbooks
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
@@ -64,8 +64,8 @@ def with_rs_noise(model, reference):
     def settled(name, ours):
         return theirs[name] if abs(ours - theirs[name]) <= 10 * spread[name] else ours
 
-    point = copy.copy(model.estimate.point)
-    point.deviances = np.array([settled("deviance", point.deviance)])
+    iterate = copy.copy(model.estimate.iterate)
+    iterate.deviances = np.array([settled("deviance", iterate.deviance)])
     theta = model.theta
     if theta:
         theta = replace(
@@ -74,8 +74,8 @@ def with_rs_noise(model, reference):
             std_error=settled("theta_std_error", theta.std_error),
         )
         shift = theta.value - model.theta.value
-        point.family = replace(point.family, theta=point.family.theta + shift)
-    return replace(model, estimate=replace(model.estimate, point=point), theta=theta)
+        iterate.family = replace(iterate.family, theta=iterate.family.theta + shift)
+    return replace(model, estimate=replace(model.estimate, iterate=iterate), theta=theta)
 
 
 def summary_lines(fit, reference):
@@ -109,14 +109,14 @@ def test_summary_gives_that_text():
 def test_a_saturated_models_text_holds_whatever_the_sign_of_its_noise(noise):
     case = CASES["arguments/saturated"]
     fit = fit_case(case, harness.read_table(case.data))
-    fit._model.estimate.point.deviances = np.array([noise])
+    fit._model.estimate.iterate.deviances = np.array([noise])
     check_texts(case, fit)
 
 
 def test_a_deviance_beyond_rs_noise_is_not_excused():
     case = CASES["arguments/saturated"]
     fit = fit_case(case, harness.read_table(case.data))
-    fit._model.estimate.point.deviances = np.array([1e-12])
+    fit._model.estimate.iterate.deviances = np.array([1e-12])
     with pytest.raises(AssertionError):
         check_texts(case, fit)
 

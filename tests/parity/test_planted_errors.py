@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 
 TRAP = REFERENCE_OUTPUTS / "data" / "traps" / "nb_theta"
 CALL = (TRAP / "call.R").read_text()

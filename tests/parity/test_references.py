@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness import files
-from harness.files import REFERENCE_OUTPUTS
-from harness.hashing import content_hash
+from harness.files import reading as files
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.files.hashing import content_hash
 from harness.recipe.loading import bundled_recipes
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.cpue.rates import Standard
+from harness.cpue.rates import IndexEstimator
 from harness.parity import determined
 from harness.parity.cases import bundled_cases
 from harness.parity.comparison import compare_tables
@@ -138,6 +138,6 @@ def test_an_index_that_is_rounding_error_is_no_pass(real_data, tmp_path, monkeyp
     assert comparison.outcome == "INCONCLUSIVE"
     assert comparison.doubts[0].startswith("main/index is not identified")
 
-    honest = Standard.rates
-    monkeypatch.setattr(Standard, "rates", lambda *arguments: 890 * honest(*arguments))
+    honest = IndexEstimator.rates
+    monkeypatch.setattr(IndexEstimator, "rates", lambda *arguments: 890 * honest(*arguments))
     assert harness.verify_recipe(recipe, **options).outcome == "FAIL"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from harness.errors import InputError
-from harness.report.study.page import study_page
+from harness.report.page import study_page
 from tests.recipe.study import assert_close, covers, table
 from tests.report.fleet import undrawn
 

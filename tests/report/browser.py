@@ -74,11 +74,11 @@ class Browser:
             self._receive()
         state = self.evaluate(_STATE)
         asked = [event["request"]["url"] for event in self._seen("Network.requestWillBeSent")]
-        trouble = ("Page.javascriptDialogOpening", "Runtime.exceptionThrown", "Log.entryAdded")
+        fit_warnings = ("Page.javascriptDialogOpening", "Runtime.exceptionThrown", "Log.entryAdded")
         return Opened(
             **state,
             requests=[url for url in asked if url != address and not url.startswith("data:")],
-            problems=[str(event) for name in trouble for event in self._seen(name)],
+            problems=[str(event) for name in fit_warnings for event in self._seen(name)],
         )
 
     def evaluate(self, script):

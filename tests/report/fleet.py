@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import harness
-from harness.report.page import Table, Text
-from harness.report.study.page import study_page
+from harness.pages.page import Table, Text
+from harness.report.page import study_page
 
 DATA = '[data]\nyear = "year"\ncatch = "shark"\neffort = "hooks"\nper = 1000\nsimulated = true\n'
 TERMS = "factor(year) + area + depth"

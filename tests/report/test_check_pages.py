@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.audit.report.figures import index_figures
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.parity.cases import bundled_cases
-from harness.report.audit.figures import index_figures
-from harness.report.comparison_figures import excess
+from harness.parity.comparison_figures import excess
 
 HOSTILE = "=<script>$x^$"
 TRAP = REFERENCE_OUTPUTS / "data" / "traps" / "nb_theta"

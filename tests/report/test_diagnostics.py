@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from harness.cpue import quantile_residuals
-from harness.report.study.subject import Subject
+from harness.report.subject import Subject
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 
 FULL = "factor(year) + area * factor(qt) + poly(depth, 2) + vessel"

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from harness.files import write_together
-from harness.report import style
-from harness.report.page import Figure, Page, Section, Table, Text
-from harness.report.render import page_files
-from harness.report.spreadsheet import csv_text
+from harness.files.writing import write_together
+from harness.pages import style
+from harness.pages.page import Figure, Page, Section, Table, Text
+from harness.pages.render import page_files
+from harness.pages.spreadsheet import csv_text
 
 HOSTILE = '<script>alert(1)</script><img src="x.png"> $\\frac{$ 北太平洋'
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.report.study.maps import _View
+from harness.report.maps import _View
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 
 MAP = "diagnostics/map.csv"

@@ -9,8 +9,8 @@ import numpy as np
 import pypdfium2
 import pytest
 
-from harness.report.study.subject import Subject
-from harness.report.study.verdict import verdict
+from harness.report.subject import Subject
+from harness.report.verdict import verdict
 from tests.report.browser import collisions
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.parity.transfer import for_r
 from harness.recipe.loading import bundled_recipes
 from harness.tables.dataset import Dataset

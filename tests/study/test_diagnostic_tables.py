@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 from harness.cpue.parts import Columns
-from harness.formula.columns import Table
-from harness.formula.values import Factor
+from harness.data.table import Table
+from harness.data.values import Factor
+from harness.diagnostics import classes, residuals, totals
+from harness.diagnostics.cells import cells_of
+from harness.diagnostics.fitted import fitted_rows
+from harness.diagnostics.influence import influence_of
 from harness.recipe.loading import load_recipe
-from harness.study.diagnostics import classes, residuals, totals
-from harness.study.diagnostics.cells import cells_of
-from harness.study.diagnostics.fitted import fitted_rows
-from harness.study.diagnostics.influence import influence_of
-from harness.study.diagnostics.roles import Roles, find_roles
+from harness.study.roles import Roles, find_roles
 from tests.recipe.study import Study, assert_close, table
 
 COLUMNS = Columns("year", "catch", "hooks", per=10)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import harness
-from harness.results.tables import result_tables
+from harness.study.result_tables import result_tables
 from tests.study.recipes import model, step
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

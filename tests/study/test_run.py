@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import harness
 from harness.errors import FitError
-from harness.files import REFERENCE_OUTPUTS
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.recipe.loading import bundled_recipes
 from tests.study.recipes import BASE, BOOTSTRAP, TERMS, model, step
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
-from harness.files import read_bytes
+from harness.files.reading import read_bytes
 from harness.tables.dataset import Dataset
 from harness.tables.options import ReadOptions
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.files import REFERENCE_OUTPUTS
-from harness.report.folder import save_report
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.pages.folder import save_report
 from tests.writing.faults import Killed, failing, open_in_excel, snapshot, visible, watching
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")

@@ -10,9 +10,9 @@ import sys
 import psutil
 import pytest
 
-from harness import writing
 from harness.errors import InputError
-from harness.writing import recover, write_atomically, write_together
+from harness.files import writing
+from harness.files.writing import recover, write_atomically, write_together
 from tests.writing.faults import Killed, failing, in_use, open_in_excel, snapshot, visible, watching
 
 OLD = {"a.csv": b"old a", "same.csv": b"same", "gone/b.csv": b"old b", "list": b"old list"}

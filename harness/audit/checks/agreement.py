@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from harness.audit.checks.fit import is_linear
 from harness.audit.labels import Block, likeness
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.relations import Relation, relate
 from harness.audit.steps import Step, Steps
 from harness.formula.deparse import label
@@ -19,12 +19,13 @@ _ENDS = (
 )
 
 
-def with_its_summary(table: Steps, neighbours: Sequence[Model]) -> Steps:
+def with_its_summary(table: Steps, neighbours: Sequence[PrintedModel]) -> Steps:
     """The table, tied to the first of the summaries around it that is evidently of the same fit.
 
     One formula is often fitted to several data sets, so most of the shared numbers must agree too.
     """
-    best, fewest = table, None
+    best = table
+    fewest = None
     for model in neighbours:
         tied = replace(table, model=model)
         if table.layout == "single-term" and _starts_from(table, model):
@@ -35,7 +36,8 @@ def with_its_summary(table: Steps, neighbours: Sequence[Model]) -> Steps:
             failures = agreeing.count(False)
             mostly = 2 * failures < len(agreeing) and ends.count(False) <= 1
             if mostly and (fewest is None or failures < fewest):
-                best, fewest = tied, failures
+                best = tied
+                fewest = failures
     return best
 
 
@@ -44,7 +46,7 @@ def check_agreement(table: Steps) -> Iterator[Relation]:
     yield from _squared_t(table)
 
 
-def _starts_from(table: Steps, model: Model) -> bool:
+def _starts_from(table: Steps, model: PrintedModel) -> bool:
     """drop1() names its model only by the deviance and the AIC that it has with no term dropped."""
     full = next(row for row in table.rows if row.label == "<none>")
     pairs = [(full.cells.get(role), model.numbers.get(field)) for role, field in _OF_FULL_MODEL]
@@ -52,7 +54,7 @@ def _starts_from(table: Steps, model: Model) -> bool:
     return bool(agreeing) and all(agreeing)
 
 
-def _same_model(table: Steps, model: Model) -> bool:
+def _same_model(table: Steps, model: PrintedModel) -> bool:
     terms = model.call.terms if model.call and not model.printed.omitted else None
     if terms is None or model.layout is None or table.family not in (None, model.family):
         return False
@@ -65,7 +67,7 @@ def _term_rows(table: Steps) -> list[Step]:
     return [row for row in table.rows if row.label not in ("NULL", "(Intercept)", "Residuals")]
 
 
-def _blocks(table: Steps, model: Model) -> dict[Step, Block]:
+def _blocks(table: Steps, model: PrintedModel) -> dict[Step, Block]:
     if table.layout == "single-term":
         return {}
     blocks = model.layout.blocks[model.has_intercept :] if model.layout else ()
@@ -88,14 +90,15 @@ def _shared(table: Steps) -> Iterator[Relation]:
             yield relate("df-levels", df, estimated, rule, doubt=doubt)
 
 
-def _name(model: Model) -> str:
+def _name(model: PrintedModel) -> str:
     return model.place.subject
 
 
 def _ends(table: Steps) -> Iterator[Relation]:
     if table.model and table.layout == "sequential":
         for position, role, field in _ENDS:
-            printed, twin = table.rows[position].printed(role), table.model.numbers.get(field)
+            printed = table.rows[position].printed(role)
+            twin = table.model.numbers.get(field)
             if printed and twin:
                 yield relate("same-number", printed, twin, f"{_name(table.model)} prints it too.")
 

@@ -23,7 +23,8 @@ def compared_with(table: Steps) -> Bases:
         return {row: full for row in rows if row is not full}
     if table.layout != "typed":
         return {} if table.layout == "marginal" else previous
-    nested, first = _nested(rows), dict.fromkeys(rows[1:], rows[0])
+    nested = _nested(rows)
+    first = dict.fromkeys(rows[1:], rows[0])
     cumulative = any(terms_in(base.label) for base in nested.values())
     options = {"nested": nested} if cumulative else {}
     options |= {"previous": previous, "first": first}
@@ -66,7 +67,8 @@ def check_changes(table: Steps, bases: Bases) -> Iterator[Relation]:
 
 def _likelihood_ratio(table: Steps, row: Step, base: Step) -> Iterator[Relation]:
     printed = row.printed("lr_chisq")
-    larger, smaller = minus_twice_log_likelihood(row), minus_twice_log_likelihood(base)
+    larger = minus_twice_log_likelihood(row)
+    smaller = minus_twice_log_likelihood(base)
     if printed and larger and smaller:
         rule = (
             f"The likelihood ratio statistic is the change in -2 log-likelihood from {base.label}."
@@ -84,7 +86,8 @@ def minus_twice_log_likelihood(row: Step) -> Quantity | None:
 
 def parameters_of(row: Step) -> Quantity | None:
     """As printed, or else the whole number that AIC and the log-likelihood come nearest to."""
-    aic, fit = row.cells.get("aic"), minus_twice_log_likelihood(row)
+    aic = row.cells.get("aic")
+    fit = minus_twice_log_likelihood(row)
     if "parameters" in row.cells or not (aic and fit and (aic - fit).interval.bounded):
         return row.cells.get("parameters")
     return exact(max(round((aic - fit).interval.middle / 2), 1))

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from harness.audit import distributions, intervals
 from harness.audit.checks.stars import check_stars
 from harness.audit.findings import Verdict, not_checkable, remark
-from harness.audit.model import Model, Row
+from harness.audit.model import PrintedModel, Row
 from harness.audit.quantities import Figure, Quantity, apply
 from harness.audit.relations import Check, Relation, relate
 
 FIXED_DISPERSION = ("binomial", "poisson")
 
 
-def check_coefficients(model: Model) -> Iterator[Check]:
+def check_coefficients(model: PrintedModel) -> Iterator[Check]:
     name = _statistic_name(model)
     starred = any(row.printed.stars for row in model.rows)
     for row in model.rows:
@@ -25,7 +25,7 @@ def check_coefficients(model: Model) -> Iterator[Check]:
             yield not_checkable("statistic", row.place, "The row has no finite statistic.")
 
 
-def _statistic_name(model: Model) -> str | None:
+def _statistic_name(model: PrintedModel) -> str | None:
     """R uses t wherever it estimates the dispersion, however many degrees of freedom there are."""
     if model.printed.statistic_name or model.family is None:
         return model.printed.statistic_name
@@ -35,7 +35,7 @@ def _statistic_name(model: Model) -> str | None:
     return "z" if fixed or (dispersion and dispersion.text == "1") else "t"
 
 
-def _check_row(model: Model, row: Row, name: str | None, starred: bool) -> Iterator[Check]:
+def _check_row(model: PrintedModel, row: Row, name: str | None, starred: bool) -> Iterator[Check]:
     statistic = row.cells["statistic"]
     ratio = row.cells["estimate"] / row.cells["std_error"]
     yield relate("statistic", statistic, ratio, "The statistic is estimate over standard error.")

@@ -38,7 +38,8 @@ def degrees_of(terms: Iterable[Term], factors: Mapping[str, Quantity]) -> Quanti
 
 
 def _added_terms(row: Step, base: Step | None) -> frozenset[Term]:
-    terms, before = terms_in(row.label), terms_in(base.label) if base else frozenset()
+    terms = terms_in(row.label)
+    before = terms_in(base.label) if base else frozenset()
     if before and before < terms:
         return terms - before
     # On a row of its own, Year*Area stands for the interaction alone.

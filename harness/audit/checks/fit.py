@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from harness.audit.checks.coefficients import FIXED_DISPERSION
 from harness.audit.findings import not_checkable
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, figure
 from harness.audit.relations import Check, relate
 from harness.printout.reader import read_number
@@ -22,15 +22,16 @@ _CONTROLS = ("control", "maxit", "epsilon")
 _EPSILON = 1e-8
 
 
-def check_fit(model: Model) -> Iterator[Check]:
+def check_fit(model: PrintedModel) -> Iterator[Check]:
     yield from _row_counts(model)
     yield from _deviances(model)
     yield from _dispersion(model)
     yield from _theta(model)
 
 
-def _row_counts(model: Model) -> Iterator[Check]:
-    df_residual, n = model.numbers.get("df_residual"), model.observations
+def _row_counts(model: PrintedModel) -> Iterator[Check]:
+    df_residual = model.numbers.get("df_residual")
+    n = model.observations
     if df_residual and n:
         rule = f"The residual degrees of freedom are the observations less {model.rank} rows."
         yield relate("row-count", df_residual, n - model.rank, rule)
@@ -41,8 +42,9 @@ def _row_counts(model: Model) -> Iterator[Check]:
         yield relate("aliased-rows", not_defined, aliased, "Each one not defined is a row of NA.")
 
 
-def _deviances(model: Model) -> Iterator[Check]:
-    deviance, null = model.numbers.get("deviance"), model.numbers.get("null_deviance")
+def _deviances(model: PrintedModel) -> Iterator[Check]:
+    deviance = model.numbers.get("deviance")
+    null = model.numbers.get("null_deviance")
     if deviance and null:
         is_firm = _excess_is_an_error(model, deviance, null)
         doubt = None if is_firm else "The fit may not have converged."
@@ -55,9 +57,10 @@ def _deviances(model: Model) -> Iterator[Check]:
         yield relate("residuals", deviance, extremes, rule, ">=")
 
 
-def _excess_is_an_error(model: Model, deviance: Figure, null: Figure) -> bool:
+def _excess_is_an_error(model: PrintedModel, deviance: Figure, null: Figure) -> bool:
     """Whether the fit went far enough for a deviance above the null's to be an error."""
-    iterations, call = model.printed.iterations, model.call
+    iterations = model.printed.iterations
+    call = model.call
     if iterations is None or iterations.value >= _MOST_ITERATIONS:
         return False
     if call and call.arguments.keys() & _CONTROLS:
@@ -72,9 +75,10 @@ def _excess_is_an_error(model: Model, deviance: Figure, null: Figure) -> bool:
     return deviance.interval.low - null.interval.high > last_step
 
 
-def _dispersion(model: Model) -> Iterator[Check]:
+def _dispersion(model: PrintedModel) -> Iterator[Check]:
     dispersion = model.numbers.get("dispersion")
-    deviance, df = model.numbers.get("deviance"), model.numbers.get("df_residual")
+    deviance = model.numbers.get("deviance")
+    df = model.numbers.get("df_residual")
     if dispersion is None:
         return
     supplied = "summary() may have been given a dispersion."
@@ -93,15 +97,16 @@ def _dispersion(model: Model) -> Iterator[Check]:
         yield not_checkable("dispersion", dispersion.place, reason, dispersion.text)
 
 
-def is_linear(model: Model) -> bool:
+def is_linear(model: PrintedModel) -> bool:
     """Whether it is Gaussian with the identity link, which takes exactly two iterations."""
     iterations = model.printed.iterations
     two_steps = model.link is None and iterations is not None and iterations.value == 2
     return model.family == "gaussian" and (model.link == "identity" or two_steps)
 
 
-def _theta(model: Model) -> Iterator[Check]:
-    theta, in_family = model.numbers.get("theta"), model.numbers.get("family_theta")
+def _theta(model: PrintedModel) -> Iterator[Check]:
+    theta = model.numbers.get("theta")
+    in_family = model.numbers.get("family_theta")
     in_call = _theta_in_call(model)
     if theta and in_call:
         yield relate("theta", theta, in_call, "glm.nb writes its final theta into the call.")
@@ -111,7 +116,7 @@ def _theta(model: Model) -> Iterator[Check]:
         yield relate("theta", in_family, final, "The family's name repeats theta.", doubt=doubt)
 
 
-def _theta_in_call(model: Model) -> Figure | None:
+def _theta_in_call(model: PrintedModel) -> Figure | None:
     """In a call as it was typed, `init.theta` is only a starting value; R's own has ten digits."""
     text = model.call.arguments.get("init.theta", "") if model.call else ""
     number = read_number(text, model.printed.call_line or 0)

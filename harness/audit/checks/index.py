@@ -39,7 +39,9 @@ def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
 def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
-        cv, se, log_se = row.printed("cv"), row.cells.get("se"), row.cells.get("log_se")
+        cv = row.printed("cv")
+        se = row.cells.get("se")
+        log_se = row.cells.get("log_se")
         if cv is None:
             continue
         options: dict[str, Quantity] = {}
@@ -104,7 +106,9 @@ def _limit_pair(row: Step, low: Quantity, high: Quantity, rule: str) -> Iterator
 
 def _spreads(row: Step, units: tuple[int, ...]) -> dict[str, tuple[Quantity, Quantity, bool]]:
     """By convention: the centre, the spread that z multiplies, and whether on the log scale."""
-    se, cv, index = row.cells.get("se"), row.cells.get("cv"), row.cells.get("index")
+    se = row.cells.get("se")
+    cv = row.cells.get("cv")
+    index = row.cells.get("index")
     ratios = {f"CV{'/100' * (u == 100)}": cv / u if u > 1 else cv for u in units} if cv else {}
     if se and index:
         ratios = {"se/index": se / index, **ratios}
@@ -129,7 +133,8 @@ def _symmetric(rows: Sequence[Step]) -> dict[str, list[Relation]]:
     """With no spread that fits, the limits may still be symmetric about the index."""
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
-        lower, upper = row.cells.get("lower"), row.cells.get("upper")
+        lower = row.cells.get("lower")
+        upper = row.cells.get("upper")
         for role, name in _CENTRES.items():
             if (centre := row.printed(role)) and lower and upper:
                 middles = {"normal": (lower + upper) / 2, "lognormal": sqrt(lower * upper)}

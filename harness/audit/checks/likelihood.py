@@ -9,7 +9,7 @@ from harness.audit.digits import suspects
 from harness.audit.distributions import gaussian_minus_twice_log_likelihood
 from harness.audit.findings import not_checkable
 from harness.audit.intervals import Interval
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Quantity, apply
 from harness.audit.relations import Check, Relation, relate
 from harness.formula import syntax
@@ -18,8 +18,9 @@ _LOGICAL = ("<", ">", "<=", ">=", "==", "!=", "!", "&", "|", "%in%", "factor", "
 _WRAPPERS = ("(", "I", "as.numeric", "as.integer")
 
 
-def check_aic(model: Model) -> Iterator[Check]:
-    aic, deviance = model.numbers.get("aic"), model.numbers.get("deviance")
+def check_aic(model: PrintedModel) -> Iterator[Check]:
+    aic = model.numbers.get("aic")
+    deviance = model.numbers.get("deviance")
     n = model.observations
     if aic is None:
         return
@@ -37,7 +38,7 @@ def check_aic(model: Model) -> Iterator[Check]:
         yield not_checkable("aic", aic.place, reason, aic.text)
 
 
-def _gaussian(model: Model, aic: Figure, deviance: Figure, n: Quantity) -> Relation:
+def _gaussian(model: PrintedModel, aic: Figure, deviance: Figure, n: Quantity) -> Relation:
     doubt = None
     if model.call is None or model.call.weighted:
         doubt = "Prior weights would add the sum of their logarithms, which is not printed."
@@ -46,14 +47,14 @@ def _gaussian(model: Model, aic: Figure, deviance: Figure, n: Quantity) -> Relat
     return relate("aic", aic, recomputed, rule, doubt=doubt)
 
 
-def _count_bound(model: Model, aic: Figure, deviance: Figure) -> Relation:
+def _count_bound(model: PrintedModel, aic: Figure, deviance: Figure) -> Relation:
     rule = "For counts, AIC is at least the deviance plus 2 for each coefficient."
     weighted = model.call is None or model.call.weighted
     doubt = "R rounds weighted successes to whole numbers." if weighted else None
     return relate("aic", aic, deviance + 2 * model.parameters, rule, ">=", doubt)
 
 
-def _binomial(model: Model, aic: Figure, deviance: Figure) -> Iterator[Check]:
+def _binomial(model: PrintedModel, aic: Figure, deviance: Figure) -> Iterator[Check]:
     rule = "With a response of 0 or 1, AIC is the deviance plus 2 for each coefficient."
     equality = relate("aic", aic, deviance + 2 * model.parameters, rule)
     null = _null_deviance(model)
@@ -65,7 +66,7 @@ def _binomial(model: Model, aic: Figure, deviance: Figure) -> Iterator[Check]:
         yield null
 
 
-def _is_binary(model: Model, equality: Relation, null: Relation | None) -> bool:
+def _is_binary(model: PrintedModel, equality: Relation, null: Relation | None) -> bool:
     """Whether each row is one trial. A bare name may also stand for a matrix of counts."""
     terms = model.call.terms if model.call else None
     response = terms.variables[0] if terms and terms.has_response else None
@@ -83,8 +84,9 @@ def _is_binary(model: Model, equality: Relation, null: Relation | None) -> bool:
     return slight or bool(suspects([equality], [equality], {}))
 
 
-def _null_deviance(model: Model) -> Relation | None:
-    null, n = model.numbers.get("null_deviance"), model.observations
+def _null_deviance(model: PrintedModel) -> Relation | None:
+    null = model.numbers.get("null_deviance")
+    n = model.observations
     if not (null and n and model.has_intercept and model.call) or model.call.has_offset:
         return None
     rule = "With a response of 0 or 1, the null deviance is that of a whole number of ones."

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from harness.audit.findings import Finding, Verdict, not_checkable, remark
 from harness.audit.labels import Block, Column
-from harness.audit.model import Model, Row
+from harness.audit.model import PrintedModel, Row
 from harness.errors import counted
 
 
-def check_labels(model: Model) -> Iterator[Finding]:
+def check_labels(model: PrintedModel) -> Iterator[Finding]:
     if model.layout is None:
         yield from _without_formula(model)
         return
@@ -34,7 +34,7 @@ def _check_label(row: Row, column: Column | None) -> Finding:
     return remark("label", Verdict.DAMAGED, row.place, note, label, column.label)
 
 
-def _incomplete(model: Model, block: Block) -> Finding:
+def _incomplete(model: PrintedModel, block: Block) -> Finding:
     place = model.rows[block.rows[0]].place if block.rows else model.place
     reason = (
         f"{block.term} has {counted(len(block.rows), 'row')}, which its factors' levels do not "
@@ -43,7 +43,7 @@ def _incomplete(model: Model, block: Block) -> Finding:
     return not_checkable("label", place, reason)
 
 
-def _without_formula(model: Model) -> Iterator[Finding]:
+def _without_formula(model: PrintedModel) -> Iterator[Finding]:
     reason = "Column order needs a formula that names these terms, and none is printed."
     yield not_checkable("label", model.place, reason)
     seen: Counter[str] = Counter()

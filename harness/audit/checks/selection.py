@@ -46,7 +46,9 @@ def _log_likelihoods(table: Steps) -> Sequence[Check]:
 def _aics(table: Steps) -> Sequence[Check]:
     conventions: dict[str, list[Relation]] = {}
     for row in table.rows:
-        aic, fit, k = row.printed("aic"), minus_twice_log_likelihood(row), parameters_of(row)
+        aic = row.printed("aic")
+        fit = minus_twice_log_likelihood(row)
+        k = parameters_of(row)
         if not (aic and fit and k):
             continue
         # A count of coefficients leaves out the variance, or theta, which AIC counts.
@@ -64,7 +66,8 @@ def _bics(table: Steps) -> Sequence[Check]:
     offsets = {row: row.cells[aic] for row in sizes}
     if sizes and (aic != "aic" or not all(map(parameters_of, sizes))):
         best = min(sizes, key=lambda row: row.cells[aic].interval.middle)
-        shift, size = best.cells[bic] - best.cells[aic], sizes.pop(best)
+        shift = best.cells[bic] - best.cells[aic]
+        size = sizes.pop(best)
         sizes = {row: k - size for row, k in sizes.items()}
         offsets = {row: row.cells[aic] + shift for row in sizes}
     n = _observations(table)
@@ -98,7 +101,8 @@ def _size(table: Steps, row: Step) -> Quantity | None:
 
 def _differences(table: Steps) -> Iterator[Check]:
     for criterion in ("aic", "bic"):
-        role, name = f"delta_{criterion}", criterion.upper()
+        role = f"delta_{criterion}"
+        name = criterion.upper()
         rows = table.having(criterion, role)
         if rows:
             least = aggregate(intervals.least, "min", (row.cells[criterion] for row in rows))

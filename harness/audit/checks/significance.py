@@ -56,7 +56,8 @@ def _scale(table: Steps) -> _Scale:
     if table.model and (dispersion := table.model.numbers.get("dispersion")):
         own = exact(1) if dispersion.text == "1" else dispersion
         return _Scale({"the summary's dispersion": own}, None)
-    largest, mean = _largest(table), {}
+    largest = _largest(table)
+    mean = {}
     if largest and "residual_deviance" in largest.cells:
         ratio = largest.cells["residual_deviance"] / largest.cells["residual_df"]
         mean = {"the largest model's deviance over its degrees of freedom": ratio}
@@ -68,7 +69,8 @@ def _scale(table: Steps) -> _Scale:
 def _df(row: Step, bases: Bases) -> Quantity | None:
     if df := change_of(row, bases, "df", "residual_df"):
         return df
-    own, before = parameters_of(row), parameters_of(bases[row]) if row in bases else None
+    own = parameters_of(row)
+    before = parameters_of(bases[row]) if row in bases else None
     return absolute(own - before) if own and before else None
 
 
@@ -111,7 +113,8 @@ def _deletion_aics(table: Steps, bases: Bases) -> Sequence[Check]:
     fixed = table.model and table.model.family in FIXED_DISPERSION
     relations = []
     for row, full in bases.items():
-        aic, df = row.printed("aic"), row.cells.get("df")
+        aic = row.printed("aic")
+        df = row.cells.get("df")
         own, before = (step.cells.get("residual_deviance") for step in (row, full))
         if aic and df and own and before and "aic" in full.cells:
             level = full.cells["aic"] + (own - before)
@@ -155,7 +158,8 @@ def _p_from_chisq(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
     direct: list[Relation] = []
     conventions: dict[str, list[Relation]] = {name: [] for name in scale.options}
     for row in table.rows:
-        p, df = row.printed("p"), _df(row, bases)
+        p = row.printed("p")
+        df = _df(row, bases)
         if not (p and df):
             continue
         if statistic := row.cells.get("lr_chisq") or row.cells.get("chisq"):

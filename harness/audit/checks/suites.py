@@ -12,12 +12,12 @@ from harness.audit.checks.order import check_labels
 from harness.audit.checks.selection import check_selection
 from harness.audit.checks.significance import check_tests
 from harness.audit.findings import not_checkable
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.relations import Check
 from harness.audit.steps import Steps
 
 
-def check_summary(model: Model) -> Iterator[Check]:
+def check_summary(model: PrintedModel) -> Iterator[Check]:
     yield from check_labels(model)
     yield from check_coefficients(model)
     yield from check_fit(model)

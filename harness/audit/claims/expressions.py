@@ -121,7 +121,8 @@ def _compare(function: str, left: Item, right: Item) -> bool:
     """An empty cell, or a word among years, such as "Average", equals nothing and has no order."""
     if isinstance(left, str) != isinstance(right, str):
         left, right = (item.text if isinstance(item, Quantity) else item for item in (left, right))
-    a, b = plain(left), plain(right)
+    a = plain(left)
+    b = plain(right)
     return function == "!=" if a is None or b is None else _COMPARISONS[function](a, b)
 
 

@@ -12,7 +12,7 @@ from harness.audit.claims.schema import ClaimsFile, ClaimSpec, IndexSpec, read_c
 from harness.audit.claims.vectors import ClaimError, Vector, paired
 from harness.audit.documents import Examined, examine, read_document
 from harness.audit.findings import not_checkable
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Place, Quantity, figure
 from harness.audit.rebuild import RebuiltIndex, Target, rebuild_index
 from harness.audit.relations import Check, Relation, Sign
@@ -98,7 +98,8 @@ def _numbers(found: Examined, spec: ClaimsFile, path: Path, text: str) -> dict[s
 def _literal(text: str, place: Place, to_nearest: float | None = None) -> Figure | None:
     printed = read_cell(text, place.line or 0)
     if printed and to_nearest:
-        low, high = printed.value - to_nearest / 2, printed.value + to_nearest / 2
+        low = printed.value - to_nearest / 2
+        high = printed.value + to_nearest / 2
         printed = replace(printed, low=low, high=high, unit=to_nearest)
     return replace(figure(printed, place), typed=not to_nearest) if printed else None
 
@@ -108,7 +109,7 @@ def _add_tables(
     spec: ClaimsFile,
     path: Path,
     numbers: dict[str, Vector],
-    models: Mapping[str, Model],
+    models: Mapping[str, PrintedModel],
 ) -> Scope:
     sheets = {}
     for name, table in spec.tables.items():
@@ -124,7 +125,7 @@ def _add_tables(
     return scope
 
 
-def _model(name: str, models: Mapping[str, Model]) -> Model:
+def _model(name: str, models: Mapping[str, PrintedModel]) -> PrintedModel:
     if name not in models:
         known = suggestion(name, models) if models else "Name it under [[printouts]]."
         raise ClaimError(f"there is no summary {name}. {known}")
@@ -165,7 +166,7 @@ def _relation(claim: ClaimSpec, sign: Sign, place: Place, a: Quantity, b: Quanti
     return Relation("claim", at, a, b, rule, sign, claim.unless)
 
 
-def _target(index: IndexSpec, scope: Scope, models: Mapping[str, Model]) -> Target:
+def _target(index: IndexSpec, scope: Scope, models: Mapping[str, PrintedModel]) -> Target:
     column = evaluate(index.printed, scope)
     pairs = zip(column.keys, column.items, strict=False)
     printed = {year: cell for year, cell in pairs if isinstance(cell, Figure)}

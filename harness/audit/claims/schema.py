@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from harness.errors import InputError
-from harness.files import read_text
+from harness.files.reading import read_text
 from harness.recipe.settings import read_toml, validated
 
 VERSION = 1
@@ -95,7 +95,8 @@ class ClaimsFile(_Section):
 
 def read_claims(path: Path) -> tuple[ClaimsFile, str]:
     """The file's content and its text."""
-    content, text = read_toml(path), read_text(path)
+    content = read_toml(path)
+    text = read_text(path)
     if content.get("version") != VERSION:
         found = f"is version {content['version']!r}" if "version" in content else "has no version"
         raise InputError(

@@ -8,11 +8,11 @@ from harness.audit.claims.expressions import Scope, Table, evaluate, row_named
 from harness.audit.claims.schema import TableSpec
 from harness.audit.claims.vectors import ClaimError, Item, Vector, paired
 from harness.audit.findings import Verdict, not_checkable, remark
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Quantity, exact
 from harness.audit.relations import Check, Relation
 from harness.audit.sheets import roles, tables
-from harness.audit.sheets.grids import Grid, read_grids
+from harness.audit.sheets.grids import CellGrid, read_grids
 from harness.audit.sheets.sheet import Restoration, Sheet, build_sheet
 from harness.errors import listing, suggestion
 
@@ -34,7 +34,7 @@ def load_sheet(name: str, spec: TableSpec, folder: Path) -> Sheet:
     return build_sheet(grid, name, key, counts, restored)
 
 
-def _grid(grids: list[Grid], spec: TableSpec) -> Grid:
+def _grid(grids: list[CellGrid], spec: TableSpec) -> CellGrid:
     sheets = {grid.sheet or "": grid for grid in grids}
     if spec.sheet is None and len(grids) == 1:
         return grids[0]
@@ -79,7 +79,7 @@ def sheet_names(sheet: Sheet) -> Table:
     return table
 
 
-def summary_names(model: Model) -> Table:
+def summary_names(model: PrintedModel) -> Table:
     single: dict[str, Quantity | None] = {**model.numbers, "n": model.observations}
     single["rank"] = exact(model.rank)
     table = {name: Vector([value]) for name, value in single.items() if value}
@@ -88,7 +88,9 @@ def summary_names(model: Model) -> Table:
     return table
 
 
-def check_table(sheet: Sheet, spec: TableSpec, scope: Scope, model: Model | None) -> list[Check]:
+def check_table(
+    sheet: Sheet, spec: TableSpec, scope: Scope, model: PrintedModel | None
+) -> list[Check]:
     scope = scope.within(scope.table(sheet.place.subject))
     for header, expression in spec.supplied.items():
         sheet = _with_column(sheet, header, evaluate(expression, scope))
@@ -127,7 +129,8 @@ def _rearranged(sheet: Sheet, spec: TableSpec, checks: list[Check]) -> list[Chec
     """The checks that put scrambled cells back in their rows cannot also count as passed."""
     if spec.rearranged is None:
         return checks
-    by, names = spec.rearranged.by, dict.fromkeys(check.check for check in checks)
+    by = spec.rearranged.by
+    names = dict.fromkeys(check.check for check in checks)
     for name in set(by) - names.keys():
         raise ClaimError(f"{name} is no check of this table. {suggestion(name, names)}")
     words = "putting the table's cells back in order"

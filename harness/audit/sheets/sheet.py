@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from harness.audit.findings import Finding, Verdict, remark
 from harness.audit.quantities import Figure, Place, Quantity, count, figure, unreadable
 from harness.audit.sheets import cells
-from harness.audit.sheets.grids import Grid
+from harness.audit.sheets.grids import CellGrid
 
 # A value stored in full still carries the rounding error of the program that computed it.
 _FLOAT_ERROR = 1e-11
@@ -42,7 +42,7 @@ class Sheet:
 
 
 def build_sheet(
-    grid: Grid,
+    grid: CellGrid,
     name: str,
     key: int = 0,
     counts: Collection[int] = (),
@@ -50,7 +50,8 @@ def build_sheet(
 ) -> Sheet:
     """`counts` are the columns that were never rounded. `restored` is by row and column."""
     restored = restored or {}
-    lines, extracted = tuple(grid.rows), list(zip(*grid.rows.values(), strict=True))
+    lines = tuple(grid.rows)
+    extracted = list(zip(*grid.rows.values(), strict=True))
     texts = tuple(
         tuple(restored[r, k].value if (r, k) in restored else text for r, text in enumerate(column))
         for k, column in enumerate(extracted)
@@ -62,7 +63,8 @@ def build_sheet(
         return Place(grid.source, lines[row], spot)
 
     def number(row: int, column: int) -> Figure | None:
-        text, at = texts[column][row], place(row, column)
+        text = texts[column][row]
+        at = place(row, column)
         printed = cells.read_cell(text, lines[row], mark)
         if printed is None or (mark == "." and cells.is_ambiguous(text, texts[column])):
             return None if cells.is_empty(text) else unreadable(text, at)

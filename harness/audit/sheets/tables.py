@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from harness.audit.checks.agreement import with_its_summary
 from harness.audit.checks.index import check_index
 from harness.audit.checks.suites import check_steps
-from harness.audit.model import Model
+from harness.audit.model import PrintedModel
 from harness.audit.quantities import Quantity
 from harness.audit.relations import Check
 from harness.audit.sheets import roles as column_roles
@@ -28,7 +28,7 @@ class Context:
     family: str | None = None
     levels: Mapping[str, Quantity] = field(default_factory=dict)
     observations: Quantity | None = None
-    model: Model | None = None
+    model: PrintedModel | None = None
 
 
 def kind_of(headers: Sequence[str]) -> str | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from harness.formula.terms import Term
-from harness.models.model import Solved
+from harness.models.glm.model import Solved
 
 SIGNIFICANCE = 0.05
 
@@ -27,7 +27,8 @@ class Deviance:
 
     def against(self, smaller: "Deviance") -> dict[str, float]:
         """A row of the deviance table. `p` is of the likelihood ratio, with any scale by ML."""
-        df, change = smaller.df - self.df, smaller.value - self.value
+        df = smaller.df - self.df
+        change = smaller.value - self.value
         if df == 0 or self.df == 0:
             return {"df": df, "residual_deviance": self.value, "change": change * bool(df)}
         ratio = self.n * math.log(smaller.value / self.value) if self.is_normal else change
@@ -95,7 +96,8 @@ def by_deviance_per_df(
             if best is None:
                 break
             chosen.append(best)
-            rows[best.label], here = gains[best], trials[best]
+            rows[best.label] = gains[best]
+            here = trials[best]
     return chosen, _table(null, rows)
 
 
@@ -114,7 +116,8 @@ def by_share_of_deviance(
         trial = fit([*entered, term])
         rows[term.label] = trial.against(here)
         if len(term.variables) == 1:
-            entered, here = [*entered, term], trial
+            entered = [*entered, term]
+            here = trial
     table = _table(null, rows)
     passing = table.index[
         (table["percent_of_total"] >= percent) & (table["p_value"] < SIGNIFICANCE)

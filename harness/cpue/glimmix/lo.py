@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.cpue.lognormal import finney_g, lo_correction
-from harness.formula.values import Floats
 
 
 def positive_rate(

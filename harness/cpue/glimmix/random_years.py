@@ -26,7 +26,8 @@ def sas_criteria(deviance: float, n_variances: int, size: int) -> dict[str, floa
 
 
 def _criteria(model: MixedModel) -> dict[str, float]:
-    fit, first = model.fit, next(iter(model.groups.values()), None)
+    fit = model.fit
+    first = next(iter(model.groups.values()), None)
     size = len(model.frame.rows) - len(fit.fixed.kept) if first is None else len(first.levels)
     n_variances = int((fit.profile.ratios > _AT_ZERO).sum()) + (model.call.scale is None)
     return sas_criteria(fit.criterion, n_variances, size)
@@ -43,7 +44,8 @@ def add_random(
     rows = {"start": _criteria(model) | {"lrt": math.nan, "lrt_p": math.nan, "kept": 1.0}}
     for term in offered:
         trial = fit([*model.call.random, term])
-        old, new = _criteria(model), _criteria(trial)
+        old = _criteria(model)
+        new = _criteria(trial)
         varies = trial.fit.profile.ratios[-1] > _AT_ZERO
         lrt = (old["deviance"] - new["deviance"]) * varies
         # Pseudo-data differ between binomial fits, so this can be negative, and then has no p.

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Flags, Floats, Integers
 from harness.cpue.glimmix import forward, lo
 from harness.cpue.glimmix.random_years import add_random
 from harness.cpue.grid import factor_columns
@@ -20,14 +21,14 @@ from harness.cpue.parts import (
     without_constant_factors,
 )
 from harness.cpue.rates import Years
+from harness.data.table import Table, sharing_columns
+from harness.data.values import Factor
 from harness.errors import InputError, listing
 from harness.formula import syntax
-from harness.formula.columns import Table, sharing_columns
 from harness.formula.parser import parse
 from harness.formula.random_terms import RandomTerm, split_random, with_random
 from harness.formula.syntax import Argument, Call, Name, Number
 from harness.formula.terms import Term, Terms, expand
-from harness.formula.values import Factor, Flags, Floats, Integers
 from harness.models.call import check_call
 from harness.models.mixed.inference import marginal_means
 from harness.models.mixed.model import MixedModel, fit_mixed
@@ -75,12 +76,18 @@ def standardize_lo(
     data: pd.DataFrame, columns: Columns, parts: Sequence[Part], method: Method
 ) -> LoSeries:
     table = Table(data)
-    years, catch = levels_of(table, columns.year, columns.collation), columns.catches(table)
-    tally, n = Years.count(years.codes, catch > 0, np.ones(len(catch))), len(years.levels)
-    models, warnings = {}, []
+    years = levels_of(table, columns.year, columns.collation)
+    catch = columns.catches(table)
+    tally = Years.count(years.codes, catch > 0, np.ones(len(catch)))
+    n = len(years.levels)
+    models = {}
+    warnings = []
     tables: dict[str, pd.DataFrame] = {}
     # A year that a part is not fitted to has a probability of 1, or a positive rate of 0.
-    p, c, plain, c_variance = np.ones(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    p = np.ones(n)
+    c = np.zeros(n)
+    plain = np.zeros(n)
+    c_variance = np.zeros(n)
     slopes = {part.name: np.zeros((n, 0)) for part in parts}
     for part in parts:
         fitted = tally.informative(part)
@@ -107,7 +114,8 @@ def standardize_lo(
             plain[rows] = np.exp(means.estimates + variances / 2)
     # On the log scale of the index, the binomial part's slope is 1 - p.
     slopes[BINOMIAL] = slopes[BINOMIAL] * (1 - p)[:, None]
-    p_variance, usable = p**2 * (slopes[BINOMIAL] ** 2).sum(axis=1), c * p > 0
+    p_variance = p**2 * (slopes[BINOMIAL] ** 2).sum(axis=1)
+    usable = c * p > 0
     with np.errstate(all="ignore"):
         correlation = (
             np.nan_to_num(pd.Series(p[usable]).corr(pd.Series(plain[usable]), min_periods=2))
@@ -132,7 +140,8 @@ def _choose(
     notes = [f"Left out, as a factor has one level: {listing(constant)}."] if constant else []
     if terms.offsets:
         raise InputError("Least-squares means have no offset. Remove it from the formula.")
-    chosen, tables = list(terms.terms), {}
+    chosen = list(terms.terms)
+    tables = {}
     if method.select != "none":
         nested = part.within(sets, columns.collation, terms)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from harness.formula.values import Flags, Floats, Integers
+from harness.arrays import Flags, Floats, Integers
 
 # Rounding in X'WX of about 1e-15 reaches the covariance divided by the smallest eigenvalue. This
 # bound keeps that a hundred times inside the tolerance against R.
@@ -53,7 +53,8 @@ def suspects(gram: Floats, lengths: Floats) -> Flags:
     A tiny ridge lets a factorization pass them all. Such a column's squared pivot is made of the
     ridge, and so grows with it, where any other hardly changes.
     """
-    scaled, pivots = gram / np.outer(lengths, lengths), []
+    scaled = gram / np.outer(lengths, lengths)
+    pivots = []
     for ridge in (_RIDGE, 10 * _RIDGE):
         np.fill_diagonal(scaled, 1 + ridge)
         root, failed = lapack.dpotrf(scaled)
@@ -70,10 +71,12 @@ def leftover_shares(
 
     The residuals are taken from the data, so no digit is lost.
     """
-    shares, width = [], max(1, _BLOCK_VALUES // len(weights))
+    shares = []
+    width = max(1, _BLOCK_VALUES // len(weights))
     for start in range(0, len(others), width):
         block = others[start : start + width]
-        left, step = matrix[:, block].toarray(), np.zeros((matrix.shape[1], len(block)))
+        left = matrix[:, block].toarray()
+        step = np.zeros((matrix.shape[1], len(block)))
         squared_length = weights @ left**2
         for _ in range(_MOST_REFINEMENTS):
             half = lapack.dtrtrs(root, (matrix.T @ (weights[:, None] * left))[kept], trans=1)[0]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from harness.formula.values import Floats, Integers
+from harness.arrays import Floats, Integers
 
 Gram = Callable[[Floats], Floats]
 
@@ -23,14 +23,16 @@ def gram_of(matrix: sparse.csr_array) -> Gram:
     n_rows, size = matrix.shape
     is_dense = np.bincount(matrix.indices, minlength=size) > _DENSE_SHARE * n_rows
     dense, others = map(np.flatnonzero, (is_dense, ~is_dense))
-    full, thin = matrix[:, dense].toarray(), matrix[:, others]
+    full = matrix[:, dense].toarray()
+    thin = matrix[:, others]
     is_lean = _pair_counts(thin).sum() <= _PAIRS_PER_ENTRY * thin.nnz < 2**31
     inner = _by_pairs(thin) if is_lean else _by_product(thin)
     # For an intercept and a covariate, a second copy of the other columns is not worth holding.
     rest, places = (thin.T, others) if len(dense) > 2 else (matrix.T, np.arange(size))
 
     def with_dense_columns(weights: Floats) -> Floats:
-        gram, weighted = np.empty((size, size), order="F"), full * weights[:, None]
+        gram = np.empty((size, size), order="F")
+        weighted = full * weights[:, None]
         gram[np.ix_(others, others)] = inner(weights)
         gram[np.ix_(places, dense)] = cross = rest @ weighted
         gram[np.ix_(dense, places)] = cross.T
@@ -57,13 +59,12 @@ def pair_products(matrix: sparse.csr_array) -> sparse.csc_array:
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     n_rows, size = matrix.shape
     starts = np.append(0, np.cumsum(_pair_counts(matrix))).astype(np.int32)
-    places, products = np.empty(starts[-1], dtype=np.int32), np.empty(starts[-1])
+    places = np.empty(starts[-1], dtype=np.int32)
+    products = np.empty(starts[-1])
     for first in range(0, n_rows, _BLOCK_ROWS):
         edges = matrix.indptr[first : first + _BLOCK_ROWS + 1]
-        own, pairs = (
-            slice(edges[0], edges[-1]),
-            slice(starts[first], starts[first + len(edges) - 1]),
-        )
+        own = slice(edges[0], edges[-1])
+        pairs = slice(starts[first], starts[first + len(edges) - 1])
         entries = np.arange(edges[0], edges[-1])
         # Each entry is paired with itself, and with those to its right.
         partners = np.repeat(edges[1:], np.diff(edges)) - entries
@@ -75,7 +76,8 @@ def pair_products(matrix: sparse.csr_array) -> sparse.csc_array:
 
 
 def _by_pairs(matrix: sparse.csr_array) -> Gram:
-    pairs, size = pair_products(matrix), matrix.shape[1]
+    pairs = pair_products(matrix)
+    size = matrix.shape[1]
     return lambda weights: (pairs @ weights).reshape(size, size).T
 
 
@@ -96,7 +98,8 @@ def factored_pair_products(matrix: sparse.csr_array) -> tuple[sparse.csr_array, 
     Rows with entries in the same columns differ only in their covariates. The second map sums the
     weights, and their products with the covariates, over such rows. The first places those sums.
     """
-    pairs, size = pair_products(matrix).tocoo(), matrix.shape[1]
+    pairs = pair_products(matrix).tocoo()
+    size = matrix.shape[1]
     is_covariate = np.bincount(matrix.indices, matrix.data != 1, size) > 0
     filled = np.packbits(matrix.toarray() != 0, axis=1)
     patterns = np.unique(filled, axis=0, return_inverse=True)[1].ravel()

@@ -7,7 +7,7 @@ R's rule: going left to right, a column is aliased if the earlier kept columns l
 import numpy as np
 from scipy import linalg, sparse
 
-from harness.formula.values import Floats
+from harness.arrays import Floats
 
 _BLOCK_VALUES = 4_000_000
 
@@ -27,8 +27,10 @@ def weighted_triangle(matrix: sparse.csr_array, weights: Floats, totals: Floats)
     """The square R of W^½ [X z], where `totals` is w z."""
     # Heavy rows first keeps Householder QR accurate when weights span many orders.
     order = np.argsort(-weights)[: np.count_nonzero(weights)]
-    matrix, scales = matrix[order], np.sqrt(weights[order])
-    targets, size = totals[order] / scales, matrix.shape[1] + 1
+    matrix = matrix[order]
+    scales = np.sqrt(weights[order])
+    targets = totals[order] / scales
+    size = matrix.shape[1] + 1
     triangle = np.empty((0, size))
     for rows in row_blocks(len(order), size):
         block = np.column_stack([matrix[rows].toarray() * scales[rows, None], targets[rows]])
@@ -42,7 +44,8 @@ def drop_dependent(triangle: Floats, tolerance: float) -> tuple[Floats, Floats]:
     The last column is the right-hand side.
     """
     lengths = np.linalg.norm(triangle[:, :-1], axis=0)
-    shares, k = np.empty(len(lengths)), 0
+    shares = np.empty(len(lengths))
+    k = 0
     for column, length in enumerate(lengths):
         shares[column] = abs(triangle[k, k]) / length
         if shares[column] >= tolerance:

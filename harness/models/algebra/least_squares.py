@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from harness.formula.values import Floats, Integers
+from harness.arrays import Floats, Integers
 from harness.models.algebra import cholesky
 from harness.models.algebra.gram import Gram, gram_of
 from harness.models.algebra.householder import drop_dependent, row_blocks, weighted_triangle
@@ -46,7 +46,8 @@ class Solution:
 
     def unscaled_variances(self, rows: sparse.csr_array) -> Floats:
         """x (X'WX)⁻¹ x' for each row x, as a sum of squares so that nothing cancels."""
-        rows, inverse = rows[:, self.kept], np.ascontiguousarray(self.inverse_root)
+        rows = rows[:, self.kept]
+        inverse = np.ascontiguousarray(self.inverse_root)
         blocks = [((rows[b] @ inverse) ** 2).sum(axis=1) for b in row_blocks(*rows.shape)]
         return np.concatenate([np.empty(0), *blocks])
 
@@ -55,13 +56,16 @@ class LeastSquares:
     """Solves one design again and again, under changing weights."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self._transposed = matrix, matrix.T
+        self.matrix = matrix
+        self._transposed = matrix.T
         self._forget()
 
     def fresh(self) -> "LeastSquares":
         """A solver that shares the work on the design, but owes nothing to earlier solves."""
         other = LeastSquares.__new__(LeastSquares)
-        other.matrix, other._transposed, other._gram = self.matrix, self._transposed, self._gram
+        other.matrix = self.matrix
+        other._transposed = self._transposed
+        other._gram = self._gram
         other._forget()
         return other
 
@@ -91,7 +95,8 @@ class LeastSquares:
         factor = factor or self._without_dependent(gram, weights, columns, tolerance)
         if factor is None:
             return self._solve_by_qr(weights, totals, columns, tolerance)
-        misfit, kept = totals, factor.kept
+        misfit = totals
+        kept = factor.kept
         # The later passes are iterative refinement. Each gains three digits or more.
         for left in reversed(range(5 if factor.correction else 2)):
             gradient = self._transposed @ misfit
@@ -103,7 +108,8 @@ class LeastSquares:
         self, gram: Floats, weights: Floats, kept: Integers, tolerance: float
     ) -> Solution | None:
         """A solution that lacks only its coefficients, or None if too many digits would be lost."""
-        coefficients, gram = np.zeros(len(gram)), _square(gram, kept)
+        coefficients = np.zeros(len(gram))
+        gram = _square(gram, kept)
         lengths = np.sqrt(gram.diagonal())
         root, eigenvalue = cholesky.factorized(gram, lengths)
         if eigenvalue > cholesky.SAFE_EIGENVALUE:
@@ -141,7 +147,8 @@ class LeastSquares:
         triangle, shares = drop_dependent(triangle, tolerance)
         self._remember(columns[shares < cholesky.ROUNDING], weights)
         kept = columns[shares >= tolerance]
-        root, coefficients = triangle[: len(kept), :-1], np.zeros(self.matrix.shape[1])
+        root = triangle[: len(kept), :-1]
+        coefficients = np.zeros(self.matrix.shape[1])
         coefficients[kept] = lapack.dtrtrs(root, triangle[: len(kept), -1])[0]
         return Solution(coefficients, kept, root)
 

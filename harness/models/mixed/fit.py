@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from harness.data.numbers import format_numbers
 from harness.errors import counted
-from harness.formula.numbers import format_numbers
-from harness.models.fit import as_json
+from harness.models.glm.fit import as_json
 from harness.models.mixed import inference
 from harness.models.mixed.model import MixedModel
 from harness.printout.writer.grid import format_matrix
@@ -51,7 +51,8 @@ class MixedFit:
         return f"<MixedFit {self.call}: {counted(self.n, 'row')}, rank {self.rank}>"
 
     def _repr_html_(self) -> str:
-        from harness.report import fit_page, render
+        from harness.models import fit_page
+        from harness.pages import render
 
         return render.notebook_html(fit_page.fit_page(self))
 
@@ -88,7 +89,8 @@ class MixedFit:
 
     def vcov(self) -> pd.DataFrame:
         """The covariance of the fixed effects, with NaN for aliased ones."""
-        names, fit = self.coefficients.index, self._model.fit
+        names = self.coefficients.index
+        fit = self._model.fit
         kept = names[fit.fixed.kept]
         return pd.DataFrame(fit.covariance, kept, kept).reindex(index=names, columns=names)
 
@@ -119,9 +121,13 @@ class MixedFit:
 
 
 def public_mixed_fit(model: MixedModel) -> MixedFit:
-    fit, frame, call, design = model.fit, model.frame, model.call, model.design
+    fit = model.fit
+    frame = model.frame
+    call = model.call
+    design = model.design
     table = np.full((len(design.names), 4), math.nan)
-    estimates, errors = fit.coefficients[fit.fixed.kept], np.sqrt(np.diag(fit.covariance))
+    estimates = fit.coefficients[fit.fixed.kept]
+    errors = np.sqrt(np.diag(fit.covariance))
     df = inference.containment_df(model)[design.assign[fit.fixed.kept]]
     t = estimates / errors
     table[fit.fixed.kept] = np.column_stack(

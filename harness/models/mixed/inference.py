@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from harness.arrays import Floats, group_sums
+from harness.data.values import Factor
 from harness.errors import InputError, suggestion
 from harness.formula import syntax
 from harness.formula.design import build_design
-from harness.formula.values import Factor, Floats, group_sums
 from harness.models.algebra.machine import threads_for
 from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.mixed.model import MixedModel
@@ -23,7 +24,8 @@ def containment_df(model: MixedModel) -> Floats:
     """For the intercept and each fixed term: the least rank that a random term containing it adds
     to [X Z]; or, if none contains it, the rows less the rank of [X Z].
     """
-    reduced, terms = model.fit.profile.reduced, model.frame.terms
+    reduced = model.fit.profile.reduced
+    terms = model.frame.terms
     lengths = np.sqrt(group_sums(model.mixed.cells, model.weights) @ model.mixed.random)
     scaled = reduced.projected / np.outer(lengths, lengths)
     with threads_for(len(scaled)):
@@ -49,8 +51,10 @@ def containment_df(model: MixedModel) -> Floats:
 
 def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
     """2 / Var(log v) for each row's variance v, by the delta method over the variances above 0."""
-    fit, profile = model.fit, model.fit.profile
-    reduced, free = profile.reduced, profile.ratios > 0
+    fit = model.fit
+    profile = model.fit.profile
+    reduced = profile.reduced
+    free = profile.ratios > 0
     unscaled = np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) / profile.scale
     slopes = (
         reduced.by_term(profile.remainder((rows @ fit.fixed.inverse_root @ fit.cross).T) ** 2)
@@ -58,7 +62,8 @@ def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
     )
     spread = 0.0
     if reduced.scale is None:
-        slopes, spread = slopes + profile.squares_slope()[:, None] / profile.squares, 1 / reduced.df
+        slopes = slopes + profile.squares_slope()[:, None] / profile.squares
+        spread = 1 / reduced.df
     information = profile.derivatives()[1][np.ix_(free, free)]
     with np.errstate(divide="ignore"):
         return 1 / (
@@ -83,12 +88,15 @@ def _check_choice(given: str, what: str, choices: Collection[str]) -> None:
 
 
 def marginal_means(model: MixedModel, column: str, weights: str) -> Means:
-    frame, fit, matrix = model.frame, model.fit, model.design.matrix
+    frame = model.frame
+    fit = model.fit
+    matrix = model.design.matrix
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
     named = {", ".join(syntax.names_in(frame.terms.variables[i])): i for i in factors}
     _check_choice(column, "a fixed factor", named)
     _check_choice(weights, "a weighting", ("equal", "observed"))
-    chosen, levels = named[column], factors[named[column]].levels
+    chosen = named[column]
+    levels = factors[named[column]].levels
     equal = {i: np.ones(len(factor.levels)) for i, factor in factors.items() if weights == "equal"}
     covariates, _ = at_means(frame, frame.scope.table, frame.rows)
     means = mean_rows(
@@ -108,7 +116,9 @@ def least_squares_means(
     if not 0 < level < 1:
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
     means = marginal_means(model, column, weights)
-    levels, estimates, errors = means.levels, means.estimates, np.linalg.norm(means.root, axis=1)
+    levels = means.levels
+    estimates = means.estimates
+    errors = np.linalg.norm(means.root, axis=1)
     dfs = np.full(
         len(levels),
         means.df if df == "containment" else len(model.frame.rows) - means.rows.shape[1],
@@ -129,7 +139,9 @@ def least_squares_means(
 
 def type3_tests(model: MixedModel) -> pd.DataFrame:
     """Wald F tests that each term's coefficients are zero once every factor sums to zero."""
-    frame, fit, design = model.frame, model.fit, model.design
+    frame = model.frame
+    fit = model.fit
+    design = model.design
     if len(fit.fixed.kept) < len(design.names):
         raise InputError(
             "Type III tests are not defined with aliased columns. Fill or merge the empty cells."

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from harness.arrays import Floats, Integers, group_sums
+from harness.data.values import Factor
 from harness.errors import FitError, InputError
 from harness.formula.design import Design, group_rows
-from harness.formula.values import Factor, Floats, Integers, group_sums
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import weighted_sum
@@ -105,7 +106,8 @@ def fit_linear(
         cell_weights, group_sums(design.cells, weights * y), _ALIAS_TOLERANCE
     )
     residuals = y - (design.solver.matrix @ fixed.coefficients)[design.cells]
-    total, df = weighted_sum(weights, residuals**2), len(y) - len(fixed.kept) * reml
+    total = weighted_sum(weights, residuals**2)
+    df = len(y) - len(fixed.kept) * reml
     if scale is None and total <= 1e-24 * weighted_sum(weights, y**2):
         raise FitError("The fixed effects leave no variation to explain. Simplify the formula.")
     weighted = (design.random.T * cell_weights).tocsr()

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness.arrays import Floats
+from harness.data.values import Factor
 from harness.errors import FitError, InputError, counted, listing
 from harness.formula.design import Design, build_design, group_rows
 from harness.formula.factors import as_factor
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import RandomTerm
-from harness.formula.values import Factor, Floats
-from harness.models import trouble
+from harness.models import fit_warnings as fit_warnings
 from harness.models.call import ModelCall
+from harness.models.glm.model import frame_for, naming_the_table
 from harness.models.irls import Control, Problem, irls
 from harness.models.mixed.linear import LinearFit, MixedDesign, fit_linear
-from harness.models.model import frame_for, naming_the_table
 from harness.models.observations import Observations
 from harness.models.response import observations
 
@@ -49,7 +50,9 @@ def fit_mixed(
         )
     design = build_design(frame.terms, frame.predictors, len(frame.rows))
     groups = {term.name: _grouping(term, frame, call) for term in call.random}
-    mixed, weights, iterations = MixedDesign.of(design, groups), observed.weights, 1
+    mixed = MixedDesign.of(design, groups)
+    weights = observed.weights
+    iterations = 1
     with naming_the_table(frame):
         if call.tree.function == "lmer":
             fit = fit_linear(mixed, observed.y - observed.offset, weights, call.reml)
@@ -57,8 +60,8 @@ def fit_mixed(
         else:
             fit, weights, iterations, converged = _pseudo_likelihood(call, mixed, observed)
             problem = Problem.of(design, observed, Control())
-            warnings += trouble.separation(frame, design, problem, irls(problem, call.family))
-    warnings += trouble.aliasing(frame, design, fit.fixed.kept)
+            warnings += fit_warnings.separation(frame, design, problem, irls(problem, call.family))
+    warnings += fit_warnings.aliasing(frame, design, fit.fixed.kept)
     if at_zero := [
         name for name, ratio in zip(groups, fit.profile.ratios, strict=True) if not ratio
     ]:
@@ -110,11 +113,13 @@ def _pseudo_likelihood(
     call: ModelCall, mixed: MixedDesign, data: Observations
 ) -> tuple[LinearFit, Floats, int, bool]:
     """Wolfinger and O'Connell (1993): fit the linearized response by REML until nothing changes."""
-    family, link = call.family, call.family.link
+    family = call.family
+    link = call.family.link
     mu = family.start(data)
-    eta, last = link.link(mu), None
+    eta = link.link(mu)
+    last = None
     for iteration in range(1, call.control.maxit + 1):
-        slope = link.slope(eta, mu)
+        slope = link.dmu_deta(eta, mu)
         weights = data.weights * slope**2 / family.variance(mu)
         z = eta - data.offset + (data.y - mu) / slope
         if not (np.isfinite(z).all() and np.isfinite(weights).all() and weights.min() > 0):
@@ -124,7 +129,8 @@ def _pseudo_likelihood(
         fit = fit_linear(mixed, z, weights, True, call.scale, last.profile.ratios if last else None)
         if last and _change(last, fit) < call.control.epsilon:
             return fit, weights, iteration, fit.converged
-        eta, last = fit.predictor(mixed) + data.offset, fit
+        eta = fit.predictor(mixed) + data.offset
+        last = fit
         mu = link.inverse(eta)
     return fit, weights, iteration, False
 

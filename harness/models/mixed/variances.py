@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from harness.formula.values import Floats, Integers
+from harness.arrays import Floats, Integers
 
 _MAX_STEPS = 200
 _LONGEST_STEP = 2.0
@@ -40,7 +40,8 @@ class Profile:
     """The criterion, and all that follows from it, at some variance ratios."""
 
     def __init__(self, reduced: Reduced, ratios: Floats) -> None:
-        self.reduced, self.ratios = reduced, ratios
+        self.reduced = reduced
+        self.ratios = ratios
         self._roots = np.sqrt(ratios)[reduced.term]
         self._factor = self._factorized(reduced.projected)
         is_reml = reduced.unprojected is None

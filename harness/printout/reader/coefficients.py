@@ -6,8 +6,8 @@ from typing import Any
 
 from harness.printout.reader.lines import (
     MISSING,
-    Cells,
     Line,
+    LineFields,
     header_pattern,
     r_number,
     split_cells,
@@ -41,7 +41,7 @@ def read_header(text: str) -> tuple[str, ...] | None:
     return names if names and names == COLUMNS[start : start + len(names)] else None
 
 
-def is_row(cells: Cells, columns: int = len(COLUMNS)) -> bool:
+def is_row(cells: LineFields, columns: int = len(COLUMNS)) -> bool:
     """Whether a line is a label and then numbers, as against a date or an address."""
     if cells.numeric < columns or not _LETTER.search(cells.label(columns)):
         return False
@@ -64,19 +64,22 @@ class CoefficientTable:
 
     def start_block(self, columns: tuple[str, ...], text: str) -> None:
         if columns != self.columns:
-            self.columns, self._cursor = columns, 0
+            self.columns = columns
+            self._cursor = 0
         if name := _STATISTIC.search(text):
             self.statistic_name = name[1].lower()
-        self.has_header, self._stray, self._strays = True, None, 0
+        self.has_header = True
+        self._stray = None
+        self._strays = 0
 
-    def starts_again(self, cells: Cells) -> bool:
+    def starts_again(self, cells: LineFields) -> bool:
         """Whether this row is the first of another table."""
         width = len(self.columns)
         if not self.rows or self.columns[0] != "estimate" or not is_row(cells, width):
             return False
         return cells.label(width) in (self.rows[0].label, "(Intercept)")
 
-    def take(self, line: Line, cells: Cells) -> bool:
+    def take(self, line: Line, cells: LineFields) -> bool:
         """Add the line to the table if it belongs there."""
         if self._stray and cells.words and cells.numeric == len(cells.words) >= len(self.columns):
             # A word processor wraps a long row after its label.
@@ -90,7 +93,7 @@ class CoefficientTable:
         self._stray, self._strays = (None, 0) if taken else (line, self._strays + 1)
         return taken
 
-    def _new_row(self, line: Line, cells: Cells) -> bool:
+    def _new_row(self, line: Line, cells: LineFields) -> bool:
         width = len(self.columns)
         label = cells.label(width)
         if cells.numeric < width or not _LETTER.search(label):
@@ -109,7 +112,7 @@ class CoefficientTable:
         """Whether it begins as an earlier label does. A level may hold a space; prose has more."""
         return _stem(label) in self._stems and (label.count(" ") < 3 or not self._stray)
 
-    def _looks_like_ours(self, cells: Cells) -> bool:
+    def _looks_like_ours(self, cells: LineFields) -> bool:
         """After other text, only stars or R's one format for the whole column vouch for a row."""
         width = len(self.columns)
         if not is_row(cells, width):
@@ -126,7 +129,7 @@ class CoefficientTable:
         estimates = [row.estimate for row in self.rows if row.estimate]
         return all(estimate.text.lstrip("-").isdigit() for estimate in estimates)
 
-    def _later_cells(self, line: Line, cells: Cells) -> bool:
+    def _later_cells(self, line: Line, cells: LineFields) -> bool:
         width = len(self.columns)
         if cells.numeric < width:
             return False
@@ -138,11 +141,11 @@ class CoefficientTable:
                 return True
         return False
 
-    def _values(self, line: Line, cells: Cells) -> dict[str, Any]:
+    def _values(self, line: Line, cells: LineFields) -> dict[str, Any]:
         numbers = cells.numbers(len(self.columns), line.number)
         return {**dict(zip(self.columns, numbers, strict=True)), "stars": cells.stars}
 
-    def _stars(self, line: Line, cells: Cells) -> bool:
+    def _stars(self, line: Line, cells: LineFields) -> bool:
         """Stars wrapped onto the next line, or into a block of their own with a blank header."""
         if not self.rows or self.columns[-1] != "p_value":
             return False
@@ -156,7 +159,7 @@ class CoefficientTable:
         self._cursor = position + 1
         return True
 
-    def _unreadable_row(self, line: Line, cells: Cells) -> bool:
+    def _unreadable_row(self, line: Line, cells: LineFields) -> bool:
         """A row with a cell lost or garbled still counts as a row."""
         fractions = [k for k, word in enumerate(cells.words) if k and _FRACTION.search(word)]
         if len(fractions) < 2 or fractions[0] > 3 or len(cells.words) - fractions[0] > 6:

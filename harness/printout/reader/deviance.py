@@ -3,7 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
-from harness.printout.reader.lines import Cells, Line, header_pattern, split_cells, split_header
+from harness.printout.reader.lines import (
+    Line,
+    LineFields,
+    header_pattern,
+    split_cells,
+    split_header,
+)
 from harness.printout.reader.numbers import Printed
 from harness.printout.reader.records import Layout, PrintedRow, PrintedTable, Unread
 
@@ -44,7 +50,7 @@ _LONGEST_GAP = 8
 @dataclass
 class _Block:
     columns: list[str]
-    rows: list[tuple[int, Cells]] = field(default_factory=list)
+    rows: list[tuple[int, LineFields]] = field(default_factory=list)
 
 
 @dataclass
@@ -65,7 +71,9 @@ class _Draft:
 
 def find_deviance_tables(lines: list[Line]) -> tuple[list[PrintedTable], list[Unread], set[int]]:
     """The tables, those that cannot be checked, and the numbers of the lines that they fill."""
-    tables, unread, taken = [], [], set()
+    tables = []
+    unread = []
+    taken = set()
     for draft in _drafts(lines):
         table = None if draft.other_model else _table(draft)
         if table:
@@ -83,7 +91,8 @@ def find_deviance_tables(lines: list[Line]) -> tuple[list[PrintedTable], list[Un
 
 def _drafts(lines: list[Line]) -> list[_Draft]:
     drafts: list[_Draft] = []
-    draft, gap = None, 0
+    draft = None
+    gap = 0
     for line in lines:
         if _starts_table(line, draft):
             title = line.text if _TITLE.match(line.text) or _OTHER_TITLE.match(line.text) else ""
@@ -96,7 +105,8 @@ def _drafts(lines: list[Line]) -> list[_Draft]:
         elif _END.match(line.text) or gap > _LONGEST_GAP:
             if draft.has_rows and line.text.startswith("Signif"):
                 draft.lines.append(line.number)
-            draft, gap = None, 0
+            draft = None
+            gap = 0
             continue
         elif not _take(draft, line, interrupted=gap > 0):
             gap += 1
@@ -130,7 +140,8 @@ def _starts_table(line: Line, draft: _Draft | None) -> bool:
 
 def _take(draft: _Draft, line: Line, interrupted: bool) -> bool:
     if model := _MODEL.match(line.text):
-        draft.family, draft.link = re.sub(r"\(.*", "", model["family"]), model["link"]
+        draft.family = re.sub(r"\(.*", "", model["family"])
+        draft.link = model["link"]
     elif response := _RESPONSE.match(line.text):
         draft.response = response[1]
     elif line.text.startswith("Cox model"):
@@ -149,7 +160,8 @@ def _take_row(draft: _Draft, line: Line, interrupted: bool) -> bool:
         if not (columns := _implied_columns(draft, cells)):
             return False
         draft.blocks.append(_Block(columns))
-    block, first = draft.blocks[-1], draft.blocks[0]
+    block = draft.blocks[-1]
+    first = draft.blocks[0]
     if block.columns[-1:] == ["residual_deviance"] and cells.numeric > 4 < len(cells.words) - 1:
         # The header was lost, and the first full row shows that there are tests as well.
         block.columns += ["f", "p"][6 - cells.numeric :] if cells.numeric <= 6 else []
@@ -173,7 +185,7 @@ def _take_row(draft: _Draft, line: Line, interrupted: bool) -> bool:
     return True
 
 
-def _is_stranger(block: _Block, cells: Cells) -> bool:
+def _is_stranger(block: _Block, cells: LineFields) -> bool:
     """A page number, a row of another table, or a second copy of this one."""
     label = cells.words[0]
     if label.isdigit():
@@ -182,7 +194,7 @@ def _is_stranger(block: _Block, cells: Cells) -> bool:
     return too_many or not block.columns or (label == "NULL" and bool(block.rows))
 
 
-def _implied_columns(draft: _Draft, cells: Cells) -> list[str]:
+def _implied_columns(draft: _Draft, cells: LineFields) -> list[str]:
     """The columns of a table whose header is lost."""
     if cells.words[:1] == ("NULL",) and cells.numeric == 2:
         return ["df", "change", "residual_df", "residual_deviance"]
@@ -191,7 +203,7 @@ def _implied_columns(draft: _Draft, cells: Cells) -> list[str]:
     return []
 
 
-def _filled(columns: list[str], cells: Cells, is_first: bool) -> list[str] | None:
+def _filled(columns: list[str], cells: LineFields, is_first: bool) -> list[str] | None:
     """Which columns a row fills. Blanks leave no trace in text, but R leaves them by rule."""
     count = min(cells.numeric, len(cells.words) - 1)
     if count < 0:

@@ -40,7 +40,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Cells:
+class LineFields:
     """A line as words, the last `numeric` of which are numbers or `NA`, and then stars."""
 
     words: tuple[str, ...]
@@ -80,7 +80,7 @@ def r_number(word: str, line: int) -> Printed | None:
     return read_number(word, line, spelled=word.replace(",", "."))
 
 
-def split_cells(text: str) -> Cells:
+def split_cells(text: str) -> LineFields:
     marks = _STARS.search(text)
     words = tuple(_TOKEN.findall(text[: marks.start()] if marks else text))
     numeric = 0
@@ -88,12 +88,13 @@ def split_cells(text: str) -> Cells:
         if word not in MISSING and (word.endswith(",") or not is_number(word.replace(",", "."))):
             break
         numeric += 1
-    return Cells(words, numeric, marks.group().replace(" ", "") if marks else "")
+    return LineFields(words, numeric, marks.group().replace(" ", "") if marks else "")
 
 
 def split_header(text: str, columns: re.Pattern[str]) -> list[str] | None:
     """The names of the groups in `columns` that make up the whole line, if any do."""
-    names, position = [], 0
+    names = []
+    position = 0
     while position < len(text):
         match = columns.match(text, position)
         if match is None or match.lastgroup is None:

@@ -46,7 +46,8 @@ def read_number(text: str, line: int = 0, *, spelled: str | None = None) -> Prin
     if not math.isfinite(float(abs(exact) + unit)):
         return None
     if not match["bound"]:
-        low, high = float(exact - unit / 2), float(exact + unit / 2)
+        low = float(exact - unit / 2)
+        high = float(exact + unit / 2)
         return Printed(text, value, low, high, float(unit), line)
     if match["bound"][0] in ">≥":
         return Printed(text, value, value, math.inf, 0.0, line)

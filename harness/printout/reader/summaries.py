@@ -221,12 +221,14 @@ class _Finder:
         draft = self.before_table(line)
         draft.table = CoefficientTable()
         if table:
-            draft.table.columns, draft.table.has_header = table.columns, table.has_header
+            draft.table.columns = table.columns
+            draft.table.has_header = table.has_header
             draft.table.statistic_name = table.statistic_name
         return draft.table.take(line, cells)
 
     def finish(self) -> None:
-        draft, self.draft = self.draft, None
+        draft = self.draft
+        self.draft = None
         if draft is None or draft.table is None:
             return
         table = draft.table

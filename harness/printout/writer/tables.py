@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from harness.formula.numbers import format_number, format_numbers, round_decimals
-from harness.formula.values import Floats
+from harness.arrays import Floats
+from harness.data.numbers import format_number, format_numbers, round_decimals
 from harness.printout.rounding import coefficient_decimals, statistic_decimals, zap_decimals
 from harness.printout.writer.grid import format_matrix
 
@@ -25,9 +25,11 @@ def zap_small(values: Floats, digits: int) -> Floats:
 def format_p_values(p: Floats, digits: int) -> list[str]:
     """Values from 1e-4 share one format and smaller ones another; the smallest become a bound."""
     texts = np.full(len(p), "", dtype=object)
-    tiny, plain = p < _SMALLEST_P, p >= 1e-4
+    tiny = p < _SMALLEST_P
+    plain = p >= 1e-4
     small = ~tiny & (p < 1e-4)
-    texts[plain], texts[small] = format_numbers(p[plain], digits), format_numbers(p[small], digits)
+    texts[plain] = format_numbers(p[plain], digits)
+    texts[small] = format_numbers(p[small], digits)
     # The bound gives up digits, and then its space, so as to be no wider than the other values.
     width = max(map(len, texts), default=0)
     figures = max(1, digits - 2)
@@ -59,7 +61,9 @@ def _lay_out(
 
 def format_coefficients(table: pd.DataFrame) -> list[str]:
     """Estimates and errors share their decimals, enough for the smallest to show four digits."""
-    digits, numbers, n = 4, table.to_numpy(), len(table)
+    digits = 4
+    numbers = table.to_numpy()
+    n = len(table)
     pairs = numbers[:, :2].ravel(order="F")
     both = format_numbers(round_decimals(pairs, coefficient_decimals(pairs, digits)), digits)
     statistics = format_numbers(round_decimals(numbers[:, 2], statistic_decimals(digits)), digits)
@@ -68,7 +72,8 @@ def format_coefficients(table: pd.DataFrame) -> list[str]:
 
 
 def format_deviance_table(heading: Sequence[str], table: pd.DataFrame) -> str:
-    digits, columns = 5, []
+    digits = 5
+    columns = []
     for name, column in table.items():
         if not str(name).startswith("Pr("):
             numbers = column.to_numpy(dtype=float)

@@ -1,0 +1,49 @@
+"""A fit's influence metrics, and the three tables of a coefficient-distribution-influence plot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.arrays import Floats, group_sums
+from harness.cpue.influence import metrics
+from harness.diagnostics.classes import FEWEST
+from harness.diagnostics.fitted import FittedRows, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    """Of one term. `effects` and `sets`, which are by class, are None for an interaction."""
+
+    term: Term
+    overall: float
+    trend: float
+    by_year: pd.DataFrame
+    effects: pd.DataFrame | None
+    sets: pd.DataFrame | None
+
+
+@np.errstate(over="ignore")
+def influence_of(term: Term, rows: FittedRows, year_numbers: Floats) -> Influence:
+    years = rows.years
+    classes = term.classes
+    deviations = term.effect.means(years.codes)
+    by_year = pd.DataFrame({"year": years.labels, "influence": np.exp(deviations)})
+    effects = sets = None
+    if classes is not None:
+        effects = classes.table().assign(
+            sets=group_sums(classes.codes, rows.sets).astype(int),
+            effect=term.effect.means(classes.codes),
+            se=term.effect.standard_errors(classes.codes),
+        )
+        effects = effects[effects["sets"] >= FEWEST]
+        cells = pd.DataFrame({"year": years.codes, "class": classes.codes, "sets": rows.sets})
+        sets = cells.groupby(["year", "class"], as_index=False).sum().astype(int)
+        sets["share"] = sets["sets"] / sets.groupby("year")["sets"].transform("sum")
+        sets = sets[sets["class"].isin(effects.index)].set_index("class", drop=False)
+        sets = sets.assign(
+            **{"year": np.take(years.labels, sets["year"])},
+            **{"class": np.take(classes.labels, sets["class"])},
+        ).rename_axis(None)
+    summary = metrics(deviations, year_numbers)
+    return Influence(term, summary["overall"], summary["trend"], by_year, effects, sets)

@@ -1,0 +1,1 @@
+"""Files as bytes and text: reading, hashing, and writing all or nothing."""

@@ -1,0 +1,41 @@
+"""Many models within one scope of terms, as a search through them needs.
+
+The variables are evaluated once, and the sets are summed once, by the cells of the whole scope.
+Each smaller model merges those cells, and so most need never visit the sets.
+"""
+
+import pandas as pd
+
+from harness.formula.design import build_design, group_rows
+from harness.formula.syntax import Call
+from harness.formula.terms import expand
+from harness.models.algebra.least_squares import LeastSquares
+from harness.models.call import ModelCall
+from harness.models.glm.model import Solved, frame_for, solve
+from harness.models.irls import Problem
+from harness.models.iterates import Sets
+from harness.models.response import check_start, observations
+
+
+class Nested:
+    """`call` has every term. Its `frame` gives the rows of all the models."""
+
+    def __init__(self, call: ModelCall, data: pd.DataFrame, collation: str) -> None:
+        self._call = call
+        self.frame = frame = frame_for(call, data, collation, respell=False)
+        observed, _ = observations(frame, call.family)
+        check_start(frame, call.family, observed)
+        cells, firsts = group_rows(frame.predictors.values(), len(frame.rows))
+        self._sets = Sets(observed, cells, len(firsts))
+        self._by_cell = {
+            frame.terms.variables[i]: value.take(firsts) for i, value in frame.predictors.items()
+        }
+
+    def fit(self, formula: Call) -> Solved:
+        terms = expand(formula)
+        used = sorted({i for term in terms.terms for i in term.variables})
+        predictors = {i: self._by_cell[terms.variables[i]] for i in used}
+        design = build_design(terms, predictors, self._sets.n_cells)
+        sets = self._sets.merged(design.cells, design.matrix.shape[0], self._call.family)
+        problem = Problem(LeastSquares(design.matrix), sets, self._call.control)
+        return solve(self._call, problem, self.frame)

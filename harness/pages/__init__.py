@@ -1,0 +1,1 @@
+"""Pages, figures and tables of any result, and their rendering. Knows no kind of result."""

@@ -1,1 +1,0 @@
-"""The report of a study: a file for each of its sections."""

@@ -1,0 +1,102 @@
+"""A result's own tables, as the page shows them."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from harness.data.values import Factor
+from harness.formula import syntax
+from harness.pages.page import Block, Table, Text
+from harness.report.subject import Subject, split_fit
+
+MODEL = {
+    "selection": "The path of the selection.",
+    "deviance": "The selection by deviance.",
+    "retained": "The null model, and that of the chosen terms.",
+    "random": "The choice of random terms.",
+    "type2": "Type II tests.",
+    "type3": "Type III tests.",
+    "sequential": "Terms tested in order.",
+    "variances": "Variances.",
+    "fits": "The deviances and likelihood of each fit.",
+    "coefficients": "Coefficients.",
+}
+_SECRET = " This file and result.json name vessels: mind that before sharing the folder."
+
+
+def index_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    caption = f"The index and its limits, in {subject.unit()}."
+    found = [
+        _table(subject, tables, "index", caption, rows=300, folded=not subject.is_main),
+        _table(subject, tables, "trend", "The decline, and the mean annual rate."),
+        _table(subject, tables, "covariance", "The covariance between years.", rows=0),
+        _table(subject, tables, "stepwise", "The index as terms are added.", rows=0),
+    ]
+    return list(filter(None, found))
+
+
+def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    calls = [
+        f"{name}: {fit.call}"
+        for name, fit in subject.result.fits.items()
+        if split_fit(name)[0] in subject.drawn
+    ]
+    blocks: list[Block] = [Text("\n".join(calls), verbatim=True)] * bool(calls)
+    secret = _names_vessels(subject)
+    for name, caption in MODEL.items():
+        hidden = name == "coefficients" and secret
+        table = _table(
+            subject,
+            tables,
+            name,
+            caption + _SECRET * hidden,
+            0 if hidden else 300,
+            folded=name == "coefficients" or not subject.is_main,
+        )
+        blocks += filter(None, [table])
+    return blocks
+
+
+def catch_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    asked = subject.source.analysis.catch
+    assert asked is not None
+    secret = bool(subject.source.private.intersection(asked.by))
+    caption = "The estimated catch." + _SECRET * secret
+    detail = "The catch in each stratum."
+    detail += _SECRET * bool(subject.source.private.intersection([*asked.by, *asked.strata]))
+    found = [
+        _table(subject, tables, "catch", caption, 0 if secret else 300, folded=True),
+        _table(subject, tables, "catch_by_stratum", detail, rows=0),
+    ]
+    return list(filter(None, found))
+
+
+def lengths_table(frame: pd.DataFrame, by: Iterable[str], private: frozenset[str]) -> Table:
+    secret = bool(private.intersection(by))
+    caption = "Lengths by year and class." + _SECRET * secret
+    return Table(caption, frame, "lengths.csv", 0 if secret else 300, folded=True)
+
+
+def _names_vessels(subject: Subject) -> bool:
+    """Whether the names of the coefficients do."""
+    frames = [fit._model.frame for fit in subject.result.fits.values()]
+    used = {
+        name
+        for frame in frames
+        for i, value in frame.predictors.items()
+        for name in syntax.names_in(frame.terms.variables[i])
+        if isinstance(value, Factor)
+    }
+    return bool(used & subject.source.private)
+
+
+def _table(
+    subject: Subject,
+    tables: Mapping[str, pd.DataFrame],
+    name: str,
+    caption: str,
+    rows: int = 60,
+    folded: bool = False,
+) -> Table | None:
+    file = subject.path(f"{name}.csv")
+    return Table(caption, tables[file], file, rows, folded=folded) if file in tables else None

@@ -1,0 +1,91 @@
+"""`harness init`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypedDict, Unpack
+
+from harness.data.table import Table
+from harness.errors import InputError, suggestion
+from harness.files import leftovers
+from harness.files.writing import recover, write_together
+from harness.recipe.loading import bundled_recipes, load_recipe
+from harness.starter.from_paper import adapted
+from harness.starter.from_table import Wishes, recipe_for
+from harness.tables.typed import read_table
+
+
+class Reading(TypedDict, total=False):
+    """The keywords of `read_table`."""
+
+    encoding: str | None
+    sheet: str | None
+    skip: int | None
+    decimal: str | None
+    dates: str | None
+    missing: str | Sequence[str]
+
+
+def init(
+    data: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    paper: str | None = None,
+    year: str | None = None,
+    date: str | None = None,
+    catch: str | None = None,
+    effort: str | None = None,
+    factors: Sequence[str] | None = None,
+    model: str | None = None,
+    **reading: Unpack[Reading],
+) -> Path:
+    """Write a commented recipe for the file `data`, or a copy of a `paper`'s, and return its path.
+
+    `out` is a new `.toml` file or a folder. Columns and the `model` type are guessed unless given.
+    The keywords of `read_table` are passed on, and kept in the recipe. Nothing is overwritten.
+    """
+    if data is None and paper is None:
+        raise InputError("Name a data file, or a paper with --paper, or both.")
+    if paper is not None and paper not in (papers := bundled_recipes()):
+        raise InputError(f"{paper} is no paper with a recipe. {suggestion(paper, papers)}")
+    name = paper or Path(data or "").name.lstrip(".").partition(".")[0]
+    target = Path(out or ".")
+    target = target if target.suffix.lower() == ".toml" else target / f"{name}.toml"
+    recover(target.parent)
+    _refuse_existing({target: None})
+    wishes = Wishes(
+        year, date, catch, effort, [factors] if isinstance(factors, str) else factors, model
+    )
+    table = None
+    source = {}
+    if data is not None:
+        table = Table(read_table(data, **reading))
+        given = {key: value for key, value in reading.items() if value not in (None, ())}
+        source = {"file": _relative(Path(data), target.parent), **given}
+    files: dict[Path, str | bytes] = {}
+    if paper is not None:
+        recipe = load_recipe(bundled_recipes()[paper])
+        logbook = [recipe.beside(recipe.settings.data.file or "")] if table is None else []
+        files = {target.with_name(p.name): p.read_bytes() for p in (*recipe.side_files, *logbook)}
+        _refuse_existing(files)
+        files = {path: content for path, content in files.items() if not path.exists()}
+        files[target] = adapted(recipe, table, source, wishes)
+    elif table is not None:
+        files[target] = recipe_for(table, name, source, wishes)
+    write_together(files)
+    return target
+
+
+def _refuse_existing(files: Mapping[Path, str | bytes | None]) -> None:
+    """A file that already has the right content can stay."""
+    for path, content in files.items():
+        if os.path.lexists(path) and (content is None or leftovers.content(path) != content):
+            raise InputError(f"{path} exists, and is left as it is. Give another place with --out.")
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """A recipe and its data can then be moved together, unless they lie far apart."""
+    whole = path.parent.resolve() / path.name
+    base = folder.resolve()
+    is_near = whole.is_relative_to(base.parent) and base.parent != Path(base.anchor)
+    return Path(os.path.relpath(whole, base) if is_near else whole).as_posix()
