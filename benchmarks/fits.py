@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from benchmarks import logbooks, peers
 from benchmarks.measure import Bound, Race, Timing, gap_between, in_python, in_r, verdict_of
 from harness.formula.parser import parse
 from harness.formula.terms import expand
-from harness.models.call import parse_call
+from harness.models.fitters import parse_call
+from harness.models.glm.call import GlmCall
 from harness.models.glm.nested import Nested
 from harness.models.glm.selection import step_aic
 
@@ -70,7 +71,8 @@ def type_two_tables() -> Iterator[Race]:
 
 
 def select(call: str, formula: str, data: pd.DataFrame) -> Any:
-    nested = Nested(parse_call(call), data, "en")
+    checked = cast(GlmCall, parse_call(call))
+    nested = Nested(checked, checked.scope(data, "en", respell=False))
     return step_aic(expand(parse(formula)), nested.fit, (), "both")[1]["criterion"]
 
 

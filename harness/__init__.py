@@ -14,10 +14,18 @@ if TYPE_CHECKING:
     from harness.audit.findings import Finding, Verdict
     from harness.audit.result import Audit
     from harness.audit.run import audit_file, audit_paper, audit_text
+    from harness.diagnostics.run import Diagnostics, diagnose
+    from harness.models.fit import Fit
+    from harness.models.functions import fit_call
     from harness.models.glm.deviance_tables import DevianceTable
     from harness.models.glm.fit import GlmFit
-    from harness.models.interface import fit_call, glimmix, glm, glm_nb, lmer
+    from harness.models.glm.functions import glm, glm_nb
+    from harness.models.linear.fit import LmFit
+    from harness.models.linear.functions import lm
     from harness.models.mixed.fit import MixedFit
+    from harness.models.mixed.functions import glimmix, lmer
+    from harness.models.two_part.fit import TwoPartFit
+    from harness.models.two_part.functions import hurdle, zeroinfl
     from harness.parity.comparison import Comparison
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
@@ -35,30 +43,38 @@ _HOMES = {
     "Audit": "audit.result",
     "Comparison": "parity.comparison",
     "DevianceTable": "models.glm.deviance_tables",
+    "Diagnostics": "diagnostics.run",
     "Difference": "results.difference",
     "Finding": "audit.findings",
+    "Fit": "models.fit",
     "GlmFit": "models.glm.fit",
+    "LmFit": "models.linear.fit",
     "MixedFit": "models.mixed.fit",
     "Reproduction": "reproduction.run",
     "StudyResult": "results.result",
+    "TwoPartFit": "models.two_part.fit",
     "Verdict": "audit.findings",
     "audit_file": "audit.run",
     "audit_paper": "audit.run",
     "audit_text": "audit.run",
+    "diagnose": "diagnostics.run",
     "diff": "results.difference",
     "export": "results.assessment",
-    "fit_call": "models.interface",
-    "glimmix": "models.interface",
-    "glm": "models.interface",
-    "glm_nb": "models.interface",
+    "fit_call": "models.functions",
+    "glimmix": "models.mixed.functions",
+    "glm": "models.glm.functions",
+    "glm_nb": "models.glm.functions",
+    "hurdle": "models.two_part.functions",
     "init": "starter.write",
-    "lmer": "models.interface",
+    "lm": "models.linear.functions",
+    "lmer": "models.mixed.functions",
     "read_table": "tables.typed",
     "reproduce": "reproduction.run",
     "run": "results.run",
     "simulate": "study.simulation",
     "verify_call": "parity.verification",
     "verify_recipe": "parity.study",
+    "zeroinfl": "models.two_part.functions",
 }
 
 __all__ = [
@@ -66,29 +82,36 @@ __all__ = [
     "Audit",
     "Comparison",
     "DevianceTable",
+    "Diagnostics",
     "Difference",
     "Finding",
+    "Fit",
     "FitError",
     "FormulaError",
     "GlmFit",
     "HarnessError",
     "HarnessWarning",
     "InputError",
+    "LmFit",
     "MixedFit",
     "RError",
     "Reproduction",
     "StudyResult",
+    "TwoPartFit",
     "Verdict",
     "audit_file",
     "audit_paper",
     "audit_text",
+    "diagnose",
     "diff",
     "export",
     "fit_call",
     "glimmix",
     "glm",
     "glm_nb",
+    "hurdle",
     "init",
+    "lm",
     "lmer",
     "read_table",
     "reproduce",
@@ -97,6 +120,7 @@ __all__ = [
     "testing",
     "verify_call",
     "verify_recipe",
+    "zeroinfl",
 ]
 
 

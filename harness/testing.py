@@ -6,13 +6,12 @@ from pathlib import Path
 
 from harness.errors import HarnessWarning, InputError
 from harness.formula.knots import MOVED, old_rule_applies
-from harness.models.call import parse_call
-from harness.models.glm.fit import GlmFit
-from harness.models.interface import fit_checked
-from harness.models.mixed.fit import MixedFit
+from harness.models.fit import Fit
+from harness.models.fitters import fit_checked, parse_call
 from harness.parity.comparison import Comparison
 from harness.parity.r_versions import following_r
 from harness.parity.reference import Question
+from harness.parity.statsmodels.engine import comparable
 from harness.parity.statsmodels.judgement import MISLEADING, judge
 from harness.parity.statsmodels.reading import is_statsmodels
 from harness.parity.verification import fit_question, verify_fit
@@ -38,15 +37,15 @@ def assert_matches_r(
     is explained by a known difference. Those that change what a coefficient means give a warning.
     """
     __tracebackhide__ = True
-    if not (isinstance(fit, GlmFit | MixedFit) or is_statsmodels(fit)):
+    if not (isinstance(fit, Fit) or is_statsmodels(fit)):
         raise InputError(f"fit must come from harness or statsmodels, not {type(fit).__name__}.")
     question = Question(parse_call(call), Dataset.of(data), collation)
     stored = None if reference is None else Path(reference)
 
     def compare() -> Comparison:
-        if isinstance(fit, GlmFit | MixedFit):
+        if isinstance(fit, Fit):
             return verify_fit(_for_this_r(fit), question, stored, record)
-        ours = fit_question(question)
+        ours = comparable(fit_question(question))
         return judge(fit, ours, verify_fit(ours, question, stored, record))
 
     comparison = following_r(compare, question.call.text, stored, record)
@@ -58,7 +57,7 @@ def assert_matches_r(
     return comparison
 
 
-def _for_this_r(fit: GlmFit | MixedFit) -> GlmFit | MixedFit:
+def _for_this_r(fit: Fit) -> Fit:
     """A fit whose knots were moved is made again from its own call and data, for an older R."""
     if not (old_rule_applies() and any(MOVED in warning for warning in fit.warnings)):
         return fit

@@ -36,7 +36,8 @@ study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
   result <- with_warnings(run(0))
   others <- lapply(seq_len(reorderings), function(seed) suppressWarnings(run(seed)))
   c(stamp,
-    list(made_by = describe_r(c("MASS", "car", "lme4", "emmeans", "jsonlite")), reorderings = length(others),
+    list(made_by = describe_r(c("MASS", "car", "lme4", "pscl", "statmod", "mgcv", "jsonlite")),
+         reorderings = length(others),
          warnings = I(result$warnings), texts = setNames(list(), character()),
          tables = pack_tables(result$value, others)))
 }
@@ -64,25 +65,22 @@ analyse <- function(sets, analysis, data, files, draws) {
   effort <- if (!is.null(analysis$catch)) effort_rows(sets, analysis, data, files)
   by_row <- identical(analysis$catch$rate, "predicted")
   strata <- if (!is.null(effort) && !by_row) list(attr(effort, "held"))
+  index <- analysis$index
+  index$is_lo <- isTRUE(model_type(model$type)$is_lo)
+  if (index$is_lo) index$correction <- "lo"
   tables <- list()
   series <- lapply(groups_in(sets, model$by), function(name) {
     parts <- group_parts(model, name, data)
-    if (model$type == "delta-glimmix") {
-      one <- standardize_lo(sets[group == name, ], parts, model, data, analysis$index)
-      tables <<- c(tables, under(name, one$tables))
-      return(c(one, group = name))
-    }
     own <- sets[group == name, ]
     chosen <- if (by_row) rows_to_predict(effort, own, name, model$by, data)
     new <- if (length(chosen)) cbind(effort[chosen, ], .row = chosen)
-    one <- standardize(own, parts, model, data, analysis$index, strata, new)
+    one <- standardize(own, parts, list(model), data, index, strata, new)
     for (k in which(!vapply(one$fitted, is.null, NA))) {
-      own <- part_tables(one$fitted[[k]], parts[[k]]$family, model$tests)
+      fitted <- one$fitted[[k]]
+      own <- c(fitted$tables, fitted$stages(model$tests))
       tables <<- c(tables, under(name, under(parts[[k]]$name, own)))
     }
-    if (analysis$index$stepwise) {
-      tables <<- c(tables, under(name, list(stepwise = stepwise_table(one, data, analysis$index))))
-    }
+    if (index$stepwise) tables <<- c(tables, under(name, list(stepwise = stepwise_table(one, data))))
     c(one, group = name)
   })
   rates <- unlist(lapply(series, `[[`, "rates"))
@@ -110,8 +108,8 @@ analyse <- function(sets, analysis, data, files, draws) {
     method <- analysis$uncertainty$limits
   }
   errors <- function(value, spread) uncertainty(value, spread, method, analysis$uncertainty$level)
-  index <- errors(rates[yearly], spread[yearly, , drop = FALSE])
-  tables <- c(tables, index_tables(series, rates[yearly], index, analysis, data))
+  of_index <- errors(rates[yearly], spread[yearly, , drop = FALSE])
+  tables <- c(tables, index_tables(series, rates[yearly], of_index, analysis, data))
   if (analysis$index$trend != "none") tables$trend <- trend_table(series, analysis)
   if (!is.null(analysis$catch)) {
     tables$catch <- catch_table(effort, series, rates, spread, errors, analysis, data)

@@ -28,7 +28,8 @@ with_held_columns <- function(effort, sets, analysis, data) {
   model <- analysis$model
   settled <- c(data$year, data$effort, model$by)
   parts <- do.call(c, lapply(c("", names(model$groups)), group_parts, model = model, data = data))
-  variables <- do.call(c, lapply(parts, function(part) variables_of(part$formula)[-1]))
+  formulas <- do.call(c, lapply(parts, `[[`, "formulas"))
+  variables <- do.call(c, lapply(formulas, function(formula) variables_of(formula)[-1]))
   factors <- Filter(function(variable) {
     value <- on_rows(deparse1(variable), sets)
     is.factor(value) || is.character(value)

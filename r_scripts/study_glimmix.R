@@ -1,4 +1,4 @@
-# R's side of a delta-glimmix model: selection by glm, lme4 fits, emmeans, and Lo's index.
+# R's side of a delta-glimmix model: selection by glm, lme4 fits, and Lo's variance.
 
 deviance_row <- function(fit, smaller) {
   df <- df.residual(smaller) - df.residual(fit)
@@ -157,14 +157,18 @@ retained_table <- function(chosen, fit) {
         log_likelihood = sapply(fits, logLik))
 }
 
-glimmix_part <- function(part, sets, model, data, weights) {
+by_glimmix_method <- function(part, sets, model, data) {
   binomial <- part$name == "binomial"
+  each_set <- sets <- droplevels(sets)
+  formula <- part$formulas[[1]]
+  random <- part$random
+  pooling <- NULL
   if (binomial && length(model$strata)) {
-    sets <- by_cell(sets, c(part$formula[[3]], lapply(model$strata, as.name)), data)
-    part$formula[[2]] <- quote(cbind(.positive, .empty))
+    pooling <- c(formula[[3]], random, lapply(model$strata, as.name))
+    sets <- by_cell(sets, pooling, data)
+    formula[[2]] <- quote(cbind(.positive, .empty))
   }
-  random <- lapply(lme4::findbars(part$formula), `[[`, 3)
-  formula <- without_constant_factors(lme4::nobars(part$formula), sets)
+  formula <- without_constant_factors(formula, sets)
   members <- members_of(formula)
   columns <- lapply(members, function(m) unlist(lapply(variables_of(formula)[m], all.vars)))
   is_year <- vapply(columns, identical, NA, data$year)
@@ -196,6 +200,7 @@ glimmix_part <- function(part, sets, model, data, weights) {
     groupings <- c(list(data$year), lapply(c(random, offered), all.vars))
     replicated <- vapply(groupings, function(columns) anyDuplicated(cells[columns]) > 0, NA)
     if (all(replicated) || !is.null(model[["scale"]])) {
+      pooling <- c(fixed[[3]], random, offered)
       sets <- cells
       fixed[[2]] <- quote(cbind(.positive, .empty))
     }
@@ -212,53 +217,47 @@ glimmix_part <- function(part, sets, model, data, weights) {
     if (keep) fit <- trial
   }
   df <- containment(columns[kept], fixed, fit, sets)
-  tables <- c(tables, list(random = do.call(rbind, rows)),
-              fit$tables[c("coefficients", "variances")],
-              if ("type3" %in% model$tests) list(type3 = type3_table(fixed, fit, sets, df)))
-  estimate <- fit$tables$coefficients[, "estimate"]
-  grid <- emmeans::qdrg(fixed[-2], sets, estimate, attr(fit$tables, "covariance"), df = Inf)
-  weights <- if (weights == "observed") "proportional" else "equal"
-  means <- suppressMessages(emmeans::emmeans(grid, data$year, weights = weights))
-  list(tables = tables, years = as.character(means@grid[[data$year]]), mean = predict(means),
-       covariance = vcov(means), residual = fit$residual, df = df[[which(is_year[kept])]])
+  tables$random <- do.call(rbind, rows)
+  template <- template_of(fixed, sets)
+  estimate_of <- function(fit, fixed, sets) {
+    list(coefficients = list(fit$tables$coefficients[, "estimate"]),
+         designs = list(model.matrix(fixed, sets)), root = t(chol(attr(fit$tables, "covariance"))),
+         mean = function(etas, shape) if (binomial) plogis(etas[[1]]) else etas[[1]],
+         s2 = fit$residual, df = containment(list(data$year), fixed, fit, sets))
+  }
+  # The same columns and random terms fitted to the drawn sets, in the same cells.
+  refit <- function(names) {
+    drawn <- each_set[match(names, rownames(each_set)), ]
+    if (!is.null(pooling)) drawn <- by_cell(drawn, pooling, data)
+    drawn$.x <- row_functions(template, drawn)$rows
+    same <- as.formula(call("~", fixed[[2]], quote(0 + .x)), globalenv())
+    estimate_of(sas_fit(same, fit$random, drawn, binomial, model[["scale"]]), same, drawn)
+  }
+  stages <- function(tests) {
+    c(fit$tables[c("coefficients", "variances")],
+      if ("type3" %in% tests) list(type3 = type3_table(fixed, fit, sets, df)))
+  }
+  list(tables = tables, stages = stages, templates = list(template), sets = sets, refit = refit,
+       estimate = estimate_of(fit, fixed, sets), has_random = length(fit$random) > 0,
+       settled = c(NO_SELECTION, model["scale"]))
 }
 
-standardize_lo <- function(sets, parts, model, data, index) {
-  years <- levels_in(sets[[data$year]])
-  n <- length(years)
-  p <- rep(1, n)
-  rate <- plain <- rate_variance <- p_variance <- numeric(n)
-  on_log_scale <- matrix(0, n, n)
-  tables <- list()
-  for (part in parts) {
-    rows <- eligible_for(part, sets, data) & informative(part, sets, data)
-    if (!any(rows)) next
-    weights <- c(if (part$name == "binomial") index$binomial_weights, index$weights)[1]
-    own <- glimmix_part(part, droplevels(sets[rows, ]), model, data, weights)
-    tables <- c(tables, under(part$name, own$tables))
-    at <- match(own$years, years)
-    v <- diag(own$covariance)
-    if (part$name == "binomial") {
-      p[at] <- plogis(own$mean)
-      p_variance[at] <- (p[at] * (1 - p[at]))^2 * v
-      on_log_scale[at, at] <- on_log_scale[at, at] + own$covariance * tcrossprod(1 - p[at])
-    } else {
-      m <- own$df
-      g1 <- finney_g((m + 1) / (2 * m) * (own$residual - v), m)
-      rate[at] <- exp(own$mean) * g1
-      g2 <- finney_g((m + 1) / m * (own$residual - 2 * v), m)
-      rate_variance[at] <- exp(2 * own$mean) * (g1^2 - g2)
-      plain[at] <- exp(own$mean + v / 2)
-      on_log_scale[at, at] <- on_log_scale[at, at] + own$covariance
-    }
+# Lo's variance of each cell's rate. `factors` are the binomial part's and the positive part's.
+lo_variance <- function(factors, positive, rate, form, correlation) {
+  if (is.null(positive)) return(list(variance = 0 * rate))
+  p <- factors[[1]]$value
+  p_variance <- p^2 * factors[[1]]$variance
+  c <- factors[[2]]$value
+  mean <- factors[[2]]$eta
+  v <- factors[[2]]$variance
+  m <- positive$df
+  c_variance <- c^2 - exp(2 * mean) * finney_g((m + 1) / m * (positive$s2 - 2 * v), m)
+  if (is.null(correlation)) {
+    usable <- which(rate > 0)
+    correlation <- if (isTRUE(sd(p[usable]) > 0)) cor(p[usable], exp(mean + v / 2)[usable]) else 0
   }
-  usable <- which(rate * p > 0)
-  rho <- if (isTRUE(sd(p[usable]) > 0)) cor(p[usable], plain[usable]) else 0
-  variance <- rate^2 * p_variance + p^2 * rate_variance +
-    switch(index$variance, independent = 0, goodman = -p_variance * rate_variance,
-           correlated = 2 * rate * p * rho * sqrt(p_variance * rate_variance))
-  spread <- matrix(0, n, length(usable))
-  spread[usable, ] <- t(chol(cov2cor(on_log_scale[usable, usable]))) * sqrt(variance[usable])
-  list(sets = sets, tables = tables, labels = list(data.frame(years)), index = rate * p,
-       rates = rate * p, spread = spread)
+  variance <- c^2 * p_variance + p^2 * c_variance +
+    switch(form, independent = 0, goodman = -p_variance * c_variance,
+           correlated = 2 * c * p * correlation * sqrt(p_variance * pmax(c_variance, 0)))
+  list(variance = replace(variance, rate %in% 0, 0), correlation = correlation)
 }

@@ -1,34 +1,61 @@
 # R's side of a recipe: the parts of a model, their fits, selection and the candidate table.
 
-model_parts <- function(type, formulas, data) {
-  catch <- as.name(data$catch)
-  cpue <- bquote(.(catch) / .(as.name(data$effort)) * .(data$per))
-  part <- function(name, family, response) {
-    own <- formulas[[name]]
-    written <- parse_one(if (is.null(own)) formulas[["formula"]] else own)
-    formula <- as.formula(call("~", response, written[[length(written)]]), globalenv())
-    random <- if (type == "delta-glimmix") lme4::findbars(formula)
-    if (length(random)) formula <- lme4::nobars(formula)
-    if (name == "positive" || (name == "binomial" && is.null(own))) {
-      others <- Filter(function(offset) !is_effort(offset, data), offsets_of(formula))
-      if (length(others) < length(offsets_of(formula))) {
-        formula <- with_terms(formula, labels(terms(formula)), others)
-      }
-    }
-    for (term in random) formula[[3]] <- bquote(.(formula[[3]]) + (.(term)))
-    list(name = name, family = family, formula = formula,
-         lognormal = name == "positive" && type == "delta-lognormal")
+# Each type's parts, and the function that chooses a part's model. `keys` name the formulas.
+model_type <- function(type) {
+  count <- function(chooser, fitter, keys = "count", ...) {
+    list(chooser = chooser, parts = list(list(name = "count", fitter = fitter, keys = keys, ...)))
   }
-  delta <- function(family, response) {
-    list(part("binomial", binomial(), bquote(.(catch) > 0)), part("positive", family, response))
+  two_part <- function(fitter, dist) count(as_written, fitter, c("count", "zero"), dist = dist)
+  delta <- function(family, lognormal = FALSE, chooser = by_step_aic) {
+    list(chooser = chooser, parts = list(
+      list(name = "binomial", fitter = "glm", keys = "binomial", family = binomial()),
+      list(name = "positive", fitter = "glm", keys = "positive", family = family,
+           lognormal = lognormal)))
   }
   switch(type,
-         `negative-binomial` = list(part("count", NULL, catch)),
-         poisson = list(part("count", poisson(), catch)),
-         `delta-glimmix` = ,
-         `delta-lognormal` = delta(gaussian(), call("log", cpue)),
-         `delta-normal` = delta(gaussian("log"), call("I", cpue)),
-         `delta-gamma` = delta(Gamma("log"), call("I", cpue)))
+         `negative-binomial` = count(by_step_aic, "glm.nb"),
+         poisson = count(by_step_aic, "glm", family = poisson()),
+         tweedie = count(with_tweedie_power, "glm"),
+         `zero-inflated-poisson` = two_part("zeroinfl", "poisson"),
+         `zero-inflated-negative-binomial` = two_part("zeroinfl", "negbin"),
+         `hurdle-poisson` = two_part("hurdle", "poisson"),
+         `hurdle-negative-binomial` = two_part("hurdle", "negbin"),
+         `delta-lognormal` = delta(gaussian(), lognormal = TRUE),
+         `delta-normal` = delta(gaussian("log")),
+         `delta-gamma` = delta(Gamma("log")),
+         `delta-glimmix` = c(delta(gaussian(), TRUE, by_glimmix_method), is_lo = TRUE))
+}
+
+# Each part gains `formulas`, one for each linear predictor, and the `random` terms.
+model_parts <- function(type, model, data) {
+  catch <- as.name(data$catch)
+  cpue <- bquote(.(catch) / .(as.name(data$effort)) * .(data$per))
+  written <- lapply(Filter(length, model[c("formula", "binomial", "positive", "count", "zero")]),
+                    function(text) rev(as.list(parse_one(text)))[[1]])
+  shared <- written[["formula"]]
+  if (is.call(shared) && identical(shared[[1]], as.name("|"))) {
+    written <- c(written, count = shared[[2]], zero = shared[[3]])
+  }
+  type <- model_type(type)
+  lapply(type$parts, function(part) {
+    part$lognormal <- isTRUE(part$lognormal)
+    response <- switch(part$name, count = catch, binomial = bquote(.(catch) > 0),
+                       positive = call(if (part$lognormal) "log" else "I", cpue))
+    whole <- lapply(part$keys, function(key) {
+      right <- if (key %in% names(written)) written[[key]] else shared
+      as.formula(call("~", response, right), globalenv())
+    })
+    has_bar <- "|" %in% all.names(whole[[1]])
+    part$random <- if (has_bar) lapply(lme4::findbars(whole[[1]]), `[[`, 3)
+    part$formulas <- Map(function(formula, key) {
+      if (length(part$random)) formula <- lme4::nobars(formula)
+      if (key == "count" || (key != "positive" && key %in% names(written))) return(formula)
+      others <- Filter(function(offset) !is_effort(offset, data), offsets_of(formula))
+      if (length(others) == length(offsets_of(formula))) return(formula)
+      with_terms(formula, labels(terms(formula)), others)
+    }, whole, part$keys)
+    c(part, chooser = type$chooser)
+  })
 }
 
 # An offset stands for effort if it is made of that column alone, or if the rate of exp(offset) to
@@ -62,19 +89,6 @@ with_terms <- function(formula, labels, offsets = offsets_of(formula)) {
   as.formula(call("~", formula[[2]], right), globalenv())
 }
 
-# REORDER is a seed when the study is rerun to see what depends on the order of rows.
-REORDER <- 0
-
-fit_formula <- function(formula, family, sets, seed = REORDER) {
-  if (seed) {
-    set.seed(seed)
-    sets <- sets[sample.int(nrow(sets)), , drop = FALSE]
-  }
-  environment(formula) <- list2env(DATE_PARTS, environment())
-  eval(if (is.null(family)) bquote(glm.nb(.(formula), data = sets))
-       else bquote(glm(.(formula), family, data = sets)))
-}
-
 without_constant_factors <- function(formula, sets) {
   frame <- model.frame(formula, sets)
   single <- which(vapply(frame, function(x) !is.numeric(x) && length(unique(x)) == 1, NA))
@@ -82,11 +96,61 @@ without_constant_factors <- function(formula, sets) {
   if (any(constant)) with_terms(formula, names(constant)[!constant]) else formula
 }
 
-fit_part <- function(part, sets, model, data) {
-  formula <- without_constant_factors(part$formula, sets)
-  if (is.null(model) || model$select == "none") {
-    return(list(fit = fit_formula(formula, part$family, sets)))
+# A model of nothing, which holds a formula's terms, levels and contrasts for these sets.
+template_of <- function(formula, sets) {
+  formula[[2]] <- quote(.nothing)
+  fit_formula(formula, gaussian(), cbind(sets, .nothing = 0), seed = 0)
+}
+
+NO_SELECTION <- list(select = "none", random_years = "none", trials = "set")
+
+# A chooser returns what its fitter's `fit_part` does, perhaps with `tables` from the way there, and
+# with `settled`, the model's keys when nothing is left to choose.
+as_written <- function(part, sets, model, data) {
+  part$formulas <- lapply(part$formulas, without_constant_factors, sets)
+  c(FITTERS[[part$fitter]]$fit_part(part, sets), list(settled = NO_SELECTION))
+}
+
+# The power at which the profile likelihood has its first maximum, going uphill from 1.5. The
+# density and its derivatives are mgcv's.
+with_tweedie_power <- function(part, sets, model, data) {
+  at_power <- function(power) {
+    part$family <- statmod::tweedie(var.power = power, link.power = 0)
+    as_written(part, sets, model, data)
   }
+  # mgcv's columns are the log density, and its derivatives by phi, phi twice, and the power.
+  best_density <- function(y, mu, power) {
+    totals <- function(log_phi) colSums(mgcv::ldTweedie(y, mu, p = power, phi = exp(log_phi)))
+    guess <- log(mean(statmod::tweedie(power, 0)$dev.resids(y, mu, 1)))
+    totals(uniroot(function(x) totals(x)[2], guess + c(-0.1, 0.1), extendInt = "downX",
+                   tol = 1e-13)$root)
+  }
+  power <- model[["power"]]
+  if (is.null(power)) {
+    first <- at_power(1.5)$fit
+    x <- model.matrix(first)[, !is.na(coef(first)), drop = FALSE]
+    score <- function(power) {
+      fit <- suppressWarnings(glm.fit(x, first$y, start = na.omit(coef(first)), offset = first$offset,
+                                      family = statmod::tweedie(power, 0),
+                                      control = list(epsilon = 1e-14, maxit = 100)))
+      best_density(first$y, fit$fitted.values, power)[4]
+    }
+    uphill <- sign(score(1.5))
+    powers <- 1.5 + uphill * c(0:4 / 10, 0.49)
+    k <- Position(function(power) uphill * score(power) <= 0, powers[-1])
+    power <- if (is.na(k)) powers[6] else uniroot(score, sort(powers[k + 0:1]), tol = 1e-12)$root
+  }
+  fitted <- at_power(power)
+  fit <- fitted$fit
+  fitted$likelihood <- structure(best_density(fit$y, fit$fitted.values, power)[1],
+                                 df = fit$rank + 1 + is.null(model[["power"]]))
+  fitted$settled$power <- power
+  c(fitted, list(tables = list(power = cbind(value = c(power = power)))))
+}
+
+by_step_aic <- function(part, sets, model, data) {
+  if (model$select == "none") return(as_written(part, sets, model, data))
+  formula <- without_constant_factors(part$formulas[[1]], sets)
   members <- members_of(formula)
   is_year <- function(m) {
     length(m) == 1 && identical(all.vars(variables_of(formula)[[m]]), data$year)
@@ -114,53 +178,27 @@ fit_part <- function(part, sets, model, data) {
                head(has, -1), has[-1])
   path <- t(sapply(visited, extractAIC, k = k))
   dimnames(path) <- list(c("start", unlist(moves)), c("parameters", "criterion"))
-  final <- with_terms(formula, labels(terms(chosen)))
-  list(fit = fit_formula(final, part$family, sets), path = path)
+  part$formulas <- list(with_terms(formula, labels(terms(chosen))))
+  c(as_written(part, sets, model, data), list(tables = list(selection = path)))
 }
 
 eligible_for <- function(part, sets, data) part$name != "positive" | sets[[data$catch]] > 0
 
-part_tables <- function(fitted, family, tests) {
-  fit <- fitted$fit
-  own <- fit_tables(fit, FALSE)
-  # Separation is common in a binomial part, and one fit is cheaper to repeat than a whole study.
-  if (!REORDER && any(own$coefficients[, "std_error"] > 500, na.rm = TRUE)) {
-    again <- lapply(1:6, function(seed) {
-      refit <- fit_formula(formula(fit), family, environment(formula(fit))$sets, seed)
-      fit_tables(refit, FALSE)
-    })
-    for (name in c("coefficients", "fitted means")) {
-      attr(own[[name]], "reordered") <- c(attr(own[[name]], "reordered"), lapply(again, `[[`, name))
-    }
-  }
-  reported <- rownames(own$statistics) %in% c("deviance", "aic", "dispersion", "theta")
-  tables <- list(
-    selection = fitted$path,
-    counts = own$counts[c("n", "rank"), , drop = FALSE],
-    coefficients = own$coefficients,
-    statistics = own$statistics[reported, , drop = FALSE],
-    `fitted means` = own$`fitted means`)
-  fixed <- inherits(fit, "negbin") || fit$family$family %in% c("binomial", "poisson")
-  for (test in if (length(labels(terms(fit)))) tests) {
-    tables[[test]] <- if (test == "type2") car::Anova(fit)
-                      else anova(fit, test = if (fixed) "Chisq" else "F")
-  }
-  Filter(Negate(is.null), tables)
-}
-
 candidate_table <- function(recipe, sets, group, data) {
   rows <- lapply(recipe$candidates, function(candidate) {
-    written <- length(unlist(candidate[c("formula", "binomial", "positive")]))
+    written <- length(unlist(candidate[c("formula", "binomial", "positive", "count", "zero")]))
     model <- if (written) candidate else recipe$analyses[[candidate$name]]$model
     if (is.null(model$type)) model$type <- recipe$analyses$main$model$type
-    type <- model$type
-    likelihoods <- lapply(group_parts(model, group, data), function(part) {
-      logLik(fit_part(part, sets[eligible_for(part, sets, data), ], NULL, data)$fit)
+    model$select <- "none"
+    parts <- group_parts(model, group, data)
+    likelihoods <- lapply(parts, function(part) {
+      part$chooser(part, sets[eligible_for(part, sets, data), ], model, data)$likelihood
     })
+    last <- parts[[length(parts)]]
     positive <- sets[sets[[data$catch]] > 0, ]
     to_cpue <- data$per / positive[[data$effort]]
-    jacobian <- startsWith(type, "delta") * sum(log(to_cpue)) -
-      (type == "delta-lognormal") * sum(log(positive[[data$catch]] * to_cpue))
+    jacobian <- (last$name == "positive") * sum(log(to_cpue)) -
+      last$lognormal * sum(log(positive[[data$catch]] * to_cpue))
     parameters <- sum(sapply(likelihoods, attr, "df"))
     likelihood <- sum(unlist(likelihoods))
     c(parameters = parameters, log_likelihood = likelihood, jacobian = jacobian,

@@ -1,4 +1,13 @@
 # R's side of a recipe: standardized rates, from predictions over the full grid of factor levels.
+#
+# A fitted part is a list with:
+#   templates      for each linear predictor, a model that holds its terms, levels and contrasts
+#   estimate       `coefficients` and `designs` for each predictor, with NA where aliased; `root`,
+#                  whose cross product is the covariance of the coefficients and then of any `shape`;
+#                  `mean(etas, shape)`; and perhaps `s2`, `df` and each predictor's rows `at_limit`
+#   refit(names)   the estimate from the sets with these row names, repeats included
+#   likelihood     as from logLik
+#   stages(tests)  its tables
 
 levels_in <- function(x) levels(droplevels(as.factor(x)))
 
@@ -99,11 +108,14 @@ linear_functions <- function(fit, eligible, cells, index) {
        offset = rep_len(c(model.offset(new), 0), nrow(new))[match(key_of(cells, held), key)])
 }
 
-is_estimable <- function(rows, fit) {
-  if (!anyNA(coef(fit))) return(!is.na(rows[, 1]))
-  free <- MASS::Null(t(unique(model.matrix(fit))))
+is_estimable <- function(rows, coefficients, design) {
+  if (!anyNA(coefficients)) return(!is.na(rows[, 1]))
+  free <- MASS::Null(t(unique(design)))
   rowSums(abs(rows %*% free)) < 1e-7 * pmax(1, rowSums(abs(rows)))
 }
+
+# The derivative of f at 0, by a five-point central difference.
+differentiate <- function(f, h = 1e-3) (8 * (f(h) - f(-h)) - f(2 * h) + f(-2 * h)) / (12 * h)
 
 finney_g <- function(t, m) {
   k <- 1:200
@@ -116,106 +128,157 @@ informative <- function(part, sets, data) {
   share > 0 & (share < 1 | part$name != "binomial")
 }
 
-# One grid's rates, and a matrix whose cross product is their covariance by the delta method.
-grid_rates <- function(grid, parts, fits, sets, data, index) {
-  year <- as.character(grid$cells[[data$year]])
-  share <- tapply(sets[[data$catch]] > 0, as.character(sets[[data$year]]), mean)[year]
-  rate <- as.numeric(share > 0)
-  slopes <- list()
-  for (k in seq_along(parts)) {
-    part <- parts[[k]]
-    fit <- fits[[k]]
-    modelled <- year %in% as.character(sets[[data$year]][informative(part, sets, data)])
-    if (is.null(fit)) next
-    kept <- !is.na(coef(fit))
-    rows <- grid$functions[[k]]$rows
-    x <- rows[, kept, drop = FALSE]
-    eta <- drop(x %*% coef(fit)[kept]) + grid$functions[[k]]$offset
-    value <- if (part$lognormal) exp(eta) else fit$family$linkinv(eta)
-    s2 <- summary(fit)$dispersion
-    root <- sqrt(s2) * backsolve(qr.R(fit$qr), diag(fit$rank), k = fit$rank)
-    slope <- (x %*% root) * if (part$name == "binomial") 1 - value else 1
-    if (part$lognormal && index$correction != "none") {
-      m <- fit$df.residual
-      t <- (m + 1) / (2 * m) * (s2 - rowSums(slope^2))
-      value <- value * if (index$correction == "lo") finney_g(t, m) else exp(s2 / 2)
-      slope <- cbind(slope, s2 / sqrt(2 * m))
-    }
-    value[!(is_estimable(rows, fit) %in% TRUE)] <- NA
-    rate <- rate * ifelse(modelled, value * if (part$name == "count") grid$units else 1, 1)
-    slope[!modelled, ] <- 0
-    slopes[[k]] <- slope
+# A part's factor on each cell's rate, and a matrix whose cross product is the covariance of its
+# logarithm. R's own predictions are differentiated numerically.
+part_factor <- function(part, estimate, functions, correction) {
+  x <- Map(function(f, b) f$rows[, !is.na(b), drop = FALSE], functions, estimate$coefficients)
+  etas <- Map(function(x, f, b) drop(x %*% na.omit(b)) + f$offset, x, functions, estimate$coefficients)
+  predicted <- function(etas, shape = estimate$shape) {
+    mean <- estimate$mean(etas, shape)
+    if (part$lognormal) exp(mean) else mean
   }
-  part_of <- ifelse(grid$share > 0, rate * grid$share, 0)
-  spread <- cbind(0, do.call(cbind, slopes)) * part_of
-  spread[is.na(spread)] <- 0
-  list(rate = as.vector(rowsum(part_of, as.integer(grid$output))),
-       spread = rowsum(spread, as.integer(grid$output)))
+  value <- predicted(etas)
+  gradient <- do.call(cbind, lapply(seq_along(etas), function(k) {
+    x[[k]] * differentiate(function(h) predicted(replace(etas, k, list(etas[[k]] + h))))
+  }))
+  if (!is.null(estimate$shape)) {
+    gradient <- cbind(gradient, differentiate(function(h) predicted(etas, estimate$shape + h)))
+  }
+  slopes <- gradient %*% estimate$root / value
+  factor <- list(eta = etas[[1]], variance = rowSums(slopes^2), slopes = slopes)
+  if (part$lognormal && correction != "none") {
+    s2 <- estimate$s2
+    m <- estimate$df
+    value <- value * if (correction == "lo") finney_g((m + 1) / (2 * m) * (s2 - factor$variance), m)
+                     else exp(s2 / 2)
+    # Either correction varies with s2 as exp(s2 / 2) does, and s2 has the variance 2 s2^2 / m.
+    factor$by_s2 <- differentiate(function(h) exp(h / 2)) * s2 * sqrt(2 / m)
+  }
+  known <- Map(function(f, b, design) is_estimable(f$rows, b, design) %in% TRUE,
+               functions, estimate$coefficients, estimate$designs)
+  c(factor, list(value = ifelse(Reduce(`&`, known), value, NA)))
 }
 
-standardize <- function(sets, parts, model, data, index, strata, new = NULL) {
-  used <- lapply(parts, function(p) eligible_for(p, sets, data) & informative(p, sets, data))
-  fitted <- Map(function(part, rows) if (any(rows)) fit_part(part, sets[rows, ], model, data),
-                parts, used)
-  fits <- lapply(fitted, `[[`, "fit")
+# One grid's rates, and a matrix whose cross product is their covariance.
+grid_rates <- function(grid, parts, estimates, sets, data, index) {
+  year <- as.character(grid$cells[[data$year]])
+  share <- tapply(sets[[data$catch]] > 0, as.character(sets[[data$year]]), mean)[year]
+  factors <- Map(function(part, estimate, functions) {
+    if (is.null(estimate)) return(list(value = rep(1, length(year)), variance = 0 * share))
+    factor <- part_factor(part, estimate, functions, index$correction)
+    modelled <- year %in% as.character(sets[[data$year]][informative(part, sets, data)])
+    factor$value <- ifelse(modelled, factor$value * if (part$name == "count") grid$units else 1, 1)
+    factor$slopes[!modelled, ] <- 0
+    factor$variance[!modelled] <- 0
+    factor
+  }, parts, estimates, grid$functions)
+  rate <- as.numeric(share > 0) * Reduce(`*`, lapply(factors, `[[`, "value"))
+  slopes <- do.call(cbind, c(list(0 * rate), lapply(factors, `[[`, "slopes")))
+  correlation <- NULL
+  if (index$is_lo) {
+    lo <- lo_variance(factors, estimates[[2]], rate, index$variance, index$correlation)
+    spread <- slopes * sqrt(lo$variance / rowSums(slopes^2))
+    correlation <- lo$correlation
+  } else {
+    spread <- cbind(slopes, unlist(lapply(factors, `[[`, "by_s2"))) * rate
+  }
+  spread <- spread * grid$share
+  spread[is.na(spread) | rate %in% 0] <- 0
+  list(rate = as.vector(rowsum(ifelse(grid$share > 0, rate * grid$share, 0), as.integer(grid$output))),
+       spread = rowsum(spread, as.integer(grid$output)), correlation = correlation)
+}
+
+# The columns that are averaged on the link scale, in each predictor that runs to its limit in some
+# but not all of a year's sets. `years` are those of the estimate's rows.
+with_infinite_levels <- function(fitted, estimate, years, data, index) {
+  if (is.null(estimate$at_limit)) return(NULL)
+  columns <- Map(function(template, at_limit) {
+    if (!any(tapply(at_limit, as.character(years), function(x) any(x) && !all(x)))) return(NULL)
+    factors <- !vapply(model.frame(template), is.numeric, NA)
+    unlist(lapply(variables_of(formula(template))[factors], all.vars))
+  }, fitted$templates, estimate$at_limit)
+  setdiff(unlist(columns), unlist(c(data$year, index$area, index$response_scale)))
+}
+
+# `models` has the model's keys for each part.
+standardize <- function(sets, parts, models, data, index, strata = NULL, new = NULL) {
+  rows_for <- function(part, sets) eligible_for(part, sets, data) & informative(part, sets, data)
+  fitted <- Map(function(part, model) {
+    rows <- rows_for(part, sets)
+    if (any(rows)) part$chooser(part, sets[rows, ], model, data)
+  }, parts, models)
+  for (k in seq_along(parts)) {
+    years <- sets[[data$year]][rows_for(parts[[k]], sets)]
+    unbounded <- with_infinite_levels(fitted[[k]], fitted[[k]]$estimate, years, data, index)
+    index$response_scale <- c(index$response_scale, unbounded)
+  }
   grids <- lapply(c(list(list()), strata), function(by) {
     grid <- make_cells(sets, data, index, by)
-    grid$functions <- Map(function(part, fit) {
-      eligible <- sets[eligible_for(part, sets, data), ]
-      if (!is.null(fit)) linear_functions(fit, eligible, grid$cells, index)
-    }, parts, fits)
+    grid$functions <- Map(function(part, one) {
+      typical <- if (index$is_lo) one$sets else sets[eligible_for(part, sets, data), ]
+      own <- index
+      if (part$name == "binomial") own$weights <- c(index$binomial_weights, index$weights)[1]
+      lapply(one$templates, linear_functions, typical, grid$cells, own)
+    }, parts, fitted)
     effort <- grid$cells[[data$effort]]
     grid$units <- data$per / if (is.null(effort)) mean(sets[[data$effort]]) else as.numeric(effort)
     grid
   })
   if (!is.null(new)) {
-    functions <- lapply(fits, function(fit) if (!is.null(fit)) row_functions(fit, new))
+    functions <- lapply(fitted, function(one) lapply(one$templates, row_functions, new))
     grids[[2]] <- list(cells = new, labels = new, output = seq_len(nrow(new)),
                        share = rep(1, nrow(new)), functions = functions,
                        units = data$per / new[[data$effort]])
   }
-  read <- function(fits, sets) lapply(grids, grid_rates, parts, fits, sets, data, index)
-
-  # The same columns fitted to the drawn sets, so that a lost level is an NA coefficient.
+  read <- function(estimates, sets) {
+    first <- grid_rates(grids[[1]], parts, estimates, sets, data, index)
+    index$correlation <- first$correlation
+    c(list(first), lapply(grids[-1], grid_rates, parts, estimates, sets, data, index))
+  }
   refit <- function(counts) {
     drawn <- sets[rep(seq_len(nrow(sets)), counts), , drop = FALSE]
-    names <- rep(rownames(sets), counts)
-    again <- Map(function(part, fit) {
-      rows <- names[eligible_for(part, drawn, data) & informative(part, drawn, data)]
-      if (!length(rows)) return(NULL)
-      rows <- match(rows, rownames(model.frame(fit)))
-      frame <- data.frame(y = fit$y[rows], o = if (is.null(fit$offset)) 0 else fit$offset[rows])
-      frame$x <- model.matrix(fit)[rows, , drop = FALSE]
-      new <- fit_formula(y ~ 0 + x + offset(o), part$family, frame)
-      if (!new$converged) stop("no convergence")
-      new
-    }, parts, fits)
     if (!nrow(drawn)) return(rep(NA, sum(sapply(grids, function(grid) nrow(grid$labels)))))
+    names <- rep(rownames(sets), counts)
+    again <- Map(function(part, one) {
+      rows <- rows_for(part, drawn)
+      if (!any(rows)) return(NULL)
+      estimate <- one$refit(names[rows])
+      if (length(with_infinite_levels(one, estimate, drawn[[data$year]][rows], data, index))) {
+        stop("a mean on the link scale has an infinite term")
+      }
+      estimate
+    }, parts, fitted)
     unlist(lapply(read(again, drawn), `[[`, "rate"))
   }
-  results <- read(fits, sets)
+  results <- read(lapply(fitted, `[[`, "estimate"), sets)
   list(sets = sets, parts = parts, fitted = fitted, labels = lapply(grids, `[[`, "labels"),
-       index = results[[1]]$rate, rates = unlist(lapply(results, `[[`, "rate")),
+       options = index, index = results[[1]]$rate, rates = unlist(lapply(results, `[[`, "rate")),
        spread = do.call(rbind, lapply(results, `[[`, "spread")), refit = refit)
 }
 
-# The index as the final model's terms are added, year first.
-stepwise_table <- function(one, data, index) {
-  final <- Map(function(part, f) if (is.null(f)) part$formula else formula(f$fit),
+# The index as the final model's fixed terms are added, year first, and then any random terms.
+stepwise_table <- function(one, data) {
+  final <- Map(function(part, f) if (is.null(f)) part$formulas else lapply(f$templates, formula),
                one$parts, one$fitted)
-  columns <- do.call(c, lapply(final, function(f) {
+  columns <- do.call(c, lapply(do.call(c, final), function(f) {
     lapply(members_of(f), function(m) variables_of(f)[m])
   }))
   columns <- columns[!duplicated(names(columns))]
   is_year <- vapply(columns, function(v) identical(all.vars(v[[1]]), data$year), NA)
   added <- names(columns)[order(lengths(columns), !is_year)]
-  table <- do.call(cbind, lapply(seq_along(added), function(k) {
-    parts <- Map(function(part, f) {
-      part$formula <- with_terms(f, intersect(labels(terms(f)), added[1:k]))
+  names <- c(added, if (any(vapply(one$fitted, function(f) isTRUE(f$has_random), NA))) "random terms")
+  steps <- lapply(head(seq_along(names), -1), function(k) {
+    parts <- Map(function(part, formulas) {
+      response <- part$formulas[[1]][[2]]
+      part$random <- NULL
+      part$formulas <- lapply(formulas, function(f) {
+        f[[2]] <- response
+        with_terms(f, intersect(labels(terms(f)), added[1:k]))
+      })
       part
     }, one$parts, final)
-    standardize(one$sets, parts, NULL, data, index, NULL)$index
-  }))
-  dimnames(table) <- list(one$labels[[1]][[1]], paste("+", added))
-  table
+    standardize(one$sets, parts, lapply(one$fitted, `[[`, "settled"), data, one$options)$index
+  })
+  structure(do.call(cbind, c(steps, list(one$index))),
+            dimnames = list(one$labels[[1]][[1]], paste("+", names)))
 }

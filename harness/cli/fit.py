@@ -14,7 +14,7 @@ from harness.tables.options import NO_OPTIONS, ReadOptions
 @with_reading_flags
 def fit(
     data: Annotated[Path, typer.Argument(help=DATA_HELP)],
-    call: Annotated[str, typer.Argument(help="R text: glm, glm.nb, lmer or glimmix.")],
+    call: Annotated[str, typer.Argument(help="R text, such as a call of glm or glm.nb.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")] = False,
     collation: Collation = "en",
     reading: ReadOptions = NO_OPTIONS,

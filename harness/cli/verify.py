@@ -108,7 +108,7 @@ def _save(
 
 def _default_reference(data: Path, call: str, record: bool) -> Path | None:
     """Where `--record` writes unless told, and where a later run looks."""
-    from harness.models.call import parse_call
+    from harness.models.fitters import parse_call
     from harness.parity.stamps import text_hash
 
     name = f"{data.name.partition('.')[0]}-{text_hash(parse_call(call).text)[:8]}.json"

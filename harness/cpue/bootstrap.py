@@ -1,35 +1,22 @@
-"""The bootstrap: every part refitted to each resample, along R's path.
+"""The bootstrap (Efron and Tibshirani 1993): every part refitted to each resample.
 
-A replicate keeps the original design, model choice and standard conditions. If it loses a level,
-the rates that need that level are missing from it; nothing is rebased.
-
-Replicates start cold, as R's do. R stops short of the optimum by more than the tolerance, so a
-warm start would stop somewhere else.
+A replicate keeps the original design, model choice and reference grid. If it loses a level, the
+rates that need that level are missing from it. No other level becomes the base.
 """
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Flags, Floats, Integers
-from harness.cpue.grid import GridDesign
-from harness.cpue.rates import Fitted, IndexEstimator, Years
+from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.cpue.rates import IndexEstimator, Years
 from harness.cpue.resampling import Resampler
-from harness.cpue.series import Series
+from harness.cpue.series import FittedPart, Series, link_averaged, splits_a_year
 from harness.errors import FitError
-from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
-from harness.models.families import Family
-from harness.models.glm.model import GlmModel
-from harness.models.glm.stacked import StackedDesign, resampled
-from harness.models.glm.theta import alternate
-from harness.models.irls import Control, Problem, irls
-from harness.models.iterates import Sets
-from harness.models.prediction import estimable
+from harness.models.contract import Parameters, Refitter
 
 # Sets in one stack of resamples, whose arrays should stay in the cache; and in one batch of work.
 _STACK_SETS = 60_000
@@ -38,69 +25,62 @@ _MOST_IN_STACK = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Refit:
-    """What a worker needs of one part: arrays, and no table. Aliased columns are left out."""
+class _Part:
+    """What a worker needs of one part: arrays, and no table.
 
+    `rows` and `years` are those of its sets. If the model's rows are cells, `outcomes` numbers each
+    set's cell and whether it is empty. `is_averaged` says, for each linear predictor, whether some
+    factor is averaged on the link scale.
+    """
+
+    name: str
     rows: Integers
-    matrix: sparse.csr_array
-    sets: Sets
-    family: Family
-    control: Control
-    estimates_theta: bool
-    reading: GridDesign
+    years: Integers
+    outcomes: Integers | None
+    is_averaged: Sequence[bool]
+    refitter: Refitter
 
     @classmethod
-    def of(cls, rows: Integers, model: GlmModel, reading: GridDesign) -> "_Refit":
-        call = model.call
-        design = model.design
-        sets = Sets(replace(model.problem.data), design.cells, design.matrix.shape[0])
-        matrix = design.matrix[:, model.estimate.solution.kept]
-        return cls(rows, matrix, sets, call.family, call.control, call.estimates_theta, reading)
-
-    def __getstate__(self) -> dict[str, object]:
-        """What is worked out from the design is larger than it, and is not sent to a worker."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @cached_property
-    def _solver(self) -> LeastSquares:
-        return LeastSquares(self.matrix)
-
-    @cached_property
-    def _stack(self) -> StackedDesign | None:
-        return None if self.estimates_theta else StackedDesign.of(self.matrix)
-
-    def to(self, counts: Floats) -> list[Fitted | FitError | None]:
-        """A fit for each row of `counts`; None where no set is left to fit."""
-        sizes = counts.sum(axis=1)
-        plain = {}
-        if len(counts) > 1 and sizes.all() and self._stack:
-            plain = self._stack.fit(resampled(self.sets, counts), self.family, self.control)
-        return [
-            self._fitted(*plain[k], size) if k in plain else self._alone(counts[k], size)
-            for k, size in enumerate(sizes)
-        ]
-
-    def _alone(self, counts: Floats, size: float) -> Fitted | FitError | None:
-        if size == 0:
+    def of(cls, fitted: FittedPart, series: Series) -> "_Part | None":
+        if fitted.choice is None:
             return None
-        problem = Problem(self._solver.fresh(), resampled(self.sets, counts[None]), self.control)
-        try:
-            if self.estimates_theta:
-                estimate, _ = alternate(problem, self.family.link, None, None)
-            else:
-                estimate = irls(problem, self.family)
-        except FitError as error:
-            return error.with_traceback(None)
-        if not estimate.converged:
-            return FitError("The replicate did not converge.")
-        solution = replace(estimate.solution, coefficients=estimate.coefficients)
-        known = estimable(problem, estimate, self.reading.rows)
-        return replace(self._fitted(solution, estimate.deviance, size), known=known)
+        pools = fitted.choice.pools
+        return cls(
+            fitted.part.name,
+            fitted.rows,
+            series.years.codes[fitted.rows],
+            None if pools is None else 2 * pools + ~series.positive[fitted.rows],
+            [
+                bool(link_averaged(p, series.year_column, series.convention))
+                for p in fitted.linear_predictors
+            ],
+            fitted.choice.model.refitter(),
+        )
 
-    def _fitted(self, solution: Solution, deviance: float, size: float) -> Fitted:
-        # Only a lognormal part's dispersion enters a rate, and that is its residual variance.
-        df = size - len(solution.kept)
-        return Fitted(self.family.link, solution, deviance / df if df else np.nan, df)
+    def refit(self, counts: Floats, tally: Years) -> Sequence[Parameters | FitError | None]:
+        """As in the original fit, a year that says nothing of this part is left out."""
+        counts = counts.take(self.rows, axis=1)
+        informative = tally.informative(self.name)
+        if not informative.all():
+            counts = counts * informative[:, self.years]
+        if self.outcomes is not None:
+            size = 2 * (self.outcomes.max() // 2 + 1)
+            pooled = np.array([group_sums(self.outcomes, drawn, size) for drawn in counts])
+            return self.refitter.to(pooled.reshape(len(counts), -1, 2))
+        fits = self.refitter.to(counts)
+        return [self._checked(fit, drawn) for fit, drawn in zip(fits, counts, strict=True)]
+
+    def _checked(
+        self, fit: Parameters | FitError | None, counts: Floats
+    ) -> Parameters | FitError | None:
+        if not isinstance(fit, Parameters):
+            return fit
+        for estimate, is_averaged in zip(fit.predictors, self.is_averaged, strict=True):
+            if is_averaged and estimate.at_limit is not None:
+                drawn = counts > 0
+                if splits_a_year(estimate.at_limit[drawn], self.years[drawn]):
+                    return FitError("A mean on the link scale has an infinite term.")
+        return fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,14 +88,13 @@ class _Series:
     sets: Integers
     years: Integers
     positive: Flags
-    refits: Sequence[_Refit | None]
-    standard: IndexEstimator
+    parts: Sequence[_Part | None]
+    estimator: IndexEstimator
 
     @classmethod
     def of(cls, sets: Integers, series: Series) -> "_Series":
-        parts = zip(series.rows, series.models, series.standard.readings, strict=True)
-        refits = [_Refit.of(rows, m, read) if m and read else None for rows, m, read in parts]
-        return cls(sets, series.years.codes, series.positive, refits, series.standard)
+        parts = [_Part.of(part, series) for part in series.parts]
+        return cls(sets, series.years.codes, series.positive, parts, series.estimator)
 
     def rates(self, counts: Floats) -> tuple[Floats, Flags]:
         """For each row of `counts`: the rates, and whether a fit failed."""
@@ -123,15 +102,11 @@ class _Series:
         tally = Years.count(self.years, self.positive, counts)
         fits = []
         failed = np.zeros(len(counts), dtype=bool)
-        for part, refit in zip(self.standard.parts, self.refits, strict=True):
-            outcomes: Sequence[Fitted | FitError | None] = [None] * len(counts)
-            if refit:
-                used = tally.informative(part)
-                own = counts.take(refit.rows, axis=1)
-                outcomes = refit.to(own if used.all() else own * used[:, self.years[refit.rows]])
+        for part in self.parts:
+            outcomes = part.refit(counts, tally) if part else [None] * len(counts)
             failed |= [isinstance(outcome, FitError) for outcome in outcomes]
-            fits.append([outcome if isinstance(outcome, Fitted) else None for outcome in outcomes])
-        return self.standard.rates(fits, tally), failed
+            fits.append([fit if isinstance(fit, Parameters) else None for fit in outcomes])
+        return self.estimator.rates(fits, tally), failed
 
 
 class Bootstrap:
@@ -143,14 +118,14 @@ class Bootstrap:
     def __init__(
         self, series: Sequence[tuple[Integers, Series]], resampler: Resampler, n_replicates: int
     ) -> None:
-        self._series = [_Series.of(*entry) for entry in series]
+        self._series = [_Series.of(sets, one) for sets, one in series]
         self._resampler = resampler
         self._stack = int(np.clip(_STACK_SETS // len(resampler.units), 1, _MOST_IN_STACK))
         size = self._stack * max(1, min(8, _BATCH_SETS // len(resampler.units)))
         self.batches = [range(k, min(k + size, n_replicates)) for k in range(0, n_replicates, size)]
         # Every set has a part in the fitted rates, so these tell this bootstrap from any other.
         marks = hashlib.sha256(f"{n_replicates} {resampler.seed}".encode())
-        fitted = [values for _, one in series for values in (one.rates, one.deviations)]
+        fitted = [values for _, one in series for values in (one.rates, one.covariance_root)]
         for values in (resampler.units, resampler.sizes, *fitted):
             marks.update(values.tobytes())
         self.identity = marks.digest()

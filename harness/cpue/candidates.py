@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from harness.cpue.parts import POSITIVE, Columns, Part, fit_part
+from harness.cpue.parts import POSITIVE, Columns, Part
 from harness.data.table import Table
 
 
@@ -27,9 +28,11 @@ def candidate_table(
         likelihood = jacobian = parameters = 0.0
         for part in parts:
             used = part.eligible(catch)
-            model, _, _ = fit_part(part, data[used], columns, None)
-            likelihood += model.log_likelihood
-            parameters += model.n_parameters
+            unselected = replace(part, method=replace(part.method, select="none"))
+            choice = unselected.choose(data[used], columns)
+            own = choice.model.likelihood()
+            likelihood += own.value
+            parameters += own.n_parameters + choice.n_estimated
             if part.name == POSITIVE:
                 slope = 1 / catch[used] if part.is_lognormal else columns.per / effort[used]
                 jacobian = np.log(slope).sum()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,15 @@ from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.groups import levels_of
-from harness.cpue.parts import Columns
+from harness.cpue.parts import BINOMIAL, Columns
 from harness.data.table import Table
 from harness.data.values import Factor, Numeric
 from harness.errors import InputError, listing
 from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
-from harness.models.glm.model import GlmModel
+from harness.models.contract import LinearPredictor
 from harness.models.margins import Margins, at_means, mean_rows
-from harness.models.prediction import estimable
 
 _MAX_CELLS = 2_000_000
 
@@ -30,12 +29,21 @@ class Convention:
 
     The columns in `response_scale` are averaged after the inverse link, and all other factors
     before it. `weights` is `equal`, `observed` or `reference`, except for the columns in `given`.
+    `binomial_weights` replaces it in a binomial part. `lo_variance` is the form of Lo's variance,
+    or None for the delta method.
     """
 
     response_scale: Sequence[str] = ()
     weights: str = "equal"
     given: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     correction: str = "half-variance"
+    binomial_weights: str | None = None
+    lo_variance: str | None = None
+
+    def for_part(self, name: str) -> "Convention":
+        if name == BINOMIAL and self.binomial_weights:
+            return replace(self, weights=self.binomial_weights)
+        return self
 
     def level_weights(self, column: str, levels: Sequence[str]) -> Floats | None:
         """None where the levels are weighted as they are observed."""
@@ -106,7 +114,7 @@ def make_grid(
 
 @dataclass(frozen=True, eq=False)
 class GridDesign:
-    """A part's linear predictor over a grid is `rows @ coefficients + offset`.
+    """A linear predictor over a grid is `rows @ coefficients + offset`.
 
     `rows` has the columns that are not aliased. `known` is false where a cell is not estimable, or
     has a level that the part never saw.
@@ -117,21 +125,21 @@ class GridDesign:
     known: Flags
 
     @classmethod
-    def joined(cls, readings: Sequence["GridDesign"]) -> "GridDesign":
+    def joined(cls, designs: Sequence["GridDesign"]) -> "GridDesign":
         """The cells of each in turn."""
         return cls(
-            sparse.vstack([reading.rows for reading in readings], format="csr"),
-            np.concatenate([reading.offset for reading in readings]),
-            np.concatenate([reading.known for reading in readings]),
+            sparse.vstack([design.rows for design in designs], format="csr"),
+            np.concatenate([design.offset for design in designs]),
+            np.concatenate([design.known for design in designs]),
         )
 
 
-def read_on_grid(
-    model: GlmModel, eligible: Table, grid: ReferenceGrid, convention: Convention
+def design_on_grid(
+    predictor: LinearPredictor, typical: Table, grid: ReferenceGrid, convention: Convention
 ) -> GridDesign:
-    """Numeric columns sit at their means over the `eligible` sets, unless they are strata."""
-    frame = model.frame
-    fitted = model.frame.scope.table
+    """Numeric columns sit at their means over the `typical` rows, unless they are strata."""
+    frame = predictor.frame
+    fitted = frame.scope.table
     year = next(iter(grid.axes))
     sources = factor_columns(frame, [year, *convention.response_scale])
     n_cells = grid.averaging.shape[1]
@@ -153,12 +161,10 @@ def read_on_grid(
             )
         ) is not None:
             weights[i] = group_sums(level, own) if column in convention.given else own
-    covariates, offset = at_means(frame, eligible, held=grid.numbers)
+    covariates, offset = at_means(frame, typical, held=grid.numbers)
     rows = mean_rows(frame, Margins(weights, covariates), fixed, n_cells)
-    known &= estimable(model.problem, model.estimate, rows)
-    return GridDesign(
-        rows[:, model.estimate.solution.kept], np.broadcast_to(offset, n_cells), known
-    )
+    known &= predictor.row_space.holds(rows)
+    return GridDesign(rows[:, predictor.kept], np.broadcast_to(offset, n_cells), known)
 
 
 def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:

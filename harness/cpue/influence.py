@@ -25,6 +25,11 @@ class Effect:
     coefficients: Floats
     covariance: Floats | None
 
+    def of_columns(self, columns: Integers) -> "Effect":
+        covariance = None if self.covariance is None else self.covariance[np.ix_(columns, columns)]
+        coefficients = self.coefficients[columns]
+        return Effect(self.matrix[:, columns], self.cells, self.sets, coefficients, covariance)
+
     def means(self, classes: Integers) -> Floats:
         """The mean over each class's sets, less that over all sets. By year, it is Bentley's δ."""
         by_cell = self.matrix @ self.coefficients - self._centre @ self.coefficients
@@ -47,8 +52,8 @@ class Effect:
 
 
 @np.errstate(over="ignore")
-def metrics(deviations: Floats, years: Floats) -> dict[str, float]:
+def metrics(deltas: Floats, years: Floats) -> dict[str, float]:
     """Overall influence is exp(mean |δ|) - 1, and its trend exp(the slope of δ on year) - 1."""
     centred = years - years.mean()
-    slope = centred @ deviations / (centred @ centred)
-    return {"overall": np.expm1(np.abs(deviations).mean()), "trend": np.expm1(slope)}
+    slope = centred @ deltas / (centred @ centred)
+    return {"overall": np.expm1(np.abs(deltas).mean()), "trend": np.expm1(slope)}

@@ -1,40 +1,32 @@
-"""The parts of a CPUE model: their R calls, their rows, and their fits."""
+"""The parts of a CPUE model: their R calls, their rows, and what choosing one gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Flags, Floats
+from harness.arrays import Flags, Floats, Integers
 from harness.data.table import Table
 from harness.data.values import Numeric, as_text, vector
-from harness.errors import InputError
+from harness.errors import InputError, listing
 from harness.formula import syntax
-from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
-from harness.formula.parser import parse
-from harness.formula.random_terms import split_random, with_random
-from harness.formula.syntax import Argument, Call, Name, Node, Number
+from harness.formula.random_terms import split_random
+from harness.formula.syntax import Argument, Call, Node
 from harness.formula.terms import Term, Terms, expand
-from harness.models.call import ModelCall, check_call
-from harness.models.glm.model import GlmModel, fit_model
+from harness.models.contract import FittedModel
+from harness.models.fit import Fit
+from harness.models.fitters import check_call, fit_checked
+from harness.models.glm.call import GlmCall
 from harness.models.glm.nested import Nested
-from harness.models.glm.selection import step_aic
 
 COUNT = "count"
 BINOMIAL = "binomial"
 POSITIVE = "positive"
-# For each type of model, the family of its count part or of its positive part.
-FAMILIES = {
-    "negative-binomial": None,
-    "poisson": "poisson",
-    "delta-lognormal": "gaussian",
-    "delta-glimmix": "gaussian",
-    "delta-normal": 'gaussian(link = "log")',
-    "delta-gamma": 'Gamma(link = "log")',
-}
 
 
 @dataclass(frozen=True)
@@ -62,105 +54,95 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Part:
-    """`family` is R text, or None for `glm.nb`."""
+class Method:
+    """How a part's model is chosen, under the names of the recipe's keys."""
 
-    name: str
-    family: str | None
-    formula: Call
+    select: str = "none"
+    criterion: str = "AIC"
+    keep: Sequence[str] = ()
+    percent: float = 1
+    random_years: str = "none"
+    trials: str = "set"
+    strata: Sequence[str] = ()
+    scale: float | None = None
+    power: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A part's final `fit`, with the tables and the `notes` from the way to it.
+
+    `settled` is the method with nothing left to choose. `n_estimated` counts parameters that were
+    chosen by likelihood, outside the fit. If the fit's rows are cells of sets, `pools` gives each
+    set's row.
+    """
+
+    fit: Fit
+    settled: Method
+    stages: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    n_estimated: int = 0
+    pools: Integers | None = None
 
     @property
-    def is_lognormal(self) -> bool:
-        return self.family == "gaussian"
+    def model(self) -> FittedModel:
+        return self.fit._model
 
-    def fit(self, data: pd.DataFrame, collation: str, formula: Call | None = None) -> GlmModel:
-        return fit_model(self._call(formula or self.formula), data, collation, respell=False)
 
-    def within(self, data: pd.DataFrame, collation: str, scope: Terms) -> Nested:
-        """For fitting many models made of the terms in `scope`."""
-        nested = Nested(self._call(scope.formula), data, collation)
-        refuse_dropped(nested.frame)
-        return nested
+@dataclass(frozen=True)
+class Part:
+    """One fit of a model: R's `function` with further `arguments`, on the eligible sets.
 
-    def _call(self, formula: Call) -> ModelCall:
-        family = () if self.family is None else (Argument(parse(self.family), "family"),)
-        return check_call(Call("glm" if family else "glm.nb", (Argument(formula), *family)))
+    `sides` has the right side of a formula for each linear predictor. `is_lognormal` says that the
+    response is log CPUE.
+    """
+
+    name: str
+    function: str
+    arguments: tuple[Argument, ...]
+    response: Node
+    sides: tuple[Node, ...]
+    is_lognormal: bool
+    method: Method
+    chooser: Callable[["Part", pd.DataFrame, Columns], Choice]
+
+    @property
+    def formula(self) -> Call:
+        right = reduce(lambda count, zero: syntax.call("|", count, zero), self.sides)
+        return syntax.call("~", self.response, right)
+
+    @property
+    def fixed_terms(self) -> list[Terms]:
+        """For each linear predictor."""
+        formulas = (syntax.call("~", self.response, side) for side in self.sides)
+        return [expand(split_random(formula)[0]) for formula in formulas]
+
+    @property
+    def call(self) -> Call:
+        return Call(self.function, (Argument(self.formula), *self.arguments))
+
+    def with_formulas(self, *formulas: Call) -> "Part":
+        """With their right sides."""
+        return replace(self, sides=tuple(formula.operands[-1] for formula in formulas))
 
     def eligible(self, catch: Floats) -> Flags:
         return catch > 0 if self.name == POSITIVE else np.ones(len(catch), dtype=bool)
 
+    def choose(self, sets: pd.DataFrame, columns: Columns) -> Choice:
+        choice = self.chooser(self, sets, columns)
+        refuse_dropped(choice.model.frame)
+        return choice
 
-@dataclass(frozen=True)
-class Selection:
-    """Options of `stepAIC`. The year term is always kept, and so are the terms in `keep`."""
+    def fit(self, sets: pd.DataFrame, columns: Columns) -> Fit:
+        """Just as it is written."""
+        return fit_checked(check_call(self.call), sets, columns.collation, respell=False)
 
-    direction: str
-    bic: bool
-    keep: Sequence[str]
-
-
-def model_parts(kind: str, formulas: dict[str, str], columns: Columns) -> tuple[Part, ...]:
-    """The parts of a model of type `kind`, from its `formula`, or its `binomial` and `positive`."""
-    catch = Name(columns.catch)
-    effort = Name(columns.effort)
-    if not kind.startswith("delta"):
-        right = _right_side(formulas["formula"], columns)
-        return (Part(COUNT, FAMILIES[kind], syntax.call("~", catch, right)),)
-    cpue = syntax.call("*", syntax.call("/", catch, effort), Number(columns.per))
-    responses = {
-        BINOMIAL: ("binomial", syntax.call(">", catch, Number(0))),
-        POSITIVE: (
-            FAMILIES[kind],
-            syntax.call("log" if FAMILIES[kind] == "gaussian" else "I", cpue),
-        ),
-    }
-    parts = []
-    for name, (family, response) in responses.items():
-        formula = syntax.call(
-            "~", response, _right_side(formulas.get(name) or formulas["formula"], columns)
-        )
-        if name == POSITIVE or name not in formulas:
-            formula = _without_effort_offset(formula, columns)
-        parts.append(Part(name, family, formula))
-    return tuple(parts)
-
-
-def _right_side(text: str, columns: Columns) -> Node:
-    formula = parse(text)
-    if not isinstance(formula, Call) or formula.function != "~":
-        return formula
-    *left, right = formula.operands
-    if left and left[0] != Name(columns.catch):
-        raise InputError(
-            f"The response {label(left[0])} is not the catch column, {columns.catch}. The model's "
-            "type sets the response, so start the formula at ~."
-        )
-    return right
-
-
-def _without_effort_offset(formula: Call, columns: Columns) -> Call:
-    """A response that is a catch rate already holds the effort, so its offset would count twice."""
-    fixed, random = split_random(formula)
-    terms = expand(fixed)
-    others = tuple(i for i in terms.offsets if not columns.is_effort(terms.variables[i]))
-    return (
-        formula
-        if others == terms.offsets
-        else with_random(replace(terms, offsets=others).with_terms(terms.terms), random)
-    )
-
-
-def fit_part(
-    part: Part, data: pd.DataFrame, columns: Columns, selection: Selection | None
-) -> tuple[GlmModel, pd.DataFrame | None, list[str]]:
-    """The part's model on `data`, the path of any selection, and the terms left out as constant."""
-    terms, constant = without_constant_factors(expand(part.formula), Table(data), columns)
-    if selection is None:
-        return part.fit(data, columns.collation, terms.formula), None, constant
-    forced = forced_terms(terms, selection.keep, columns.year)
-    fit = part.within(data, columns.collation, terms).fit
-    chosen, path = step_aic(terms, fit, forced, selection.direction, selection.bic)
-    return part.fit(data, columns.collation, chosen), path, constant
+    def nested_glms(self, sets: pd.DataFrame, columns: Columns) -> Nested:
+        """For a part that is a GLM: a way to fit many models made of its terms."""
+        call = cast(GlmCall, check_call(self.call))
+        nested = Nested(call, call.scope(sets, columns.collation, respell=False))
+        refuse_dropped(nested.frame)
+        return nested
 
 
 def forced_terms(terms: Terms, keep: Sequence[str], year: str) -> list[Term]:
@@ -177,7 +159,10 @@ def forced_terms(terms: Terms, keep: Sequence[str], year: str) -> list[Term]:
 def without_constant_factors(
     terms: Terms, table: Table, columns: Columns
 ) -> tuple[Terms, list[str]]:
-    """One period or area may have a single level of a factor, which R would refuse to fit."""
+    """One period or area may have a single level of a factor, which R would refuse to fit.
+
+    Also returns the terms that were left out.
+    """
     scope = Scope(table, columns.collation)
     single = set()
     for i in {i for term in terms.terms for i in term.variables}:
@@ -189,6 +174,12 @@ def without_constant_factors(
     kept = [term for term in terms.terms if single.isdisjoint(term.variables)]
     left_out = [term.label for term in terms.terms if term not in kept]
     return (expand(terms.with_terms(kept)) if left_out else terms), left_out
+
+
+def constant_factor_notes(left_out: Sequence[str]) -> list[str]:
+    if not left_out:
+        return []
+    return [f"Left out, as a factor has one level: {listing(dict.fromkeys(left_out))}."]
 
 
 def refuse_dropped(frame: ModelFrame) -> None:

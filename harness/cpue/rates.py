@@ -12,12 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.cpue.glimmix import lo
 from harness.cpue.grid import GridDesign
 from harness.cpue.lognormal import lo_correction
-from harness.cpue.parts import BINOMIAL, COUNT, Part
-from harness.models.algebra.least_squares import Solution
-from harness.models.glm.model import GlmModel
-from harness.models.links import Link
+from harness.cpue.parts import BINOMIAL, COUNT
+from harness.models.contract import FittedModel, Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,108 +35,186 @@ class Years:
         sums = sums.reshape(*times.shape[:-1], size, 2)
         return cls(sums.sum(axis=-1), sums[..., 1])
 
-    def informative(self, part: Part) -> Flags:
-        """The years that `part` is fitted to."""
-        return (self.positive > 0) & ((self.positive < self.sets) | (part.name != BINOMIAL))
+    def informative(self, part: str) -> Flags:
+        """The years that the part of this name is fitted to."""
+        return (self.positive > 0) & ((self.positive < self.sets) | (part != BINOMIAL))
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """One part's fit, to the sets or to a resample of them, on the columns of its `GridDesign`.
+class PartOnGrid:
+    """A design for each of the part's linear predictors; none, if no year needed its fit.
 
-    `known` is false for the cells that a resample leaves without an estimate.
+    `year_term` is the number of the year's term, whose degrees of freedom Lo's correction uses.
     """
 
-    link: Link
-    solution: Solution
-    dispersion: float
-    df_residual: float
-    known: Flags | None = None
+    name: str
+    is_lognormal: bool
+    designs: Sequence[GridDesign]
+    year_term: int = 0
 
-    @classmethod
-    def of(cls, model: GlmModel) -> "Fitted":
-        estimate = model.estimate
-        kept = model.estimate.solution.kept
-        solution = Solution(
-            estimate.coefficients[kept], np.arange(len(kept)), estimate.solution.root
-        )
-        return cls(estimate.family.link, solution, model.dispersion, model.df_residual)
+    def followed_by(self, other: "PartOnGrid") -> "PartOnGrid":
+        pairs = zip(self.designs, other.designs, strict=True)
+        return replace(self, designs=[GridDesign.joined(pair) for pair in pairs])
+
+    def etas(self, fits: Sequence[Parameters]) -> list[Floats]:
+        """Each linear predictor, with a row for each fit and a column for each cell."""
+        etas = []
+        for k, design in enumerate(self.designs):
+            coefficients = np.array([fit.predictors[k].coefficients for fit in fits])
+            etas.append((design.rows @ coefficients.T).T + design.offset)
+        return etas
+
+    def variances(self, fit: Parameters) -> Floats:
+        """Of the first linear predictor, in each cell."""
+        return fit.predictors[0].variances(self.designs[0].rows)
+
+    def log_slopes(self, fit: Parameters) -> list[Floats]:
+        """The derivatives of the logarithm of the part's factor on each cell's rate."""
+        etas = [eta[0] for eta in self.etas([fit])]
+        slopes = fit.mean.derivatives(etas, fit.shape)
+        if self.is_lognormal:
+            return slopes
+        mean = fit.mean(etas, fit.shape)
+        return [np.nan_to_num(slope / mean) for slope in slopes]
 
 
 @dataclass(frozen=True, eq=False)
 class IndexEstimator:
-    """How fits become reported rates: read each part in each cell, multiply, then average.
+    """How fits become reported rates: take each part's mean in each cell, multiply, then average.
 
-    `units` turns each cell's count into CPUE.
+    `units` turns each cell's count into CPUE. The index itself rests on the first `n_index_cells`.
+    `correction` and `lo_variance` are as in `Convention`.
     """
 
-    parts: Sequence[Part]
-    readings: Sequence[GridDesign | None]
+    parts: Sequence[PartOnGrid]
     cell_years: Integers
     averaging: sparse.csr_array
-    correction: str
     units: Floats
+    n_index_cells: int
+    correction: str
+    lo_variance: str | None
 
     def followed_by(self, other: "IndexEstimator") -> "IndexEstimator":
         """These rates, and then the other's, which come from the same fits."""
-        pairs = zip(self.readings, other.readings, strict=True)
         return replace(
             self,
-            readings=[GridDesign.joined([a, b]) if a and b else None for a, b in pairs],
+            parts=[a.followed_by(b) for a, b in zip(self.parts, other.parts, strict=True)],
             cell_years=np.concatenate([self.cell_years, other.cell_years]),
             averaging=sparse.block_diag([self.averaging, other.averaging], format="csr"),
             units=np.concatenate([self.units, other.units]),
         )
 
-    def rates(self, fits: Sequence[Sequence[Fitted | None]], years: Years) -> Floats:
+    def rates(self, fits: Sequence[Sequence[Parameters | None]], years: Years) -> Floats:
         """A row for each resample, from each part's fits to them. NaN where not estimable."""
-        return (self.averaging @ self._cells(fits, years)[0].T).T
-
-    def deviations(self, fits: Sequence[Fitted | None], years: Years) -> Floats:
-        """A matrix F such that the rates' covariance is F F'. The parts are independent."""
-        cells, factors = self._cells([[fit] for fit in fits], years)
-        cells = np.nan_to_num(cells[0])
-        blocks = []
-        for part, reading, fit, factor in zip(
-            self.parts, self.readings, fits, factors, strict=True
-        ):
-            if fit is None or reading is None:
-                continue
-            slope = cells * (np.nan_to_num(1 - factor[0]) if part.name == BINOMIAL else 1)
-            gradient = (self.averaging * slope).tocsr() @ reading.rows
-            blocks.append(gradient @ fit.solution.inverse_root * np.sqrt(fit.dispersion))
-            if part.is_lognormal and self.correction != "none":
-                # The correction is about exp(s²/2), and s²/2 has the variance s⁴ / (2 df).
-                spread = fit.dispersion / np.sqrt(2 * np.float64(fit.df_residual))
-                blocks.append((self.averaging @ cells * spread)[:, None])
-        return np.hstack([np.zeros((self.averaging.shape[0], 0)), *blocks])
-
-    def _cells(
-        self, fits: Sequence[Sequence[Fitted | None]], years: Years
-    ) -> tuple[Floats, list[Floats]]:
-        factors = []
-        for part, reading, own in zip(self.parts, self.readings, fits, strict=True):
-            modelled = np.full((len(own), len(self.cell_years)), np.nan)
-            present = {k: fit for k, fit in enumerate(own) if fit}
-            if reading and present:
-                modelled[list(present)] = self._read(part, reading, list(present.values()))
-            factors.append(np.where(years.informative(part)[..., self.cell_years], modelled, 1.0))
-        settled = np.where(years.sets > 0, years.positive > 0, np.nan)
-        return settled[..., self.cell_years] * np.prod(factors, axis=0), factors
+        cells = self._product(self._factors(fits, years), years)
+        return (self.averaging @ cells.T).T
 
     @np.errstate(all="ignore")
-    def _read(self, part: Part, reading: GridDesign, fits: Sequence[Fitted]) -> Floats:
-        coefficients = np.array([fit.solution.coefficients for fit in fits])
-        eta = (reading.rows @ coefficients.T).T + reading.offset
-        values = np.exp(eta) if part.is_lognormal else fits[0].link.inverse(eta)
-        for value, fit in zip(values, fits, strict=True):
-            if part.name == COUNT:
-                value *= self.units
-            elif part.is_lognormal and self.correction == "half-variance":
-                value *= np.exp(fit.dispersion / 2)
-            elif part.is_lognormal and self.correction == "lo":
-                variances = fit.dispersion * fit.solution.unscaled_variances(reading.rows)
-                value *= lo_correction(fit.dispersion, variances, np.float64(fit.df_residual))
-            if fit.known is not None:
-                value[~fit.known] = np.nan
-        return np.where(reading.known, values, np.nan)
+    def covariance_root(self, models: Sequence[FittedModel | None], years: Years) -> Floats:
+        """R, such that the rates' covariance is R R'.
+
+        The parts are fitted apart, to likelihoods that share no parameter, and so are independent.
+        Within a part, the covariance of its linear predictors is joint.
+        """
+        fits = [model.parameters() if model else None for model in models]
+        factors = [factor[0] for factor in self._factors([[fit] for fit in fits], years)]
+        cells = np.nan_to_num(self._product(factors, years))
+        log_slopes = [
+            self._log_slopes(part, fit, years) if fit else []
+            for part, fit in zip(self.parts, fits, strict=True)
+        ]
+        sizes = cells
+        if self.lo_variance:
+            sizes = np.where(cells > 0, self._lo_sizes(fits, factors, log_slopes), 0)
+        blocks = [np.zeros((self.averaging.shape[0], 0))]
+        for part, model, fit, slopes in zip(self.parts, models, fits, log_slopes, strict=True):
+            if model is None or fit is None:
+                continue
+            # A shape parameter acts as a predictor that is the same in every cell.
+            ones = sparse.csr_array(np.ones((len(cells), 1)))
+            rows = [*(design.rows for design in part.designs), ones]
+            gradients = [
+                (self.averaging * (sizes * slope)).tocsr() @ own
+                for slope, own in zip(slopes, rows, strict=False)
+            ]
+            blocks.append(sparse.hstack(gradients) @ model.covariance_root())
+            if part.is_lognormal and self.correction != "none" and not self.lo_variance:
+                # The correction is about exp(s²/2), and s²/2 has the variance s⁴ / (2 df).
+                error = fit.dispersion / np.sqrt(2 * np.float64(fit.error_df(part.year_term)))
+                blocks.append((self.averaging @ cells * error)[:, None])
+        return np.hstack(blocks)
+
+    def _log_slopes(self, part: PartOnGrid, fit: Parameters, years: Years) -> list[Floats]:
+        is_modelled = years.informative(part.name)[self.cell_years]
+        return [np.where(is_modelled, slope, 0) for slope in part.log_slopes(fit)]
+
+    def _lo_sizes(
+        self,
+        fits: Sequence[Parameters | None],
+        factors: Sequence[Floats],
+        log_slopes: Sequence[Sequence[Floats]],
+    ) -> Floats:
+        """What stands in for each cell's rate in the delta method, so that the cell gets Lo's
+        variance and keeps the delta method's correlations with the others.
+        """
+        binomial, positive = self.parts
+        binomial_fit, positive_fit = fits
+        p, c = factors
+        if positive_fit is None:
+            return np.zeros(len(c))
+        log_p_variance = np.zeros(len(p))
+        if binomial_fit is not None:
+            slope = log_slopes[0][0]
+            log_p_variance = slope**2 * binomial.variances(binomial_fit)
+        mean = positive.etas([positive_fit])[0][0]
+        mean_variance = positive.variances(positive_fit)
+        df = positive_fit.error_df(positive.year_term)
+        c_variance = lo.positive_variance(mean, mean_variance, positive_fit.dispersion, df)
+        is_caught = log_slopes[1][0] != 0
+        in_index = np.flatnonzero((is_caught & (c * p > 0))[: self.n_index_cells])
+        correlation = lo.correlation(p[in_index], np.exp(mean + mean_variance / 2)[in_index])
+        form = str(self.lo_variance)
+        variance = lo.index_variance(c, c_variance, p, p**2 * log_p_variance, form, correlation)
+        return np.sqrt(variance / (log_p_variance + mean_variance))
+
+    def _product(self, factors: Sequence[Floats], years: Years) -> Floats:
+        has_catch = np.where(years.sets > 0, years.positive > 0, np.nan)
+        return has_catch[..., self.cell_years] * np.prod(factors, axis=0)
+
+    def _factors(self, fits: Sequence[Sequence[Parameters | None]], years: Years) -> list[Floats]:
+        """Each part's factor on each cell's rate. It is 1 in the years that it is not fitted to."""
+        factors = []
+        for part, own in zip(self.parts, fits, strict=True):
+            means = np.full((len(own), len(self.cell_years)), np.nan)
+            present = {k: fit for k, fit in enumerate(own) if fit}
+            if part.designs and present:
+                means[list(present)] = self._means(part, list(present.values()))
+            is_modelled = years.informative(part.name)[..., self.cell_years]
+            factors.append(np.where(is_modelled, means, 1.0))
+        return factors
+
+    @np.errstate(all="ignore")
+    def _means(self, part: PartOnGrid, fits: Sequence[Parameters]) -> Floats:
+        shapes = np.array([[fit.shape] for fit in fits])
+        means = fits[0].mean(part.etas(fits), shapes)
+        if part.is_lognormal:
+            means = np.exp(means)
+        if part.name == COUNT:
+            means = means * self.units
+        for mean, fit in zip(means, fits, strict=True):
+            if part.is_lognormal:
+                mean *= self._correction(part, fit)
+            for design, estimate in zip(part.designs, fit.predictors, strict=True):
+                if estimate.row_space is not None:
+                    mean[~estimate.row_space.holds(design.rows)] = np.nan
+        known = np.all([design.known for design in part.designs], axis=0)
+        return np.where(known, means, np.nan)
+
+    def _correction(self, part: PartOnGrid, fit: Parameters) -> Floats | float:
+        """From the exponential of a mean logarithm to a mean."""
+        if self.correction == "half-variance":
+            return float(np.exp(fit.dispersion / 2))
+        if self.correction == "lo":
+            df = np.float64(fit.error_df(part.year_term))
+            return lo_correction(fit.dispersion, part.variances(fit), df)
+        return 1.0

@@ -1,4 +1,4 @@
-"""Reading a fitted series at each row of another table, as R's `predict` does."""
+"""A fitted series' rate at each row of another table, as R's `predict` gives it."""
 
 from dataclasses import replace
 
@@ -20,26 +20,29 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
 from harness.formula.syntax import Node
-from harness.models.glm.model import GlmModel
-from harness.models.prediction import estimable
+from harness.models.contract import LinearPredictor
 
 _BASES = ("scale", "poly", "bs", "ns")
 
 
 def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
     """The rate at each of `rows`, which are complete, have effort, and lie in the series' years."""
+    parts = [
+        replace(on_grid, designs=[_design(predictor, rows) for predictor in part.linear_predictors])
+        for on_grid, part in zip(series.estimator.parts, series.parts, strict=True)
+    ]
     return replace(
-        series.standard,
-        readings=[_read(model, rows) if model else None for model in series.models],
+        series.estimator,
+        parts=parts,
         cell_years=values.as_text(rows.column(columns.year)).recoded(series.years.levels),
         averaging=sparse.eye_array(len(rows), format="csr"),
         units=columns.per / columns.efforts(rows),
     )
 
 
-def _read(model: GlmModel, rows: Table) -> GridDesign:
+def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
     """A row is not known if it has a level that the fit never saw, or an undefined term."""
-    frame = model.frame
+    frame = predictor.frame
     scope = Scope(rows, frame.scope.collation)
     known = np.ones(len(rows), dtype=bool)
     predictors: dict[int, Numeric | Factor] = {}
@@ -59,8 +62,8 @@ def _read(model: GlmModel, rows: Table) -> GridDesign:
         offset += values.vector(scope.evaluate(_as_fitted(node, frame.scope)))
     design = build_design(frame.terms, predictors, len(rows))
     known &= np.isfinite(offset)
-    known &= estimable(model.problem, model.estimate, design.matrix)[design.cells]
-    return GridDesign(design.matrix[:, model.estimate.solution.kept][design.cells], offset, known)
+    known &= predictor.row_space.holds(design.matrix)[design.cells]
+    return GridDesign(design.matrix[:, predictor.kept][design.cells], offset, known)
 
 
 def _as_fitted(variable: Node, fitted: Scope) -> Node:

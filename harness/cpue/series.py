@@ -1,6 +1,6 @@
 """One standardized series: a model fitted to one period, one area, or all the sets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,51 +8,65 @@ import numpy as np
 import pandas as pd
 
 from harness.arrays import Flags, Floats, Integers
-from harness.cpue.grid import Convention, ReferenceGrid, make_grid, read_on_grid
+from harness.cpue.grid import Convention, ReferenceGrid, design_on_grid, factor_columns, make_grid
 from harness.cpue.groups import levels_of, rows_of
-from harness.cpue.parts import Columns, Part, Selection, fit_part, refuse_dropped
-from harness.cpue.rates import Fitted, IndexEstimator, Years
+from harness.cpue.parts import Choice, Columns, Part
+from harness.cpue.rates import IndexEstimator, PartOnGrid, Years
 from harness.data.table import Table, sharing_columns
 from harness.data.values import Factor
 from harness.errors import listing
-from harness.models.glm.model import GlmModel
+from harness.formula.syntax import names_in
+from harness.models.contract import FittedModel, LinearPredictor
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPart:
+    """`rows` are the positions of its sets. Without any, it has no `choice`."""
+
+    part: Part
+    rows: Integers
+    choice: Choice | None
+
+    @property
+    def model(self) -> FittedModel | None:
+        return self.choice.model if self.choice else None
+
+    @property
+    def linear_predictors(self) -> Sequence[LinearPredictor]:
+        return self.choice.model.linear_predictors if self.choice else ()
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """`rates` are first the index for each of `years.levels`, and then any that catch needs.
 
-    `rows` gives, for each part, the positions of the sets that it was fitted to. A part has no
-    model where no year needs it. The rates' covariance is `deviations` times its transpose.
+    Their covariance is `covariance_root` times its transpose.
     """
 
     table: Table
+    year_column: str
     years: Factor
     positive: Flags
-    rows: Sequence[Integers]
-    models: Sequence[GlmModel | None]
-    paths: Mapping[str, pd.DataFrame]
-    standard: IndexEstimator
+    parts: Sequence[FittedPart]
+    convention: Convention
+    estimator: IndexEstimator
     warnings: tuple[str, ...]
 
     @cached_property
     def rates(self) -> Floats:
-        return self.standard.rates([[fit] for fit in self._fits], self._tally)[0]
+        fits = [[part.model.parameters() if part.model else None] for part in self.parts]
+        return self.estimator.rates(fits, self._tally)[0]
 
     @cached_property
-    def deviations(self) -> Floats:
-        return self.standard.deviations(self._fits, self._tally)
+    def covariance_root(self) -> Floats:
+        return self.estimator.covariance_root([part.model for part in self.parts], self._tally)
 
     @property
     def index(self) -> Floats:
         return self.rates[: len(self.years.levels)]
 
     def followed_by(self, more: IndexEstimator) -> "Series":
-        return replace(self, standard=self.standard.followed_by(more))
-
-    @property
-    def _fits(self) -> list[Fitted | None]:
-        return [Fitted.of(model) if model else None for model in self.models]
+        return replace(self, estimator=self.estimator.followed_by(more))
 
     @cached_property
     def _tally(self) -> Years:
@@ -61,77 +75,123 @@ class Series:
 
 @sharing_columns()
 def standardize(
-    data: pd.DataFrame,
-    columns: Columns,
-    parts: Sequence[Part],
-    convention: Convention,
-    selection: Selection | None = None,
+    data: pd.DataFrame, columns: Columns, parts: Sequence[Part], convention: Convention
 ) -> Series:
-    """Fit `parts` to complete sets, and read the index from them."""
+    """Fit `parts` to complete sets, and take the index from them."""
     table = Table(data)
     years = levels_of(table, columns.year, columns.collation)
     catch = columns.catches(table)
     tally = Years.count(years.codes, catch > 0, np.ones(len(catch)))
     grid = make_grid(table, columns, convention)
-    rows = [np.flatnonzero(p.eligible(catch) & tally.informative(p)[years.codes]) for p in parts]
-    models: list[GlmModel | None] = [None] * len(parts)
-    paths = {}
+    fitted = []
     warnings = []
-    for k, part in enumerate(parts):
-        if len(rows[k]) == 0:
-            continue
-        model, path, constant = fit_part(part, rows_of(data, rows[k]), columns, selection)
-        refuse_dropped(model.frame)
-        models[k] = model
-        if path is not None:
-            paths[part.name] = path
-        notes = [f"Left out, as a factor has one level: {listing(constant)}."] if constant else []
-        warnings += [f"{part.name} part: {text}" for text in (*notes, *model.warnings)]
+    for part in parts:
+        rows = np.flatnonzero(part.eligible(catch) & tally.informative(part.name)[years.codes])
+        choice = part.choose(rows_of(data, rows), columns) if len(rows) else None
+        fitted.append(FittedPart(part, rows, choice))
+        if choice:
+            notes = (*choice.notes, *choice.fit.warnings)
+            warnings += [f"{part.name} part: {text}" for text in notes]
+    if unbounded := _with_infinite_levels(fitted, years, columns, convention):
+        convention = replace(convention, response_scale=(*convention.response_scale, *unbounded))
+        grid = make_grid(table, columns, convention)
+        warnings.append(
+            f"The index averages over {listing(unbounded)} on the response scale. Some sets' "
+            "linear predictor runs to infinity, so a mean on the link scale would be arbitrary."
+        )
     return Series(
         table=table,
+        year_column=columns.year,
         years=years,
         positive=catch > 0,
-        rows=rows,
-        models=models,
-        paths=paths,
-        standard=on_grid(grid, table, parts, models, columns, convention),
-        warnings=(*warnings, *_unseen_levels(parts, models, grid, columns)),
+        parts=fitted,
+        convention=convention,
+        estimator=on_grid(grid, table, fitted, columns, convention),
+        warnings=(*warnings, *_unseen_levels(fitted, grid, columns)),
     )
 
 
 def on_grid(
     grid: ReferenceGrid,
     sets: Table,
-    parts: Sequence[Part],
-    models: Sequence[GlmModel | None],
+    parts: Sequence[FittedPart],
     columns: Columns,
     convention: Convention,
 ) -> IndexEstimator:
     """The rates that `grid` reports, at the mean effort of the sets."""
-    readings = []
-    for part, model in zip(parts, models, strict=True):
-        eligible = rows_of(sets.data, np.flatnonzero(part.eligible(columns.catches(sets))))
-        readings.append(read_on_grid(model, Table(eligible), grid, convention) if model else None)
     cell_years = grid.codes[columns.year]
-    effort = grid.numbers.get(
-        columns.effort, np.full(len(cell_years), columns.efforts(sets).mean())
-    )
+    mean_effort = np.full(len(cell_years), columns.efforts(sets).mean())
     return IndexEstimator(
-        parts, readings, cell_years, grid.averaging, convention.correction, columns.per / effort
+        parts=[_part_on_grid(part, grid, sets, columns, convention) for part in parts],
+        cell_years=cell_years,
+        averaging=grid.averaging,
+        units=columns.per / grid.numbers.get(columns.effort, mean_effort),
+        n_index_cells=len(cell_years),
+        correction=convention.correction,
+        lo_variance=convention.lo_variance,
     )
+
+
+def _part_on_grid(
+    fitted: FittedPart, grid: ReferenceGrid, sets: Table, columns: Columns, convention: Convention
+) -> PartOnGrid:
+    part = fitted.part
+    if fitted.model is None:
+        return PartOnGrid(part.name, part.is_lognormal, ())
+    frame = fitted.model.frame
+    if convention.lo_variance:
+        typical = frame.scope.table  # SAS takes the means of the fitted rows.
+    else:
+        typical = Table(rows_of(sets.data, np.flatnonzero(part.eligible(columns.catches(sets)))))
+    designs = [
+        design_on_grid(predictor, typical, grid, convention.for_part(part.name))
+        for predictor in fitted.linear_predictors
+    ]
+    with_year = (
+        number
+        for number, term in enumerate(frame.terms.terms, start=1)
+        if any(names_in(frame.terms.variables[i]) == [columns.year] for i in term.variables)
+    )
+    return PartOnGrid(part.name, part.is_lognormal, designs, year_term=next(with_year, 0))
+
+
+def link_averaged(predictor: LinearPredictor, year: str, convention: Convention) -> list[str]:
+    """The columns whose levels are averaged before the inverse link."""
+    axes = [year, *convention.response_scale]
+    factors = factor_columns(predictor.frame, axes).values()
+    return [column for column, _ in factors if column not in axes]
+
+
+def splits_a_year(at_limit: Flags, years: Integers) -> bool:
+    """Whether some year has both sets whose predictor is infinite, and sets whose is not."""
+    return bool(np.intersect1d(years[at_limit], years[~at_limit]).size)
+
+
+def _with_infinite_levels(
+    parts: Sequence[FittedPart], years: Factor, columns: Columns, convention: Convention
+) -> list[str]:
+    """The link-averaged columns of each linear predictor that is infinite in part of a year."""
+    found: list[str] = []
+    for part in parts:
+        estimates = part.model.parameters().predictors if part.model else ()
+        for predictor, estimate in zip(part.linear_predictors, estimates, strict=True):
+            at_limit = estimate.at_limit
+            if at_limit is not None and splits_a_year(at_limit, years.codes[part.rows]):
+                found += link_averaged(predictor, columns.year, convention)
+    return list(dict.fromkeys(found))
 
 
 def _unseen_levels(
-    parts: Sequence[Part], models: Sequence[GlmModel | None], grid: ReferenceGrid, columns: Columns
-) -> list[str]:
-    warnings = []
-    for part, model in zip(parts, models, strict=True):
+    parts: Sequence[FittedPart], grid: ReferenceGrid, columns: Columns
+) -> Iterator[str]:
+    for part in parts:
+        frames = [predictor.frame for predictor in part.linear_predictors]
+        used = {name for frame in frames for name in names_in(frame.terms.formula)}
         for column, axis in grid.axes.items():
-            if model and column != columns.year and column in model.call.source.used:
-                seen = levels_of(model.frame.scope.table, column).levels
+            if column != columns.year and column in used:
+                seen = levels_of(frames[0].scope.table, column).levels
                 if unseen := [level for level in axis.levels if level not in seen]:
-                    warnings.append(
-                        f"{part.name} part: it has no set with {column} = {listing(unseen)}, so a "
-                        "mean over that is not estimable. Drop or merge the level."
+                    yield (
+                        f"{part.part.name} part: it has no set with {column} = {listing(unseen)}, "
+                        "so a mean over that is not estimable. Drop or merge the level."
                     )
-    return warnings

@@ -1,1 +1,1 @@
-"""The tables behind a study's figures. They summarize sets, and name no vessel."""
+"""The tables behind a study's figures. Those that are saved name no set and no vessel."""

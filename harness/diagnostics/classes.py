@@ -1,5 +1,6 @@
 """Sets put into a few classes, so that a figure shows none of them alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,3 +67,10 @@ def round_edges(x: Floats, least_width: float = 0, most: int = 40) -> Floats:
     steps = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(rough))
     width = steps[np.argmax(steps >= rough)]
     return np.round(np.arange(np.floor(low / width), np.floor(high / width) + 2) * width, 12)
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], key: str = "fit") -> pd.DataFrame:
+    """One table, whose first column says where each row is from."""
+    if not tables:
+        return pd.DataFrame({key: []})
+    return pd.concat(tables, names=[key]).reset_index(level=0).reset_index(drop=True)

@@ -8,14 +8,14 @@ import pandas as pd
 from harness.arrays import Floats, group_sums
 from harness.cpue.influence import metrics
 from harness.diagnostics.classes import FEWEST
-from harness.diagnostics.fitted import FittedRows, Term
+from harness.diagnostics.fitted import FittedRows, ModelTerm
 
 
 @dataclass(frozen=True, eq=False)
 class Influence:
     """Of one term. `effects` and `sets`, which are by class, are None for an interaction."""
 
-    term: Term
+    term: ModelTerm
     overall: float
     trend: float
     by_year: pd.DataFrame
@@ -24,11 +24,11 @@ class Influence:
 
 
 @np.errstate(over="ignore")
-def influence_of(term: Term, rows: FittedRows, year_numbers: Floats) -> Influence:
+def influence_of(term: ModelTerm, rows: FittedRows, year_numbers: Floats) -> Influence:
     years = rows.years
     classes = term.classes
-    deviations = term.effect.means(years.codes)
-    by_year = pd.DataFrame({"year": years.labels, "influence": np.exp(deviations)})
+    deltas = term.effect.means(years.codes)
+    by_year = pd.DataFrame({"year": years.labels, "influence": np.exp(deltas)})
     effects = sets = None
     if classes is not None:
         effects = classes.table().assign(
@@ -45,5 +45,5 @@ def influence_of(term: Term, rows: FittedRows, year_numbers: Floats) -> Influenc
             **{"year": np.take(years.labels, sets["year"])},
             **{"class": np.take(classes.labels, sets["class"])},
         ).rename_axis(None)
-    summary = metrics(deviations, year_numbers)
+    summary = metrics(deltas, year_numbers)
     return Influence(term, summary["overall"], summary["trend"], by_year, effects, sets)

@@ -7,11 +7,8 @@ import pandas as pd
 from scipy import special
 
 from harness.arrays import Floats, group_sums
-from harness.cpue import quantile_residuals
 from harness.diagnostics.classes import FEWEST, Classes, by_value, histogram
 from harness.diagnostics.fitted import FittedRows
-from harness.models.families import fractional
-from harness.models.glm.fit import GlmFit
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 # Apart from the bootstrap's and a simulation's random numbers, though the seed be the same.
@@ -22,8 +19,8 @@ _SMALLEST_COOK = -9
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """For each row. Counts that are not whole have no `quantile` residuals, and a mixed model has
-    only those. `deviance` residuals are standardized.
+    """For each row. Counts that are not whole have no `quantile` residuals, and a model without
+    leverage has only those. `deviance` residuals are standardized.
     """
 
     rows: FittedRows
@@ -43,34 +40,37 @@ class Residuals:
         return "deviance" if self.quantile is None else "quantile"
 
 
-@np.errstate(all="ignore")
 def residuals_of(rows: FittedRows, seed: int) -> Residuals:
-    fit = rows.fit
-    quantile = _quantile(rows, np.random.default_rng([seed, _STREAM]).random(len(rows.y)))
-    if not isinstance(fit, GlmFit):
+    model = rows.fit._model
+    uniform = np.random.default_rng([seed, _STREAM]).random(len(rows.y))
+    quantile = model.quantile_residuals(uniform)
+    cases = model.case_influence()
+    if cases is None:
         return Residuals(rows, quantile, None, None, None)
-    # As rstandard() and cooks_distance(), but with the costly leverage computed only once.
-    hat = fit.hatvalues().to_numpy()
-    scale = np.sqrt(np.where(hat < 1, fit.dispersion * (1 - hat), np.nan))
-    deviance, pearson = (fit.residuals(kind).to_numpy() / scale for kind in ("deviance", "pearson"))
-    return Residuals(rows, quantile, deviance, hat, pearson**2 * hat / ((1 - hat) * fit.rank))
+    return Residuals(rows, quantile, cases.residuals, cases.leverage, cases.cooks_distance)
 
 
-def _quantile(rows: FittedRows, uniform: Floats) -> Floats | None:
-    fit = rows.fit
-    y = rows.y
-    mu = rows.mu
-    if fit.family == "gaussian":
-        return quantile_residuals.normal(y, mu, fit.dispersion)
-    if fit.family == "Gamma":
-        return quantile_residuals.gamma(y, mu, np.float64(fit.dispersion))
-    if fit.family == "binomial":
-        return quantile_residuals.binomial(np.rint(y * rows.sets), rows.sets, mu, uniform)
-    if fractional(y).any():
-        return None
-    if isinstance(fit, GlmFit) and fit.theta:
-        return quantile_residuals.negative_binomial(np.rint(y), mu, fit.theta, uniform)
-    return quantile_residuals.poisson(np.rint(y), mu, uniform)
+def by_row(residuals: Residuals) -> pd.DataFrame:
+    """Under the data's row labels. What does not apply is NaN."""
+    rows = residuals.rows
+    frame = rows.fit._model.frame
+    columns = {
+        "row": frame.scope.table.data.index[frame.rows],
+        "year": np.take(rows.years.labels, rows.years.codes),
+        "observed": rows.y,
+        "fitted": rows.mu,
+        "quantile": residuals.quantile,
+        "deviance": residuals.deviance,
+        "leverage": residuals.leverage,
+        "cooks_distance": residuals.cooks,
+    }
+    return pd.DataFrame({name: np.nan if x is None else x for name, x in columns.items()})
+
+
+def against(residuals: Residuals, other: Residuals, name: str) -> pd.DataFrame:
+    """By classes of another model's residuals for the same rows. `name` is that model's."""
+    known = np.isfinite(other.shown)
+    return by_class(residuals.shown[known], by_value(name, other.shown[known]))
 
 
 def overview(residuals: Residuals) -> dict[str, object]:

@@ -23,9 +23,9 @@ def label(node: Node) -> str:
     return _Writer(plain_numbers=True).lines(node)[0]
 
 
-def deparse_lines(node: Node) -> list[str]:
-    """The lines of a printed call. R breaks at the first chance after 60 bytes."""
-    return _Writer(cutoff=60).lines(node)
+def deparse_lines(node: Node, cutoff: int = 60) -> list[str]:
+    """The lines of a printed call. R breaks at the first chance after `cutoff` bytes."""
+    return _Writer(cutoff=cutoff).lines(node)
 
 
 def quote_name(name: str) -> str:

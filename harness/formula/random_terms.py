@@ -20,6 +20,10 @@ class RandomTerm:
     def name(self) -> str:
         return ":".join(map(label, self.variables))
 
+    @property
+    def columns(self) -> list[str]:
+        return [name for node in self.variables for name in syntax.names_in(node)]
+
 
 def split_random(formula: Call) -> tuple[Call, tuple[RandomTerm, ...]]:
     """The fixed part of a formula, and its random terms."""

@@ -1,5 +1,7 @@
 """The arguments of a call that hold constants: its family, control and contrasts."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from harness.data import values
@@ -14,9 +16,12 @@ from harness.formula.functions import check_allowed
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 from harness.models.families import FAMILIES, Family, NegativeBinomial
 from harness.models.irls import Control
-from harness.models.links import LINKS
+from harness.models.links import LINKS, power_link
+from harness.models.tweedie import Tweedie
 
 CONTROLS = ("epsilon", "maxit", "trace")
+_FAMILY_NAMES = (*FAMILIES, "tweedie")
+_FAMILY_PACKAGES = {"negative.binomial": "MASS", "tweedie": "statmod"}
 
 
 def constant(node: Node) -> values.Value:
@@ -40,35 +45,52 @@ def one_of(node: Node, what: str, choices: tuple[str, ...]) -> str:
     return word
 
 
-def family_of(name: str, given: dict[str, Node]) -> Family:
-    if name == "glm.nb":
-        return _with_link(NegativeBinomial, given.get("link"), 1.0)
-    family = _family(given.get("family", Name("binomial" if name == "glimmix" else "gaussian")))
-    if name == "glimmix" and family.r_name not in ("binomial", "poisson"):
-        raise FormulaError("glimmix() fits binomial and poisson data. For normal data, use lmer().")
-    return family
-
-
-def _family(node: Node) -> Family:
+def family_of(node: Node) -> Family:
     if not isinstance(node, Call):
-        node = Call(one_of(node, "family", tuple(FAMILIES)), ())
-    kind = FAMILIES[one_of(Name(node.function), "family", tuple(FAMILIES))]
-    if node.package not in (None, "MASS" if kind is NegativeBinomial else "stats"):
+        node = Call(one_of(node, "family", _FAMILY_NAMES), ())
+    name = one_of(Name(node.function), "family", _FAMILY_NAMES)
+    if node.package not in (None, _FAMILY_PACKAGES.get(name, "stats")):
         raise FormulaError(f"{node.package}::{node.function} is not a supported family.")
-    if kind is not NegativeBinomial:
-        return _with_link(kind, match_arguments(node, ["link"])[0].get("link"))
-    named, _ = match_arguments(node, ["theta", "link"])
-    if "theta" not in named:
-        raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
-    return _with_link(kind, named.get("link"), positive_number(named["theta"], "theta"))
+    if name == "tweedie":
+        return _tweedie(node)
+    if name == "negative.binomial":
+        named, _ = match_arguments(node, ["theta", "link"])
+        if "theta" not in named:
+            raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
+        theta = positive_number(named["theta"], "theta")
+        return with_link(NegativeBinomial, named.get("link"), theta)
+    named, _ = match_arguments(node, ["link"])
+    return with_link(FAMILIES[name], named.get("link"))
 
 
-def _with_link(kind: type[Family], link: Node | None, *parameters: float) -> Family:
+def _tweedie(node: Call) -> Tweedie:
+    """statmod's family, whose default link is the canonical one."""
+    named, _ = match_arguments(node, ["var.power", "link.power"])
+    power = _number(named.get("var.power", Number(0)), "var.power")
+    if power < 0 or 0 < power < 1:
+        raise FormulaError(
+            f"var.power is {power:g}, but must be 0, or 1 or more. A catch with zeros needs a "
+            "power between 1 and 2."
+        )
+    link_power = 1 - power
+    if "link.power" in named:
+        link_power = _number(named["link.power"], "link.power")
+    return Tweedie(power_link(link_power), power)
+
+
+def _number(node: Node, what: str) -> float:
+    value = constant(node)
+    if not isinstance(value, values.Numeric) or len(value) != 1 or not abs(value.values[0]) < 1e3:
+        raise FormulaError(f"{what} is {label(node)}, but it must be one number, such as 0 or 1.5.")
+    return float(value.values[0])
+
+
+def with_link(kind: type[Family], link: Node | None, *parameters: float) -> Family:
     name = one_of(link or String(kind.links[0]), f"link for {kind.r_name}", kind.links)
     return kind(LINKS[name], *parameters)
 
 
-def control_of(node: Node | None, extra: list[Argument], maxit: int) -> Control:
+def control_of(node: Node | None, extra: Sequence[Argument], maxit: int) -> Control:
     if node is None:
         node = Call("glm.control", tuple(extra))
     if (

@@ -9,6 +9,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from harness.arrays import Flags, Floats
 from harness.data.numbers import format_number, round_decimals
+from harness.models import quantile_residuals
 from harness.models.links import Link
 from harness.models.observations import Observations
 
@@ -53,6 +54,16 @@ class Family(ABC):
     @abstractmethod
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float: ...
 
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        """None if the family has no distribution function, or none for these responses."""
+        return None
+
+    def full_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
+        """For comparing models. It differs only where R's `logLik` gives none."""
+        return self.log_likelihood(data, mu, deviance)
+
     def unit_deviances(self, data: Observations, mu: Floats) -> Floats:
         """`unit_deviance`, by any quicker way that these observations allow."""
         return self.unit_deviance(data.y, mu)
@@ -89,6 +100,11 @@ class Gaussian(Family):
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
         n = len(mu)
         return (np.log(data.weights).sum() - n * (np.log(2 * np.pi * deviance / n) + 1)) / 2
+
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        return quantile_residuals.normal(data.y, mu, dispersion / data.weights)
 
 
 class Binomial(Family):
@@ -128,6 +144,12 @@ class Binomial(Family):
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) if n.max() > 1 else 0
         return weighted_sum(repeats, ways + xlogy(k, mu) + xlog1py(n - k, -mu))
 
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        successes = np.rint(data.y * data.weights)
+        return quantile_residuals.binomial(successes, data.weights, mu, uniform)
+
 
 class Poisson(Family):
     r_name = "poisson"
@@ -158,6 +180,13 @@ class Poisson(Family):
         kernel = weighted_sum(data.weights, data.y * np.log(mu) - mu)
         return kernel - weighted_sum(totals, gammaln(counts + 1))
 
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        if fractional(data.y).any():
+            return None
+        return quantile_residuals.poisson(np.rint(data.y), mu, uniform)
+
 
 def fractional(y: Floats) -> Flags:
     """Where R's densities hold that a count is not a whole number."""
@@ -171,6 +200,11 @@ class QuasiBinomial(Binomial):
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
         return np.nan
 
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        return None
+
 
 class QuasiPoisson(Poisson):
     r_name = "quasipoisson"
@@ -178,6 +212,11 @@ class QuasiPoisson(Poisson):
 
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
         return np.nan
+
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -214,6 +253,13 @@ class NegativeBinomial(Poisson):
         kernel = y * np.log(mu / (theta + mu)) - theta * np.log1p(mu / theta)
         return weighted_sum(totals, constants) + weighted_sum(data.weights, kernel)
 
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        if fractional(data.y).any():
+            return None
+        return quantile_residuals.negative_binomial(np.rint(data.y), mu, self.theta, uniform)
+
 
 class Gamma(Family):
     r_name = "Gamma"
@@ -239,6 +285,11 @@ class Gamma(Family):
         scaled = shape * data.y / mu
         density = shape * np.log(scaled) - scaled - gammaln(shape) - np.log(data.y)
         return weighted_sum(data.weights, density)
+
+    def quantile_residuals(
+        self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
+    ) -> Floats | None:
+        return quantile_residuals.gamma(data.y, mu, dispersion / data.weights)
 
 
 class InverseGaussian(Family):

@@ -1,32 +1,25 @@
 """A fit, or a table of tests, as a notebook shows it."""
 
-import pandas as pd
-
 from harness.errors import counted
+from harness.models.fit import Fit, value_table
 from harness.models.glm.deviance_tables import DevianceTable
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
 from harness.pages.page import Block, Page, Section, Table, Text
 from harness.tables.dataset import is_simulated
 
 
-def fit_page(fit: GlmFit | MixedFit) -> Page:
-    names = ["deviance", "df_residual", "aic", "dispersion", "iterations"]
+def fit_page(fit: Fit) -> Page:
+    stages = fit._stages(tests=())
     blocks: list[Block] = [Text(fit.call, verbatim=True)]
-    if isinstance(fit, GlmFit):
-        names = [
-            "null_deviance",
-            "df_null",
-            *names,
-            *["theta", "theta_std_error"] * bool(fit.theta),
-        ]
-    else:
-        variances = pd.DataFrame(fit.variances.items(), columns=["group", "variance"])
-        blocks.append(Table("Variances.", variances))
-    statistics = pd.DataFrame({name: [getattr(fit, name)] for name in names})
-    blocks.append(Table("Fit statistics.", statistics, digits=6))
-    blocks.append(Table("Coefficients. An empty row is aliased.", fit.coefficients.reset_index()))
-    missing = f", with {counted(fit.n_missing, 'incomplete row')} left out" * bool(fit.n_missing)
+    if "variances" in stages:
+        variances = stages["variances"].set_axis(["variance"], axis=1)
+        blocks.append(Table("Variances.", variances.reset_index(names="group")))
+    statistics = value_table({**fit._statistics(), "iterations": fit.iterations})
+    blocks.append(Table("Fit statistics.", statistics.T, digits=6))
+    coefficients = fit._all_coefficients()
+    blocks.append(Table("Coefficients. An empty row is aliased.", coefficients.reset_index()))
+    missing = ""
+    if fit.n_missing:
+        missing = f", with {counted(fit.n_missing, 'incomplete row')} left out"
     return Page(
         f"{fit.family} model, {fit.link} link",
         f"{counted(fit.rank, 'coefficient')} from {counted(fit.n, 'row')}{missing}.",

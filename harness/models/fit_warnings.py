@@ -13,12 +13,9 @@ from harness.formula.design import Design, group_rows
 from harness.formula.frame import ModelFrame
 from harness.formula.terms import Term
 from harness.models.families import Family
-from harness.models.glm.theta import ALTERNATION_LIMIT, Theta
 from harness.models.irls import Estimate, Problem
 
 SEPARATION = "Separation"
-# A search for theta that fails above this value is running off toward the Poisson limit.
-POISSON_THETA = 1000
 
 
 def fit_warnings(
@@ -39,21 +36,6 @@ def fit_warnings(
     return warnings
 
 
-def theta_warnings(theta: Theta) -> list[str]:
-    if theta.warning is None:
-        return []
-    if theta.value > POISSON_THETA:
-        advice = (
-            "The counts vary no more than Poisson counts do, so theta is not identified. "
-            "Use glm() with family = poisson."
-        )
-    elif theta.warning == ALTERNATION_LIMIT:
-        advice = "Raise maxit in control, or look for a level whose counts are all zero."
-    else:
-        advice = "Raise maxit in control."
-    return [f"Theta did not converge ({theta.warning} at {theta.value:.6g}). {advice}"]
-
-
 def _factors(frame: ModelFrame, design: Design, term: Term) -> dict[str, Factor]:
     """A term's factors, by cell."""
     return {
@@ -68,14 +50,16 @@ def _cell_name(factors: dict[str, Factor], codes: tuple[int, ...]) -> str:
     return " with ".join(f"{name} = {factor.levels[code]}" for (name, factor), code in pairs)
 
 
-def aliasing(frame: ModelFrame, design: Design, kept: Integers) -> list[str]:
+def aliasing(frame: ModelFrame, design: Design, kept: Integers, as_in_r: bool = True) -> list[str]:
+    """`as_in_r` is false where R's own function cannot fit such a design."""
+    outcome = "NA as in R" if as_in_r else "NA"
     aliased = np.setdiff1d(np.arange(len(design.names)), kept)
     warnings = []
     for number in np.unique(design.assign[aliased]):
         names = [design.names[j] for j in aliased if design.assign[j] == number]
         factors = _factors(frame, design, frame.terms.terms[number - 1]) if number else {}
         warnings.append(
-            f"Aliased, and so NA as in R: {listing(names)}. "
+            f"Aliased, and so {outcome}: {listing(names)}. "
             + (_empty_cells(factors) or "The earlier columns already determine each of these.")
         )
     return warnings
@@ -98,12 +82,12 @@ def separation(
 ) -> list[str]:
     data = problem.data
     family = estimate.family
-    if not family.limits or family.link.name in ("identity", "sqrt"):
+    if not family.limits or family.link.reaches_zero:
         return []
     weighted = problem.sets.cell_sums(data.weights) > 0
     explained = ~weighted
     warnings = []
-    for limit in family.limits[: 1 if family.link.name == "log" else None]:
+    for limit in family.limits[: 1 if family.link.is_log else None]:
         others = problem.sets.cell_sums(data.weights * (data.y != limit)) > 0
         if not others.any():
             return [f"{SEPARATION}: every response is {limit:g}, so no estimate is finite."]
@@ -157,3 +141,20 @@ def _least_certain(design: Design, estimate: Estimate) -> list[str]:
     sizes = abs(design.matrix).max(axis=0).toarray().ravel()[kept]
     spreads = np.linalg.norm(estimate.solution.inverse_root, axis=1) * sizes
     return [design.names[j] for j in kept[spreads >= spreads.max() / 10]]
+
+
+def wholly_within(frame: ModelFrame, design: Design, rows: Flags) -> list[str]:
+    """The levels, and cells of interactions, all of whose rows are among `rows`."""
+    outside = np.bincount(design.cells, ~rows) > 0
+    named = np.zeros(len(outside), dtype=bool)
+    names = []
+    for term in frame.terms.terms:
+        factors = _factors(frame, design, term)
+        if len(factors) < len(term.variables):
+            continue
+        groups, firsts = group_rows(factors.values(), len(outside))
+        found = (np.bincount(groups, outside) == 0) & (np.bincount(groups, ~named) > 0)
+        named |= found[groups]
+        cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
+        names += [_cell_name(factors, cell) for cell in cells]
+    return names

@@ -1,4 +1,4 @@
-"""Iteratively reweighted least squares, along R's path.
+"""Iteratively reweighted least squares (Nelder and Wedderburn 1972), along R's path.
 
 R stops when the deviance changes by less than `epsilon`, relatively. That is early enough to show
 in printed digits, so the start, each step and the stopping rule are R's, and the covariance comes

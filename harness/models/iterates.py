@@ -1,7 +1,7 @@
-"""One place on the path of a fit: its deviance, and the sums by cell that give the next step.
+"""One iterate of a fit: its deviance, and the sums by cell that give the next step.
 
-All three kinds of point compute the same numbers. Two of them use the shape of the problem to pass
-over the sets less often, or not at all.
+All three kinds of iterate compute the same numbers. Two of them use the shape of the problem to
+pass over the sets less often, or not at all.
 """
 
 from dataclasses import dataclass, field
@@ -91,14 +91,13 @@ class Sets:
         return np.exp(self.data.offset)
 
     @cached_property
-    def count_terms(self) -> tuple[Floats, Floats, Floats, float]:
-        """w y; its sum Y and a rough log rate r by cell; and Σ w y log(max(1, y) / mu) at r."""
+    def count_terms(self) -> "_CountTerms":
         data = self.data
         counts = data.weights * data.y
         totals = self.cell_sums(counts)
         rates = np.where(totals > 0, totals / self.cell_sums(data.weights * self.exposure), 1)
         ratios = np.maximum(data.y, 1) / (rates[self.cells] * self.exposure)
-        return counts, totals, np.log(rates), float(counts @ np.log(ratios))
+        return _CountTerms(counts, totals, np.log(rates), float(counts @ np.log(ratios)))
 
     @cached_property
     def _offset_size(self) -> float:
@@ -113,6 +112,20 @@ class Sets:
             pays = 2 * self.n_cells <= len(self.cells) and (is_rate or not self.data.has_offset)
             self._pools[family] = _pooled(self, family) if pays else None
         return self._pools[family]
+
+
+@dataclass(frozen=True, eq=False)
+class _CountTerms:
+    """The parts of a negative binomial deviance that do not change from step to step.
+
+    `counts` are w y, `totals` their sums by cell, and `log_rates` a rough log rate for each cell.
+    `constant` is Σ w y log(max(1, y) / μ) at those rates.
+    """
+
+    counts: Floats
+    totals: Floats
+    log_rates: Floats
+    constant: float
 
 
 def _is_log_count(family: Family) -> bool:
@@ -171,17 +184,17 @@ class Iterate:
 
     @np.errstate(all="ignore")
     def working_weights(self) -> tuple[Floats, Floats]:
-        """Each set's weight w = prior * slope² / V(mu), and w / slope."""
-        slope = self.family.link.dmu_deta(self.eta, self.mu)
-        gain = self.sets.data.weights * slope / self.family.variance(self.mu)
-        return gain * slope, gain
+        """Each set's weight w = prior × (dμ/dη)² / V(μ), and w / (dμ/dη)."""
+        dmu_deta = self.family.link.dmu_deta(self.eta, self.mu)
+        score_factors = self.sets.data.weights * dmu_deta / self.family.variance(self.mu)
+        return score_factors * dmu_deta, score_factors
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
-        """Each cell's sum of w, and of w z, where z = eta - offset + (y - mu) / slope."""
+        """Each cell's sum of w, and of w z, where z = eta - offset + (y - μ) / (dμ/dη)."""
         sets = self.sets
-        weights, gain = self.working_weights()
-        scores = gain * (sets.data.y - self.mu)
+        weights, score_factors = self.working_weights()
+        scores = score_factors * (sets.data.y - self.mu)
         # A negative weight must not hide in its cell's sum.
         by_cell = sets.cell_sums(weights) if weights.min() >= 0 else np.full(sets.n_cells, np.nan)
         if self.predictor is None:
@@ -221,7 +234,7 @@ def _pooled(sets: Sets, family: Family) -> _Pool:
 
 
 class _PooledIterate(Iterate):
-    """Costs nothing for each set."""
+    """Computed on one pooled observation for each cell, without visiting the sets."""
 
     def __init__(self, sets: Sets, family: Family, predictor: Floats, pool: _Pool) -> None:
         super().__init__(sets, family, predictor)
@@ -247,15 +260,16 @@ class _NegativeBinomialIterate(Iterate):
     @cached_property
     def deviances(self) -> Floats:
         data = self.sets.data
-        _, totals, log_rates, constant = self.sets.count_terms
+        terms = self.sets.count_terms
         shifted = data.y + self._theta
         second = (data.weights * shifted) @ np.log(shifted / (self.mu + self._theta))
-        return np.array([2 * (constant + totals @ (log_rates - self._predictor) - second)])
+        first = terms.constant + terms.totals @ (terms.log_rates - self._predictor)
+        return np.array([2 * (first - second)])
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
         sets = self.sets
         shares = self._theta / (self.mu + self._theta)
         weights = sets.cell_sums(sets.data.weights * self.mu * shares)
-        scores = sets.cell_sums(sets.count_terms[0] * shares) - weights
+        scores = sets.cell_sums(sets.count_terms.counts * shares) - weights
         return weights, weights * self._predictor + scores

@@ -4,7 +4,7 @@ Those stops matter: a separated cell's estimate is wherever the iteration leaves
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -26,9 +26,20 @@ class Link:
     inverse: Callable[[Floats], Floats]
     dmu_deta: Callable[[Floats, Floats], Floats]
     admits: Callable[[Floats], bool] = lambda eta: True
+    power: float | None = None
 
-    def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
-        return _named, (self.name,)
+    def __reduce__(self) -> tuple[Callable[..., "Link"], tuple[object]]:
+        return (_named, (self.name,)) if self.power is None else (power_link, (self.power,))
+
+    @property
+    def is_log(self) -> bool:
+        return self.name == "log" or self.power == 0
+
+    @property
+    def reaches_zero(self) -> bool:
+        """Whether a finite linear predictor gives a mean of 0."""
+        with np.errstate(all="ignore"):
+            return bool(self.inverse(np.zeros(1))[0] == 0)
 
 
 def _named(name: str) -> Link:
@@ -101,3 +112,17 @@ LINKS = {
         ),
     )
 }
+
+
+def power_link(power: float) -> Link:
+    """statmod's link mu^power, which for a power of 0 is the logarithm."""
+    name = f"mu^{power + 0.0:.15g}"
+    if power == 0:
+        return replace(LINKS["log"], name=name, power=0.0)
+    return Link(
+        name,
+        lambda mu: mu**power,
+        lambda eta: eta ** (1 / power),
+        lambda eta, mu: eta ** (1 / power - 1) / power,
+        power=power,
+    )

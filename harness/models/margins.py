@@ -1,7 +1,8 @@
 """Marginal means: design rows averaged over some factors, with the others held fixed.
 
-A term's columns depend only on its own variables. So each term is averaged on its own small grid,
-and the full crossing of all factors is never built.
+They are those of Searle, Speed and Milliken (1980). A term's columns depend only on its own
+variables. So each term is averaged on its own small grid, and the full crossing of all factors is
+never built.
 """
 
 from collections.abc import Mapping

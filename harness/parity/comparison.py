@@ -22,6 +22,10 @@ PASS = "PASS"
 FAIL = "FAIL"
 INCONCLUSIVE = "INCONCLUSIVE"
 COLUMNS = ["table", "row", "column", "python", "r", "gap", "tolerance", "verdict"]
+DIVERGES = (
+    "Our iteration diverges, and rounding error then decides its path, so R's numbers cannot be "
+    "checked. Check the offset's scale, or give start, and compare again."
+)
 _WORST = 10
 _WIDTH = 100
 

@@ -13,11 +13,16 @@ import pandas as pd
 
 from harness.arrays import Floats, group_sums
 from harness.errors import listing
-from harness.models.glm.fit import GlmFit
-from harness.models.glm.model import GlmModel
-from harness.models.mixed.fit import MixedFit
-from harness.parity.comparison import DIFFERENT, EQUAL, NOT_IDENTIFIED, Comparison, compare_tables
-from harness.parity.noise import DIVERGES, overshoots, rounding_noise
+from harness.models.contract import FittedModel
+from harness.models.fit import Fit
+from harness.parity.comparison import (
+    DIFFERENT,
+    DIVERGES,
+    EQUAL,
+    NOT_IDENTIFIED,
+    Comparison,
+    compare_tables,
+)
 from harness.parity.reference import FITTED, Reference, RTable
 from harness.parity.tolerances import Tolerance
 
@@ -25,26 +30,29 @@ _SUMMARY_TABLES = ("coefficients", "statistics", "counts")
 _R_GAVE_UP = ("did not converge", "limit reached")
 
 
-def fitted_means(model: GlmModel, mu: Floats) -> pd.DataFrame:
+def fitted_means(model: FittedModel, mu: Floats) -> pd.DataFrame:
     """For each coefficient, the mean and root mean square of `mu` over the rows that it acts on.
 
     A row counts by the size of its entry in the coefficient's column.
     """
-    design = model.design
-    sizes = abs(design.matrix).T
-    sums = {
-        "total": sizes @ np.bincount(design.cells),
-        "mean": sizes @ group_sums(design.cells, mu),
-        "square": sizes @ group_sums(design.cells, mu**2),
-    }
-    table = pd.DataFrame(sums, design.names).query("total > 0")
+    tables = []
+    for predictor in model.linear_predictors:
+        design = predictor.design
+        sizes = abs(design.matrix).T
+        sums = {
+            "total": sizes @ np.bincount(design.cells),
+            "mean": sizes @ group_sums(design.cells, mu),
+            "square": sizes @ group_sums(design.cells, mu**2),
+        }
+        tables.append(pd.DataFrame(sums, list(map(predictor.qualified, design.names))))
+    table = pd.concat(tables).query("total > 0")
     means = table["mean"] / table["total"]
     return pd.DataFrame({"mean": means, "rms": np.sqrt(table["square"] / table["total"])})
 
 
 def with_fitted_means(
     comparison: Comparison,
-    fits: Mapping[str, GlmFit | MixedFit],
+    fits: Mapping[str, Fit],
     reference: Reference,
     tolerance: Tolerance,
 ) -> Comparison:
@@ -53,7 +61,7 @@ def with_fitted_means(
     `fits` are keyed by what the names of their tables begin with.
     """
     for prefix, fit in fits.items():
-        if comparison.problems or not isinstance(fit, GlmFit):
+        if comparison.problems:
             continue
         comparison = _excusing_rounding(comparison, prefix, fit)
         values = comparison.values
@@ -66,7 +74,7 @@ def with_fitted_means(
     return comparison
 
 
-def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comparison:
+def _excusing_rounding(comparison: Comparison, prefix: str, fit: Fit) -> Comparison:
     """A gap that rounding alone explains is not identified, even if R's value has no spread."""
     values = comparison.values
     is_own = values["table"].isin([prefix + name for name in _SUMMARY_TABLES])
@@ -74,7 +82,7 @@ def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comp
     if differing.empty:
         return comparison
     rs_theta = values.loc[is_own & (values["row"] == "theta"), "r"].sum()
-    noise = rounding_noise(fit, rs_theta)
+    noise = fit._rounding_bounds(rs_theta)
     sizes = [noise.get(key, 0.0) for key in zip(differing["row"], differing["column"], strict=True)]
     reach = differing["tolerance"] + sizes
     excused = values.index.isin(differing.index[differing["gap"] <= reach])
@@ -82,7 +90,7 @@ def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comp
     loose_rows = values.loc[excused & (values["column"] == "estimate"), "row"]
     excused |= (is_own & values["row"].isin(loose_rows) & (values["verdict"] == EQUAL)).to_numpy()
     doubts = comparison.doubts
-    if excused.any() and overshoots(fit._model):
+    if excused.any() and fit._diverges():
         doubts += (DIVERGES,)
     verdicts = values["verdict"].mask(excused, NOT_IDENTIFIED)
     return replace(comparison, values=values.assign(verdict=verdicts), doubts=doubts)
@@ -91,7 +99,7 @@ def _excusing_rounding(comparison: Comparison, prefix: str, fit: GlmFit) -> Comp
 def _with_one_fit(
     comparison: Comparison,
     prefix: str,
-    model: GlmModel,
+    model: FittedModel,
     loose: pd.Series,
     reference: Reference,
     tolerance: Tolerance,
@@ -102,7 +110,7 @@ def _with_one_fit(
         theirs = reference.tables[name]
     else:
         theirs = _implied(model, reference.tables[f"{prefix}coefficients"])
-    ours = {name: fitted_means(model, model.estimate.mu)}
+    ours = {name: fitted_means(model, model.fitted_means)}
     found, problems = compare_tables(ours, {name: theirs}, lambda table: tolerance)
     if not is_recorded:
         # Without R's spread, a gap could be R's own noise.
@@ -124,12 +132,12 @@ def _with_one_fit(
 
 
 @np.errstate(all="ignore")
-def _implied(model: GlmModel, coefficients: RTable) -> RTable:
+def _implied(model: FittedModel, coefficients: RTable) -> RTable:
     """For a reference from before R recorded its fitted means: those of its coefficients."""
-    design = model.design
+    design = model.linear_predictors[0].design
     estimates = coefficients.frame()["estimate"].fillna(0).to_numpy()
-    eta = (design.matrix @ estimates)[design.cells] + model.problem.data.offset
-    table = fitted_means(model, model.estimate.family.link.inverse(eta))
+    eta = (design.matrix @ estimates)[design.cells] + model.observations.offset
+    table = fitted_means(model, model.parameters().mean([eta], np.nan))
     return RTable(rows=list(table.index), values=table.to_dict("list"))
 
 
@@ -144,9 +152,7 @@ def result_doubts(values: pd.DataFrame) -> tuple[str, ...]:
     )
 
 
-def convergence_caveats(
-    fits: Mapping[str, GlmFit | MixedFit], reference: Reference
-) -> tuple[str, ...]:
+def convergence_caveats(fits: Mapping[str, Fit], reference: Reference) -> tuple[str, ...]:
     """Two programs can agree on where they gave up."""
     stopped = [prefix.removesuffix("/") for prefix, fit in fits.items() if not fit.converged]
     if not stopped:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from harness.errors import InputError, counted
 from harness.models.glm.fit import GlmFit
+from harness.models.glm.rounding_error import rounding_noise
+from harness.models.glm.tables import QUARTILES, fit_tables
 from harness.parity.comparison import (
     COLUMNS,
     DIFFERENT,
@@ -17,10 +19,8 @@ from harness.parity.comparison import (
     Comparison,
     name_problems,
 )
-from harness.parity.noise import rounding_noise
 from harness.parity.printed_digits import Pair, first_roundings, r_prints
 from harness.parity.printed_evidence import weigh_evidence
-from harness.parity.quantities import QUARTILES, fit_tables
 from harness.parity.tolerances import TOLERANCES, Tolerance, allowed_gaps
 from harness.printout.reader import PrintedCoefficient, PrintedSummary, read_summaries
 

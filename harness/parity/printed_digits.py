@@ -12,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from harness.data.numbers import round_decimals
-from harness.parity.quantities import QUARTILES
+from harness.models.glm.tables import QUARTILES
 from harness.printout import rounding
 from harness.printout.reader import Printed
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from harness.errors import counted
 from harness.models.glm.fit import GlmFit
-from harness.parity.comparison import EQUAL, FAIL, NOT_IDENTIFIED, Comparison
-from harness.parity.noise import DIVERGES, overshoots
+from harness.models.glm.rounding_error import overshoots
+from harness.parity.comparison import DIVERGES, EQUAL, FAIL, NOT_IDENTIFIED, Comparison
 from harness.printout.reader import PrintedCoefficient, PrintedSummary
 
 _USE_LIVE_R = "Compare with live R, by leaving out --against."

@@ -15,7 +15,7 @@ from harness.errors import InputError
 from harness.files.reading import read_text
 from harness.files.writing import write_atomically
 from harness.models.call import ModelCall
-from harness.models.glm.model import respells
+from harness.models.fitters import FITTERS
 from harness.parity.bridge import shared_session
 from harness.parity.stamps import CHECKSUM, FORMAT, VERSION, Stamp, checksum, text_hash
 from harness.parity.transfer import for_r
@@ -23,6 +23,7 @@ from harness.tables.dataset import Dataset
 
 FITTED = "fitted means"
 REORDERINGS = 6
+FITTER_SCRIPTS = ("fit.R", *dict.fromkeys(f"fitters/{one.r_script}" for one in FITTERS.values()))
 # Git may change a text file's line ends. None leaves them as they are, as the first release did.
 LINE_ENDS = (b"\n", None, b"\r\n")
 
@@ -102,15 +103,15 @@ def _ask_r(question: Question, reorderings: int, to_store: bool) -> bytes:
     with tempfile.TemporaryDirectory(prefix="harness-") as folder:
         arguments = {
             "call": call.text,
-            "table": for_r(data, Path(folder), respells(call, data.frame), call.source.used),
+            "fitter": call.tree.function,
+            "table": for_r(data, Path(folder), call.respells(data.frame), call.source.used),
             "data_name": call.source.name,
             "collation": question.collation,
             "methods": question.methods,
             "reorderings": reorderings,
             "stamp": question.stamp.for_r(),
         }
-        script = "mixed" if call.random else "fit"
-        return r_answer(f"{script}_reference", arguments, [f"{script}.R"], to_store)
+        return r_answer("call_reference", arguments, FITTER_SCRIPTS, to_store)
 
 
 def live_reference(question: Question, reorderings: int = 0) -> Reference:

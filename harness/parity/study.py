@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +15,13 @@ from harness.errors import InputError, listing
 from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.files.hashing import content_hash
 from harness.files.writing import write_atomically
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
+from harness.models.fit import Fit
+from harness.models.fitters import fitter_of
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, result_doubts, with_fitted_means
 from harness.parity.r_versions import following_r
 from harness.parity.reference import (
+    FITTER_SCRIPTS,
     LINE_ENDS,
     REORDERINGS,
     Reference,
@@ -46,13 +47,12 @@ SHARED_REPLICATES = 8
 _NEWER_INDEX_COLUMNS = ("nominal_scaled", "bootstrap_mean", "catch", "effort")
 _NEWER_STAGES = ("retained",)
 _SCRIPTS = (
-    "fit.R",
+    *FITTER_SCRIPTS,
     "study_prepare.R",
     "study_models.R",
     "study_rates.R",
     "study_outputs.R",
     "study_catch.R",
-    "mixed.R",
     "study_glimmix.R",
     "study.R",
 )
@@ -93,7 +93,7 @@ def verify_recipe(
     return following_r(compare, stamp.call, stored, record)
 
 
-def _fits(result: FittedStudy) -> dict[str, GlmFit | MixedFit]:
+def _fits(result: FittedStudy) -> dict[str, Fit]:
     return {
         f"{name}/{part}": fit
         for name, analysis in result.analyses.items()
@@ -200,6 +200,12 @@ def _ask_r(
         return r_answer("study_reference", arguments, _SCRIPTS, to_store)
 
 
+def _loosest(fits: Iterable[Fit]) -> Tolerance:
+    """What follows from several fits is no more exact than the least exact of them."""
+    own = [TOLERANCES[fitter_of(fit._model.call).tolerance] for fit in fits]
+    return max([TOLERANCES["study"], *own], key=lambda tolerance: tolerance.relative)
+
+
 def _without_newer(
     stages: Mapping[str, pd.DataFrame], reference: Reference
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -227,15 +233,13 @@ def _compare(result: FittedStudy, reference: Reference, how: str) -> Comparison:
         for name, table in result.stages.items()
     }
     ours, skipped = _without_newer(ours, reference)
-    mixed = {
-        name
-        for name, one in result.analyses.items()
-        if any(isinstance(f, MixedFit) for f in one.fits.values())
-    }
+    loosest = {name: _loosest(analysis.fits.values()) for name, analysis in result.analyses.items()}
 
     def tolerance(stage: str) -> Tolerance:
-        is_mixed = stage.partition("/")[0] in mixed and not stage.endswith("/deviance")
-        return TOLERANCES["mixed" if is_mixed else "study"]
+        """Selection by deviance rests on GLMs, whatever the final fits are."""
+        if stage.endswith("/deviance"):
+            return TOLERANCES["study"]
+        return loosest.get(stage.partition("/")[0], TOLERANCES["study"])
 
     values, problems = compare_tables(ours, reference.reported_tables, tolerance)
     wrong = values.loc[values["verdict"] == DIFFERENT, "table"]

@@ -20,6 +20,7 @@ TOLERANCES = {
     "glm": Tolerance(1e-7, 1e-9, "The path is R's, so only rounding differs"),
     "glm.nb": Tolerance(1e-6, 1e-9, "R's score for theta is a long sum that nearly cancels"),
     "mixed": Tolerance(1e-4, 1e-9, "lme4 finds its variances without derivatives"),
+    "pscl": Tolerance(1e-6, 1e-9, "pscl's Hessian is by finite differences"),
     "study": Tolerance(1e-6, 1e-9, "A study's stages may all rest on glm.nb"),
 }
 

@@ -4,15 +4,14 @@ import contextlib
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from harness.errors import HarnessError, InputError
 from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.files.reading import read_text
-from harness.models.call import parse_call
+from harness.models.fit import Fit
+from harness.models.fitters import fit_checked, fitter_of, parse_call
 from harness.models.glm.fit import GlmFit
-from harness.models.interface import fit_checked
-from harness.models.mixed.fit import MixedFit
-from harness.parity import quantities
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import FAIL, NOT_IDENTIFIED, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, with_fitted_means
@@ -59,9 +58,14 @@ def verify_call(
     if against is not None and (reference is not None or record or methods):
         raise InputError("A printout is compared on its own. Leave out the other options.")
     question = Question(parse_call(call), Dataset.of(data, encoding), collation, methods)
-    if question.call.random and (against is not None or methods):
+    fitter = fitter_of(question.call)
+    if against is not None and not fitter.reads_printouts:
         raise InputError(
-            "A mixed model is compared with live or stored R, without --against or --methods."
+            f"A fit by {fitter.function} is compared with live or stored R, without --against."
+        )
+    if methods and not fitter.has_methods:
+        raise InputError(
+            f"A fit by {fitter.function} is compared with live or stored R, without --methods."
         )
     if against is not None:
         return _against_printout(question, Path(against))
@@ -79,8 +83,7 @@ def _against_printout(question: Question, printout: Path) -> Comparison:
     """A printout does not say which R wrote it, so both rules for spline knots are tried."""
 
     def compare() -> Comparison:
-        fit = fit_question(question)
-        assert isinstance(fit, GlmFit)
+        fit = cast(GlmFit, fit_question(question))
         comparison = compare_printout(fit, read_text(printout), str(printout))
         return _described(comparison, fit, question)
 
@@ -92,7 +95,7 @@ def _against_printout(question: Question, printout: Path) -> Comparison:
     return compare()
 
 
-def _described(comparison: Comparison, fit: GlmFit | MixedFit, question: Question) -> Comparison:
+def _described(comparison: Comparison, fit: Fit, question: Question) -> Comparison:
     """With what a report needs to say of the question. All bundled data are simulated."""
     data = question.data
     bundled = data.path is not None and data.path.resolve().is_relative_to(_BUNDLED)
@@ -100,13 +103,11 @@ def _described(comparison: Comparison, fit: GlmFit | MixedFit, question: Questio
     return replace(comparison, call=question.call.text, simulated=simulated, warnings=fit.warnings)
 
 
-def fit_question(question: Question) -> GlmFit | MixedFit:
+def fit_question(question: Question) -> Fit:
     return fit_checked(question.call, question.data.frame, question.collation)
 
 
-def verify_fit(
-    fit: GlmFit | MixedFit, question: Question, stored: Path | None, record: bool
-) -> Comparison:
+def verify_fit(fit: Fit, question: Question, stored: Path | None, record: bool) -> Comparison:
     """Compare with the `stored` reference or, if that is None, with live R."""
     if stored is None and record:
         raise InputError("To record, give reference, the file that R is to write.")
@@ -123,23 +124,21 @@ def verify_fit(
     return _described(comparison, fit, question)
 
 
-def _verify_live(fit: GlmFit | MixedFit, question: Question) -> Comparison:
+def _verify_live(fit: Fit, question: Question) -> Comparison:
     reference = live_reference(question)
     against = f"live, R {reference.made_by.r_version} through {shared_session().backend}"
     comparison = compare_fit(fit, question, reference, against)
     # Two programs that agree show that the numbers are identified, so R refits only if they do not.
-    if comparison.passed or question.call.random:
+    if comparison.passed or not fitter_of(question.call).follows_r_path:
         return comparison
     return compare_fit(fit, question, live_reference(question, REORDERINGS), against)
 
 
-def compare_fit(
-    fit: GlmFit | MixedFit, question: Question, reference: Reference, against: str
-) -> Comparison:
-    ours = quantities.fit_tables(fit) if isinstance(fit, GlmFit) else quantities.mixed_tables(fit)
-    if isinstance(fit, GlmFit) and "vcov" in reference.tables:
-        ours |= quantities.method_tables(fit, question.data.frame)
-    tolerance = TOLERANCES["mixed" if question.call.random else question.call.tree.function]
+def compare_fit(fit: Fit, question: Question, reference: Reference, against: str) -> Comparison:
+    ours = fit._tables()
+    if "vcov" in reference.tables:
+        ours |= fit._method_tables(question.data.frame)
+    tolerance = TOLERANCES[fitter_of(question.call).tolerance]
     values, problems = compare_tables(ours, reference.reported_tables, lambda table: tolerance)
     # A wandering iteration stops at its limit in every order, which says nothing of the count.
     verdict = values["verdict"]

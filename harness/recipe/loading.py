@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness.cpue.parts import Columns, Part, model_parts
+from harness.cpue.model_types import MODEL_TYPES, Option, model_parts
+from harness.cpue.parts import Columns, Part
 from harness.errors import InputError, suggestion
 from harness.recipe.names import logbook_names, side_names
-from harness.recipe.schema import GLIMMIX, MAIN, Analysis, Settings
+from harness.recipe.schema import MAIN, Analysis, Settings
 from harness.recipe.settings import read_toml, validated
 from harness.tables.dataset import Data, Dataset
 from harness.tables.options import NO_OPTIONS, ReadOptions
@@ -103,7 +104,8 @@ def load_recipe(source: str | os.PathLike[str]) -> Recipe:
         analyses[name] = validated(Analysis, _merged(base, changes), f"{path}, variants {name}")
     for candidate in settings.candidates:
         model = analyses[MAIN if candidate.given else candidate.name].model
-        if (candidate.type or model.type) == GLIMMIX or model.catch != settings.model.catch:
+        options = MODEL_TYPES[candidate.type or model.type].options
+        if Option.CANDIDATE not in options or model.catch != settings.model.catch:
             raise InputError(
                 f"{path}, candidates: {candidate.name} has no comparable likelihood. Remove it."
             )

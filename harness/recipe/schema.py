@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from harness.cpue.grid import Convention
-from harness.cpue.parts import BINOMIAL, POSITIVE, Columns, Part, model_parts
+from harness.cpue.model_types import MODEL_TYPES, ModelType, Option, model_parts
+from harness.cpue.parts import Columns, Method, Part
 from harness.errors import listing
 from harness.formula.parser import parse
 from harness.formula.terms import expand
@@ -17,16 +18,11 @@ from harness.recipe.steps import AnyStep
 from harness.tables.options import ReadOptions
 
 MAIN = "main"
-GLIMMIX = "delta-glimmix"
 _RESERVED = (MAIN, "prepare", "candidates", "lengths")
-ModelType = Literal[
-    "negative-binomial",
-    "poisson",
-    "delta-lognormal",
-    "delta-normal",
-    "delta-gamma",
-    "delta-glimmix",
-]
+if TYPE_CHECKING:
+    TypeName = str
+else:
+    TypeName = Literal[tuple(MODEL_TYPES)]
 _Weights = dict[str, Annotated[float, Field(ge=0)]]
 
 
@@ -63,6 +59,8 @@ class Formulas(Section):
     formula: Formula | None = None
     binomial: Formula | None = None
     positive: Formula | None = None
+    count: Formula | None = None
+    zero: Formula | None = None
 
     @property
     def given(self) -> dict[str, str]:
@@ -70,14 +68,17 @@ class Formulas(Section):
 
 
 def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
-    if not kind.startswith("delta") and given.keys() != {"formula"}:
+    keys = MODEL_TYPES[kind].keys
+    if not keys and given.keys() != {"formula"}:
         raise ValueError(f"a {kind} model has one part. Give only formula.")
-    if "formula" not in given and len(given) < 2:
-        raise ValueError("give formula for both parts, or binomial and positive.")
+    for key in given.keys() - {"formula", *keys}:
+        raise ValueError(f"a {kind} model has no {key} part. Its parts are {listing(keys)}.")
+    if "formula" not in given and len(given) < len(keys):
+        raise ValueError(f"give formula for both parts, or {' and '.join(keys)}.")
 
 
 class ModelSettings(Formulas):
-    type: ModelType
+    type: TypeName
     by: str | None = None
     groups: dict[str, Formulas] = Field(default_factory=dict)
     subset: Expression | None = None
@@ -90,6 +91,7 @@ class ModelSettings(Formulas):
     trials: Literal["set", "cell"] = "set"
     strata: Names = ()
     scale: Positive | None = None
+    power: float | None = Field(default=None, gt=1, lt=2)
     criterion: Literal["AIC", "BIC"] = "AIC"
     keep: tuple[Expression, ...] = ()
     tests: tuple[Literal["type2", "sequential", "type3"], ...] = ()
@@ -109,6 +111,10 @@ class ModelSettings(Formulas):
         return self
 
     @property
+    def kind(self) -> ModelType:
+        return MODEL_TYPES[self.type]
+
+    @property
     def terms_written(self) -> set[str]:
         texts = [
             *self.given.values(),
@@ -118,12 +124,13 @@ class ModelSettings(Formulas):
 
     def parts(self, group: str, columns: Columns) -> tuple[Part, ...]:
         own = self.groups[group].given if group in self.groups else {}
-        return model_parts(self.type, self.given | own, columns)
+        method = Method(**{field.name: getattr(self, field.name) for field in fields(Method)})
+        return model_parts(self.type, self.given | own, columns, method)
 
 
 class Candidate(Formulas):
     name: str
-    type: ModelType | None = None
+    type: TypeName | None = None
 
 
 class Index(Section):
@@ -141,11 +148,6 @@ class Index(Section):
     binomial_weights: Literal["equal", "observed"] | None = None
     variance: Literal["independent", "correlated", "goodman"] = "independent"
     trend: Literal["none", "textbook", "n-2"] = "none"
-
-    @property
-    def part_weights(self) -> dict[str, str]:
-        """The margins of each part of a delta-glimmix model."""
-        return {BINOMIAL: self.binomial_weights or self.weights, POSITIVE: self.weights}
 
     @model_validator(mode="after")
     def _has_area(self) -> Self:
@@ -216,32 +218,24 @@ class Analysis(Section):
         """Nothing that is asked for may be silently ignored."""
         model = self.model
         index = self.index
-        asked: dict[str, object] = {
-            "a random term": any(term.startswith("1 | ") for term in model.terms_written),
-            "selection by deviance": model.select.startswith("deviance"),
-            "random_years, trials or scale": (model.random_years, model.trials, model.scale)
-            != ("none", "set", None),
-            "type3": "type3" in model.tests,
-            "binomial_weights or variance": index.binomial_weights
-            or index.variance != "independent",
+        glimmix_keys = (model.random_years, model.trials, model.scale)
+        asked = {
+            Option.STEP_AIC: model.select in ("backward", "forward", "both"),
+            Option.DEVIANCE_TESTS: set(model.tests) - {"type3"},
+            Option.CORRECTION: "correction" in index.model_fields_set and index.correction != "lo",
+            Option.POWER: model.power,
+            Option.RANDOM_TERMS: any(term.startswith("1 | ") for term in model.terms_written),
+            Option.DEVIANCE_SELECTION: model.select.startswith("deviance"),
+            Option.GLIMMIX_KEYS: glimmix_keys != ("none", "set", None),
+            Option.TYPE3: "type3" in model.tests,
+            Option.LO_INDEX: index.binomial_weights or index.variance != "independent",
         }
-        problem = f'needs type = "{GLIMMIX}"'
-        if model.type == GLIMMIX:
-            asked = {
-                "stepAIC": model.select in ("backward", "forward", "both"),
-                "a test other than type3": set(model.tests) - {"type3"},
-                "a weighting other than equal or observed": self.convention.response_scale
-                or index.level_weights
-                or index.weights == "reference",
-                "a correction other than lo": "correction" in index.model_fields_set
-                and index.correction != "lo",
-                "stepwise": index.stepwise,
-                "the bootstrap": self.uncertainty.method == "bootstrap",
-                "a catch table": self.catch,
-            }
-            problem = f"is not supported for a {GLIMMIX} model. Remove it"
-        for what in (what for what, present in asked.items() if present):
-            raise ValueError(f"{what} {problem}.")
+        for option, is_asked in asked.items():
+            if is_asked and option not in model.kind.options:
+                able = [name for name, kind in MODEL_TYPES.items() if option in kind.options]
+                if len(able) == 1:
+                    raise ValueError(f'{option} needs type = "{able[0]}".')
+                raise ValueError(f"{option} is not supported for a {model.type} model. Remove it.")
         return self
 
     def columns(self, shared: Columns) -> Columns:
@@ -260,7 +254,15 @@ class Analysis(Section):
             {index.area: index.area_weights} if index.area and index.area_weights else {}
         )
         averaged = dict.fromkeys(filter(None, [index.area, *index.response_scale]))
-        return Convention(tuple(averaged), index.weights, given, index.correction)
+        is_lo = Option.LO_INDEX in self.model.kind.options
+        return Convention(
+            response_scale=tuple(averaged),
+            weights=index.weights,
+            given=given,
+            correction="lo" if is_lo else index.correction,
+            binomial_weights=index.binomial_weights,
+            lo_variance=index.variance if is_lo else None,
+        )
 
 
 class Settings(Analysis):

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from harness.errors import HarnessError
-from harness.models.mixed.fit import MixedFit
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
 from harness.report.panels import (
@@ -20,9 +18,7 @@ from harness.report.panels import (
     legend,
     name_axes,
 )
-from harness.report.subject import Subject, split_fit, stacked
-from harness.study.analysis import groups_of
-from harness.study.stepwise import glimmix_steps, glm_steps
+from harness.report.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +53,11 @@ def index_figure(subject: Subject) -> Figure:
             borderaxespad=0.1,
         )
 
-    method = "the bootstrap" if options.method == "bootstrap" else "the delta method"
-    method = "Lo's variance" if subject.source.analysis.model.type.endswith("glimmix") else method
+    method = (
+        "Lo's variance" if subject.source.analysis.convention.lo_variance else "the delta method"
+    )
+    if options.method == "bootstrap":
+        method = "the bootstrap"
     caption = f"Standardized and nominal CPUE, with {level} from {method}."
     if len(series) > len(panels):
         caption += f" Each {subject.source.analysis.model.by} is fitted separately."
@@ -126,7 +125,8 @@ def comparison(subjects: Sequence[Subject]) -> list[Figure]:
         legend(axes)
 
     caption = "Each standardized series, scaled as the recipe asks."
-    caption += f" The first {_MOST_LINES} are drawn." * (len(lines) > _MOST_LINES)
+    if len(lines) > _MOST_LINES:
+        caption += f" The first {_MOST_LINES} are drawn."
     return [PanelLayout(tall=2.7, right=LEGEND).figure("comparison", caption, draw)]
 
 
@@ -137,51 +137,13 @@ def joint_years(subjects: Sequence[Subject]) -> YearAxis:
 
 def step_plots(subject: Subject) -> list[Block]:
     blocks: list[Block] = []
-    tables = {}
-    for group, rows in subject.series.items():
-        name = f" for {subject.group_title(group)}" * bool(group)
-        if (rows["index"] > 0).sum() < 2:
-            blocks.append(Text(f"There is no step plot{name}: it needs an index in two years."))
-            continue
-        try:
-            steps = _steps(subject, group, rows[rows["n"] > 0])
-        except HarnessError:
-            blocks.append(Text(f"There is no step plot{name}: a smaller model cannot be fitted."))
-            continue
-        long = steps.rename_axis(index="year", columns="step").melt(ignore_index=False)
-        tables[group] = long.rename(columns={"value": "scaled"}).reset_index()
-        if group in subject.drawn:
+    for group, steps in subject.diagnostics._steps.items() if subject.diagnostics else ():
+        if isinstance(steps, str):
+            name = f" for {subject.group_title(group)}" if group else ""
+            blocks.append(Text(f"There is no step plot{name}: {steps}."))
+        elif group in subject.drawn:
             blocks.append(_step_figure(subject, group, steps))
-    table = stacked(tables, "group").drop(columns=["group"] * ("" in subject.series))
-    return [*blocks, *[subject.table("step_plot", "The index at each step.", table)] * bool(tables)]
-
-
-def _steps(subject: Subject, group: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """The nominal series, and the index after each term, each over its mean in the same years."""
-    source = subject.source
-    result = subject.result
-    if (steps := result.stages.get(f"{group}/stepwise".removeprefix("/"))) is not None:
-        steps = steps.copy()
-    elif group in result._series:
-        steps = glm_steps(result._series[group], source.analysis, source.columns)
-    else:
-        fits = {
-            split_fit(name)[1]: fit
-            for name, fit in result.fits.items()
-            if split_fit(name)[0] == group and isinstance(fit, MixedFit)
-        }
-        sets = source.sets.iloc[groups_of(source.sets, source.analysis, source.columns)[group]]
-        steps = glimmix_steps(sets, fits, source.analysis, source.columns)
-        if any(fit.levels for fit in fits.values()):
-            steps["+ random terms"] = _aligned(subject, rows, "index", steps)
-    steps.insert(0, "nominal", _aligned(subject, rows, "nominal", steps))
-    steps.columns = [name.removeprefix("+ ") for name in steps.columns]
-    return steps / steps.dropna().mean()
-
-
-def _aligned(subject: Subject, rows: pd.DataFrame, column: str, steps: pd.DataFrame) -> np.ndarray:
-    by_place = dict(zip(subject.years.at(rows["year"]), rows[column], strict=True))
-    return np.array([by_place[place] for place in subject.years.at(steps.index)])
+    return [*blocks, *subject.diagnostic_tables({"step_plot": "The index at each step."})]
 
 
 def _step_figure(subject: Subject, group: str, steps: pd.DataFrame) -> Figure:
@@ -206,7 +168,8 @@ def _step_figure(subject: Subject, group: str, steps: pd.DataFrame) -> Figure:
         "Step plot: the index as each term is added to those above it in the legend. The black "
         "line is the final model."
     )
-    caption += " The last steps before it are only in the table." * (len(shown) <= last)
+    if len(shown) <= last:
+        caption += " The last steps before it are only in the table."
     return PanelLayout(tall=2.4, right=LEGEND).figure(
         subject.figure_name("steps", group), caption, draw
     )

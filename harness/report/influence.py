@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from harness.cpue.parts import BINOMIAL
-from harness.diagnostics.influence import Influence, influence_of
+from harness.diagnostics.influence import Influence
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
 from harness.report import panels
 from harness.report.indices import plain_term
 from harness.report.panels import LEFT, LEGEND, PanelLayout, legend, name_axes, place
-from harness.report.subject import Subject, slugs, split_fit, stacked
+from harness.report.subject import Subject, slugs, split_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +22,11 @@ _MOST_LINES = 10
 # Coefficient-distribution-influence plots of a fit, in the main analysis and in a variant.
 _MOST_PLOTS = {True: 6, False: 1}
 _LARGEST_EXPONENT = 50
+_TABLES = {
+    "influence_by_year": "Each term's influence in each year.",
+    "influence_effects": "Each class's centred effect on the link scale.",
+    "influence_sets": "The sets in each class and year.",
+}
 _ABOUT = (
     "A term's influence in a year is how much the spread of that year's sets over the term raises "
     "the nominal rate, or in a binomial part the odds of a catch. The model takes it out again. "
@@ -31,11 +35,7 @@ _ABOUT = (
 
 
 def influence_blocks(subject: Subject) -> list[Block]:
-    found = {
-        name: [influence_of(term, rows, subject.years.at(rows.years.labels)) for term in rows.terms]
-        for name, rows in subject.fits.items()
-        if rows.terms and len(rows.years.labels) > 1
-    }
+    found = {name: fit.influences for name, fit in subject.fits.items() if fit.influences}
     reason = "has no influence to show: that needs two years, and a term beside the year."
     blocks: list[Block] = [
         Text(f"The {subject.fit_title(name)} {reason}")
@@ -47,29 +47,18 @@ def influence_blocks(subject: Subject) -> list[Block]:
     caption = "Overall influence, and its trend for each year, as fractions."
     if any(one.term.interacts for terms in found.values() for one in terms):
         caption += " That of a term in an interaction depends on the base levels."
-    metrics = stacked({name: _metrics(terms) for name, terms in found.items()})
-    blocks += [*[Text(_ABOUT)] * subject.is_main, subject.table("influence", caption, metrics, 60)]
+    if subject.is_main:
+        blocks.append(Text(_ABOUT))
+    blocks += subject.diagnostic_tables({"influence": caption}, rows=60)
     for name, terms in found.items():
         if split_fit(name)[0] in subject.drawn:
             blocks += _figures(subject, name, terms)
-    for file, part, about in (
-        ("influence_by_year", "by_year", "Each term's influence in each year."),
-        ("influence_effects", "effects", "Each class's centred effect on the link scale."),
-        ("influence_sets", "sets", "The sets in each class and year."),
-    ):
-        tables = {
-            name: stacked(
-                {t.term.label: x for t in terms if (x := getattr(t, part)) is not None}, "term"
-            )
-            for name, terms in found.items()
-        }
-        blocks.append(subject.table(file, about, stacked(tables)))
-    return blocks
+    return [*blocks, *subject.diagnostic_tables(_TABLES)]
 
 
-def _metrics(terms: Sequence[Influence]) -> pd.DataFrame:
-    rows = [(one.term.label, one.overall, one.trend, one.term.interacts) for one in terms]
-    return pd.DataFrame(rows, columns=["term", "overall", "trend", "in_interaction"]).round(14)
+def _scale(terms: Sequence[Influence]) -> str:
+    scales = ("odds" if one.term.link == "logit" else "rate" for one in terms)
+    return " or ".join(dict.fromkeys(scales))
 
 
 def _figures(subject: Subject, name: str, terms: Sequence[Influence]) -> list[Block]:
@@ -77,17 +66,15 @@ def _figures(subject: Subject, name: str, terms: Sequence[Influence]) -> list[Bl
     mains = [one for one in ranked if one.effects is not None and len(one.effects)]
     most = _MOST_PLOTS[subject.is_main]
     files = slugs(plain_term(one.term.label) for one in mains)
-    blocks: list[Block] = [_lines_figure(subject, name, ranked)] * (len(terms) > 1 or not mains)
+    blocks: list[Block] = []
+    if len(terms) > 1 or not mains:
+        blocks.append(_lines_figure(subject, name, ranked))
     blocks += [
         _cdi_figure(subject, name, one, files[plain_term(one.term.label)]) for one in mains[:most]
     ]
     if len(mains) > most and subject.is_main:
         blocks.append(Text(f"The {most} most influential terms are drawn. The tables hold all."))
     return blocks
-
-
-def _scale(name: str) -> str:
-    return "odds" if split_fit(name)[1] == BINOMIAL else "rate"
 
 
 def _lines_figure(subject: Subject, name: str, ranked: Sequence[Influence]) -> Figure:
@@ -101,11 +88,12 @@ def _lines_figure(subject: Subject, name: str, ranked: Sequence[Influence]) -> F
         subject.years.mark(axes, years)
         axes.set_yscale("log")
         axes.set_ylim(_at_least(axes.get_ylim()))
-        name_axes(axes, y=f"Factor on the {_scale(name)}", title=subject.fit_title(name))
+        name_axes(axes, y=f"Factor on the {_scale(ranked)}", title=subject.fit_title(name))
         legend(axes)
 
     caption = f"Influence by year, the most influential term first: {subject.fit_title(name)}."
-    caption += f" The first {_MOST_LINES} are drawn." * (len(ranked) > _MOST_LINES)
+    if len(ranked) > _MOST_LINES:
+        caption += f" The first {_MOST_LINES} are drawn."
     grid = PanelLayout(tall=1.9, right=LEGEND)
     return grid.figure(subject.figure_name("influence", *split_fit(name)), caption, draw)
 
@@ -135,7 +123,7 @@ def _cdi_figure(subject: Subject, name: str, one: Influence, slug: str) -> Figur
         top = place(canvas, LEFT, below + tall + 0.15, wide, 1.15)
         _draw_effects(top, effects)
         title = f"{plain_term(one.term.label)}: {subject.fit_title(name)}"
-        name_axes(top, y=f"Effect on the {_scale(name)} (factor)", title=title)
+        name_axes(top, y=f"Effect on the {_scale([one])} (factor)", title=title)
         middle = place(canvas, LEFT, below, wide, tall)
         subject.years.mark(middle, years, vertical=True)
         panels.name_ticks(middle, names)
@@ -143,7 +131,9 @@ def _cdi_figure(subject: Subject, name: str, one: Influence, slug: str) -> Figur
         rows = np.ptp(middle.get_ylim()) / subject.years.step()
         largest = min(72 * wide / len(names), max(1.3 * 72 * tall / rows, 3), 16)
         panels.bubbles(middle, columns, subject.years.at(sets["year"]), sets["share"], largest)
-        title = plain_term(effects["variable"].iloc[0]) + ", mean of each class" * bool(numeric)
+        title = plain_term(effects["variable"].iloc[0])
+        if numeric:
+            title += ", mean of each class"
         middle.set_xlabel(style.label(title, 60))
         side = place(canvas, LEFT + wide + 0.2, below, 1.75, tall)
         side.axvline(1, color=style.GREY, linewidth=0.8)
@@ -154,11 +144,11 @@ def _cdi_figure(subject: Subject, name: str, one: Influence, slug: str) -> Figur
         side.set_xlim(_at_least(side.get_xlim()))
         side.tick_params(labelleft=False)
 
+    errors = ", with two standard errors" if effects["se"].notna().any() else ""
     caption = (
         f"Coefficients, distribution and influence of {one.term.label}: {subject.fit_title(name)}. "
-        "Effects are relative to the mean set"
-        + ", with two standard errors" * bool(effects["se"].notna().any())
-        + ". A circle's area is the class's share of that year's sets."
+        f"Effects are relative to the mean set{errors}. A circle's area is the class's share of "
+        "that year's sets."
     )
     file = subject.figure_name("cdi", *split_fit(name), slug)
     return Figure(file, caption, draw, below + tall + 1.58)

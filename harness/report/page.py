@@ -6,6 +6,7 @@ import pandas as pd
 
 from harness.cpue.groups import levels_of
 from harness.data import table as sets_as
+from harness.diagnostics.run import Diagnostics
 from harness.pages.page import Block, Page, Section, Table, Text
 from harness.recipe.steps import Area, Box, Cluster
 from harness.report import catch, fishery, indices, logbook, tables
@@ -22,11 +23,17 @@ from harness.study.roles import Roles
 Tables = Mapping[str, pd.DataFrame]
 
 
-def study_page(result: FittedStudy, figures: bool, assessment_folder: str | None = None) -> Page:
-    """Without `figures`, no diagnostics are computed."""
+def study_page(
+    result: FittedStudy,
+    diagnostics: Mapping[str, Diagnostics],
+    assessment_folder: str | None = None,
+) -> Page:
+    """`diagnostics` are by analysis. Without them, the page is to have no figures."""
+    figures = bool(diagnostics)
     saved = result_tables(result)
     roles = result._roles
-    main, *variants = subjects = [Subject.of(a, roles.private) for a in result.analyses.values()]
+    subjects = [Subject.of(one, diagnostics.get(name)) for name, one in result.analyses.items()]
+    main, *variants = subjects
     index = [*main.undrawn, *tables.index_tables(main, saved)]
     steps = Table(
         "The rows that each step received and kept.", saved["steps.csv"], "steps.csv", 300

@@ -9,15 +9,14 @@ from scipy import special
 
 from harness.cpue.parts import BINOMIAL, POSITIVE
 from harness.diagnostics import residuals as summaries
-from harness.diagnostics.classes import by_value
-from harness.diagnostics.residuals import Residuals
+from harness.diagnostics.classes import stacked
 from harness.pages import style
 from harness.pages.markup import cell_text
 from harness.pages.page import Block, Figure, Text
 from harness.report import panels
 from harness.report.indices import plain_term
 from harness.report.panels import PanelLayout, name_axes
-from harness.report.subject import Subject, split_fit, stacked
+from harness.report.subject import Subject, split_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,30 +35,17 @@ _MOST_PANELS = 12
 def residual_blocks(subject: Subject, earlier: Sequence[Subject]) -> list[Block]:
     if not subject.fits:
         return [Text("No model was fitted, so there are no residuals.")]
-    overview = {
-        name: pd.DataFrame([summaries.overview(r)]) for name, r in subject.residuals.items()
-    }
     caption = (
         "Where the model is right, the mean is 0, the sd 1, and the share beyond 1.96 is 0.05."
     )
-    table = subject.table("residuals", caption, stacked(overview), rows=20)
-    blocks: list[Block] = [*_notes(subject), table]
-    tables: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in _TABLES}
-    for name, residuals in subject.residuals.items():
-        if np.isfinite(residuals.shown).sum() < 12:
+    blocks: list[Block] = [*_notes(subject), *subject.diagnostic_tables({"residuals": caption}, 20)]
+    for name, fit in subject.fits.items():
+        if not fit.summaries:
             blocks.append(Text(f"The {subject.fit_title(name)} has too few residuals to draw."))
-            continue
-        own = _summaries(residuals)
-        classes = _by_variable(residuals)
-        leverage = [own.pop("leverage")] if "leverage" in own else []
-        for kind, found in own.items():
-            tables[kind][name] = found
-        tables["residuals_by_class"][name] = pd.concat([*classes, *leverage])
-        if split_fit(name)[0] in subject.drawn:
-            blocks.append(_checks_figure(subject, name, own, leverage))
-            blocks += _classes_figure(subject, name, classes)
-    blocks += _compared(subject, earlier)
-    return blocks + [subject.table(k, _TABLES[k], stacked(t)) for k, t in tables.items() if t]
+        elif split_fit(name)[0] in subject.drawn:
+            blocks.append(_checks_figure(subject, name, fit.summaries, fit.by_leverage))
+            blocks += _classes_figure(subject, name, fit.by_variable)
+    return [*blocks, *_compared(subject, earlier), *subject.diagnostic_tables(_TABLES)]
 
 
 def _notes(subject: Subject) -> list[Text]:
@@ -70,43 +56,26 @@ def _notes(subject: Subject) -> list[Text]:
             "the median of a class of sets, a thick bar its middle half and a thin bar its middle "
             "95%. They should meet the grey lines."
         )
-    if any(r.quantile is None for r in subject.residuals.values()):
+    if any(fit.residuals.quantile is None for fit in subject.fits.values()):
         notes.append(
             "Some catches are not whole numbers, and so have no quantile residual under a count "
             "model. Standardized deviance residuals are shown instead, which need not be normal."
         )
-    if any(r.cooks is None for r in subject.residuals.values()):
+    if any(fit.residuals.cooks is None for fit in subject.fits.values()):
+        notes.append("Leverage and Cook's distance are not computed for this kind of model.")
+    if any(fit._model.random_effects() for fit in subject.result.fits.values()):
         notes.append(
-            "Leverage and Cook's distance do not apply to these mixed models. Their residuals are "
-            "conditional on the random effects, and binomial ones take no account of the scale."
+            "A mixed model's residuals are conditional on the random effects, and binomial ones "
+            "take no account of the scale."
         )
     return [Text(note) for note in notes]
 
 
-def _summaries(residuals: Residuals) -> dict[str, pd.DataFrame]:
-    tables = {
-        "residuals_by_fitted": summaries.by_fitted(residuals),
-        "residual_distribution": summaries.distribution(residuals),
-        "qq": summaries.qq(residuals),
-    }
-    if residuals.cooks is not None and residuals.leverage is not None:
-        tables["cooks_distance"] = summaries.cooks_distribution(residuals.cooks)
-        tables["leverage"] = summaries.by_class(
-            residuals.shown, by_value("leverage", residuals.leverage)
-        )
-    return tables
-
-
-def _by_variable(residuals: Residuals) -> list[pd.DataFrame]:
-    rows = residuals.rows
-    return [summaries.by_class(residuals.shown, each) for each in (rows.years, *rows.variables)]
-
-
 def _checks_figure(
-    subject: Subject, name: str, tables: Mapping[str, pd.DataFrame], leverage: list[pd.DataFrame]
+    subject: Subject, name: str, tables: Mapping[str, pd.DataFrame], leverage: pd.DataFrame | None
 ) -> Figure:
     group, part = split_fit(name)
-    residuals = subject.residuals[name]
+    residuals = subject.fits[name].residuals
     fitted = tables["residuals_by_fitted"]
     kind = _NAMES[residuals.kind]
     response = style.label(subject.source.columns.catch, 18)
@@ -119,9 +88,9 @@ def _checks_figure(
         _draw_qq(axes[1], tables["qq"])
         _draw_in_order(axes[2], fitted)
         name_axes(axes[2], f"Fitted {response}", kind, "By fitted value")
-        _draw_means(axes[3], fitted, residuals.rows.fit.link == "log")
+        _draw_means(axes[3], fitted, residuals.rows.fit.link in ("log", "mu^0"))
         name_axes(axes[3], f"Fitted {response}", f"Observed {response}", "Means by class")
-        for table in leverage:
+        if leverage is not None:
             cooks = tables["cooks_distance"]
             edges = np.log10(np.append(cooks["from"], cooks["to"].iloc[-1]))
             axes[4].stairs(
@@ -133,12 +102,12 @@ def _checks_figure(
             )
             axes[4].set(yscale="log", ylim=(0.5, 2 * max(cooks["n"].max(), 20)))
             name_axes(axes[4], "log10 of the distance", "Sets", "Cook's distance")
-            _draw_in_order(axes[5], table)
+            _draw_in_order(axes[5], leverage)
             name_axes(axes[5], "Leverage", kind, "By leverage")
 
     grid = (
         PanelLayout(6, 3, 1.45, left=0.75)
-        if leverage
+        if leverage is not None
         else PanelLayout(4, 4, 1.3, left=0.72, right=0.15)
     )
     caption = f"Checks of the fit: {subject.fit_title(name)}."
@@ -221,7 +190,7 @@ def _classes_figure(subject: Subject, name: str, tables: list[pd.DataFrame]) -> 
             else:
                 _draw_bars(axes, np.arange(len(table)), table)
                 panels.name_ticks(axes, list(table["class"]))
-            kind = _NAMES[subject.residuals[name].kind] * (k % columns == 0)
+            kind = _NAMES[subject.fits[name].residuals.kind] if k % columns == 0 else ""
             axes.set_ylim(min(low, -2) - 0.25, max(high, 2) + 0.25)
             name_axes(axes, plain_term(table["variable"].iloc[0]), kind)
 
@@ -230,22 +199,19 @@ def _classes_figure(subject: Subject, name: str, tables: list[pd.DataFrame]) -> 
     grid = PanelLayout(len(shown), columns, 1.35, left=0.62)
     grid = PanelLayout(len(shown), columns, 1.35, panels.room_below(names, grid.wide), left=0.62)
     caption = f"Residuals by each variable: {subject.fit_title(name)}."
-    caption += f" The table has those after the first {_MOST_PANELS}." * (
-        len(tables) > _MOST_PANELS
-    )
+    if len(tables) > _MOST_PANELS:
+        caption += f" The table has those after the first {_MOST_PANELS}."
     return [grid.figure(subject.figure_name("residuals", group, part), caption, draw)]
 
 
 def _compared(subject: Subject, earlier: Sequence[Subject]) -> list[Block]:
     """A variant's residuals against those of the latest analysis to fit the same part and sets."""
     tables = {}
-    for name, own in subject.residuals.items():
+    for name, own in subject.fits.items():
         for other in reversed(earlier):
-            theirs = other.residuals.get(name)
+            theirs = other.fits.get(name)
             if theirs and split_fit(name)[0] in subject.drawn and _comparable(subject, other, name):
-                known = np.isfinite(theirs.shown)
-                classes = by_value(other.source.name, theirs.shown[known])
-                tables[name] = summaries.by_class(own.shown[known], classes)
+                tables[name] = summaries.against(own.residuals, theirs.residuals, other.source.name)
                 break
     tables = {name: table for name, table in tables.items() if len(table)}
     if not tables:
@@ -270,8 +236,10 @@ def _comparable(one: Subject, other: Subject, name: str) -> bool:
     return bool(
         one.source.columns == other.source.columns
         and frames[0].scope.table.data.index.equals(frames[1].scope.table.data.index)
-        and np.isfinite(other.residuals[name].shown).any()
-        and not np.allclose(one.residuals[name].shown, other.residuals[name].shown, equal_nan=True)
+        and np.isfinite(other.fits[name].residuals.shown).any()
+        and not np.allclose(
+            one.fits[name].residuals.shown, other.fits[name].residuals.shown, equal_nan=True
+        )
         # Binomial residuals are mostly the random numbers, which the two would share.
         and split_fit(name)[1] != BINOMIAL
     )

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
 from harness.cpue.groups import levels_of
 from harness.data.table import Table
-from harness.diagnostics.fitted import FittedRows, fitted_rows
-from harness.diagnostics.residuals import Residuals, residuals_of
+from harness.diagnostics.run import Diagnostics, FitDiagnostics
 from harness.pages import page, style
 from harness.recipe.schema import MAIN
 from harness.report.panels import YearAxis
@@ -21,14 +20,16 @@ _MOST_DRAWN = 8
 
 @dataclass(frozen=True, eq=False)
 class Subject:
+    """A report without figures has no `diagnostics`."""
+
     result: FittedAnalysis
     source: Source
+    diagnostics: Diagnostics | None = None
 
     @classmethod
-    def of(cls, result: FittedAnalysis, private: Iterable[str] = ()) -> "Subject":
-        source = result._source
-        assert source is not None
-        return cls(result, replace(source, private=source.private | set(private)))
+    def of(cls, result: FittedAnalysis, diagnostics: Diagnostics | None = None) -> "Subject":
+        assert result._source is not None
+        return cls(result, result._source, diagnostics)
 
     @property
     def is_main(self) -> bool:
@@ -70,16 +71,9 @@ class Subject:
         )
         return [page.Text(text)] * (len(self.drawn) < len(self.series))
 
-    @cached_property
-    def fits(self) -> dict[str, FittedRows]:
-        year = self.source.columns.year
-        private = self.source.private
-        return {name: fitted_rows(fit, year, private) for name, fit in self.result.fits.items()}
-
-    @cached_property
-    def residuals(self) -> dict[str, Residuals]:
-        seed = self.source.analysis.uncertainty.seed
-        return {name: residuals_of(rows, seed) for name, rows in self.fits.items()}
+    @property
+    def fits(self) -> Mapping[str, FitDiagnostics]:
+        return self.diagnostics._fits if self.diagnostics else {}
 
     def group_title(self, group: str) -> str:
         return f"{self.source.analysis.model.by} {group}" if group else ""
@@ -98,6 +92,15 @@ class Subject:
         """One of the tables behind the figures."""
         return page.Table(caption, frame, self.path(f"diagnostics/{name}.csv"), rows)
 
+    def diagnostic_tables(self, captions: Mapping[str, str], rows: int = 0) -> list[page.Table]:
+        """Those of these names that the diagnostics have."""
+        tables = self.diagnostics.tables if self.diagnostics else {}
+        return [
+            self.table(name, caption, tables[name], rows)
+            for name, caption in captions.items()
+            if name in tables
+        ]
+
     @cached_property
     def _slugs(self) -> dict[str, str]:
         return slugs(filter(None, self.series))
@@ -115,10 +118,3 @@ def slugs(names: Iterable[str]) -> dict[str, str]:
     if all(plain.values()) and len(set(plain.values())) == len(plain):
         return plain
     return {name: f"{k}_{slug}".strip("_") for k, (name, slug) in enumerate(plain.items(), start=1)}
-
-
-def stacked(tables: Mapping[str, pd.DataFrame], key: str = "fit") -> pd.DataFrame:
-    """One table, whose first column says where each row is from."""
-    if not tables:
-        return pd.DataFrame({key: []})
-    return pd.concat(tables, names=[key]).reset_index(level=0).reset_index(drop=True)

@@ -18,6 +18,7 @@ MODEL = {
     "type3": "Type III tests.",
     "sequential": "Terms tested in order.",
     "variances": "Variances.",
+    "power": "The Tweedie power.",
     "fits": "The deviances and likelihood of each fit.",
     "coefficients": "Coefficients.",
 }
@@ -41,7 +42,7 @@ def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
         for name, fit in subject.result.fits.items()
         if split_fit(name)[0] in subject.drawn
     ]
-    blocks: list[Block] = [Text("\n".join(calls), verbatim=True)] * bool(calls)
+    blocks: list[Block] = [Text("\n".join(calls), verbatim=True)] if calls else []
     secret = _names_vessels(subject)
     for name, caption in MODEL.items():
         hidden = name == "coefficients" and secret
@@ -49,7 +50,7 @@ def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
             subject,
             tables,
             name,
-            caption + _SECRET * hidden,
+            _noting_vessels(caption, hidden),
             0 if hidden else 300,
             folded=name == "coefficients" or not subject.is_main,
         )
@@ -61,9 +62,9 @@ def catch_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
     asked = subject.source.analysis.catch
     assert asked is not None
     secret = bool(subject.source.private.intersection(asked.by))
-    caption = "The estimated catch." + _SECRET * secret
-    detail = "The catch in each stratum."
-    detail += _SECRET * bool(subject.source.private.intersection([*asked.by, *asked.strata]))
+    caption = _noting_vessels("The estimated catch.", secret)
+    in_strata = bool(subject.source.private.intersection([*asked.by, *asked.strata]))
+    detail = _noting_vessels("The catch in each stratum.", in_strata)
     found = [
         _table(subject, tables, "catch", caption, 0 if secret else 300, folded=True),
         _table(subject, tables, "catch_by_stratum", detail, rows=0),
@@ -73,13 +74,18 @@ def catch_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
 
 def lengths_table(frame: pd.DataFrame, by: Iterable[str], private: frozenset[str]) -> Table:
     secret = bool(private.intersection(by))
-    caption = "Lengths by year and class." + _SECRET * secret
+    caption = _noting_vessels("Lengths by year and class.", secret)
     return Table(caption, frame, "lengths.csv", 0 if secret else 300, folded=True)
+
+
+def _noting_vessels(caption: str, names_vessels: bool) -> str:
+    return caption + _SECRET if names_vessels else caption
 
 
 def _names_vessels(subject: Subject) -> bool:
     """Whether the names of the coefficients do."""
-    frames = [fit._model.frame for fit in subject.result.fits.values()]
+    models = [fit._model for fit in subject.result.fits.values()]
+    frames = [predictor.frame for model in models for predictor in model.linear_predictors]
     used = {
         name
         for frame in frames

@@ -40,13 +40,15 @@ class StudyResult(FittedStudy):
 
         Without `figures`, the diagnostics behind them are not computed either.
         """
+        from harness.diagnostics.run import diagnose
         from harness.pages.render import page_files
         from harness.report.page import study_page
 
         folder = Path(folder)
         earlier = check_folder(folder)
         assessment = self._assessment_files()
-        page = study_page(self, figures, FOLDER if assessment else None)
+        diagnostics = {name: diagnose(one) for name, one in self.analyses.items() if figures}
+        page = study_page(self, diagnostics, FOLDER if assessment else None)
         files = page_files(page, figures) | assessment
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}

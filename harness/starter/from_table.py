@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 
 from harness.cpue.groups import levels_of
+from harness.cpue.model_types import MODEL_TYPES, Option
 from harness.cpue.parts import Columns
 from harness.data.headers import new_names
 from harness.data.table import Table
@@ -16,14 +16,13 @@ from harness.errors import InputError, listing, suggestion
 from harness.formula.deparse import quote_name
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Name
-from harness.recipe.schema import GLIMMIX, ModelType
 from harness.recipe.steps import numbers
 from harness.starter import filters, roles
 from harness.starter.draft import Draft, block, comment, free_name, keys
 from harness.starter.terms import Choice, choose_factors
 from harness.tables.dataset import is_simulated
 
-_TYPES = [kind for kind in get_args(ModelType) if kind != GLIMMIX]
+_TYPES = [name for name, kind in MODEL_TYPES.items() if Option.CANDIDATE in kind.options]
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ def _model(draft: Draft, date: str | None, wishes: Wishes) -> list[str]:
     are_counts = bool((catches % 1 == 0).all())
     kind = wishes.model or ("negative-binomial" if are_counts else "delta-lognormal")
     if wishes.factors is None:
-        choice = choose_factors(draft, date, kind.startswith("delta"))
+        choice = choose_factors(draft, date, MODEL_TYPES[kind].is_delta)
     else:
         names = dict.fromkeys(header_for(draft.table, name) for name in wishes.factors)
         choice = Choice([name for name in names if name != columns.year])
@@ -127,7 +126,7 @@ def _model(draft: Draft, date: str | None, wishes: Wishes) -> list[str]:
     for name in choice.factors:
         is_text = isinstance(draft.table.column(name), Text)
         terms.append(quote_name(name) if is_text else f"as.factor({quote_name(name)})")
-    terms += [f"offset(log({quote_name(columns.effort)}))"] * (not kind.startswith("delta"))
+    terms += [f"offset(log({quote_name(columns.effort)}))"] * (not MODEL_TYPES[kind].is_delta)
     note = (
         f"{columns.catch} is {'a count' if are_counts else 'not a whole number'}, and is zero in "
         f"{(catches == 0).mean():.0%} of the {len(catches):,} rows kept. "

@@ -13,8 +13,7 @@ from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series
 from harness.data.table import Table
 from harness.errors import InputError, suggestion
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
+from harness.models.fit import Fit
 from harness.recipe.schema import Analysis
 from harness.recipe.steps import Keep
 from harness.study.preparation import apply_step
@@ -45,7 +44,7 @@ class FittedAnalysis:
     covariance: pd.DataFrame
     catch: pd.DataFrame | None
     catch_by_stratum: pd.DataFrame | None
-    fits: Mapping[str, GlmFit | MixedFit]
+    fits: Mapping[str, Fit]
     stages: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...]
     _series: Mapping[str, Series] = field(default_factory=dict, repr=False)

@@ -59,12 +59,11 @@ def catch_rates(
 def _by_stratum(
     effort: Effort, series: Mapping[str, Series], analysis: Analysis, catch: Catch, columns: Columns
 ) -> CatchRates:
-    convention = analysis.convention
     extended: dict[str, Series] = {}
     keys: list[Stratum] = []
     for group, one in series.items():
-        grid = make_grid(one.table, columns, convention, effort.held)
-        more = on_grid(grid, one.table, one.standard.parts, one.models, columns, convention)
+        grid = make_grid(one.table, columns, one.convention, effort.held)
+        more = on_grid(grid, one.table, one.parts, columns, one.convention)
         extended[group] = one.followed_by(more)
         keys += _whole_years(group, one)
         keys += [
@@ -92,14 +91,14 @@ def _by_row(
     """A stratum's rate is the mean of its rows' predictions, weighted by their effort."""
     by = analysis.model.by
     rows = {group: _rows_in(effort, by, group, one, columns) for group, one in series.items()}
-    standards = {}
+    estimators = {}
     has_rate = np.zeros(len(effort.table), dtype=bool)
     warnings: list[str] = []
     for group, one in series.items():
         if len(rows[group]):
             own = Table(effort.table.data.iloc[rows[group]])
-            standards[group] = at_rows(one, own, columns)
-            has_rate[rows[group]] = ~np.isnan(replace(one, standard=standards[group]).rates)
+            estimators[group] = at_rows(one, own, columns)
+            has_rate[rows[group]] = ~np.isnan(replace(one, estimator=estimators[group]).rates)
             warnings += _extrapolations(one, own, columns)
     strata, labels = _strata(effort, columns, has_rate)
 
@@ -119,7 +118,7 @@ def _by_row(
             means.append(sparse.csr_array((shares, (codes, np.flatnonzero(used))), shape))
             keys += [Stratum(group, labels[columns.year][k], (measure, str(k))) for k in present]
         averaging = sparse.vstack(means, format="csr")
-        extended[group] = one.followed_by(replace(standards[group], averaging=averaging))
+        extended[group] = one.followed_by(replace(estimators[group], averaging=averaging))
 
     def choose(measure: str) -> tuple[sparse.csr_array, list[str]]:
         wanted = [
@@ -151,18 +150,16 @@ def _rows_in(
 def _extrapolations(series: Series, rows: Table, columns: Columns) -> list[str]:
     """A table of monthly totals, read as single sets, shows as effort beyond that of any set."""
     names: dict[str, None] = {}
-    for part, model in zip(series.standard.parts, series.models, strict=True):
-        if model is None:
-            continue
-        terms = model.frame.terms
-        covariates = [
-            i for i, value in model.frame.predictors.items() if isinstance(value, Numeric)
-        ]
-        for i in (*covariates, *terms.offsets):
-            # A count's offset of effort cancels in its rate.
-            cancels = part.name == COUNT and i in terms.offsets
-            used = names_in(terms.variables[i])
-            names |= dict.fromkeys(n for n in used if not (cancels and n == columns.effort))
+    for fitted in series.parts:
+        for predictor in fitted.linear_predictors:
+            frame = predictor.frame
+            covariates = [i for i, value in frame.predictors.items() if isinstance(value, Numeric)]
+            for i in (*covariates, *frame.terms.offsets):
+                # Where the count is proportional to effort, that cancels in its rate.
+                is_offset = i in frame.terms.offsets
+                cancels = is_offset and fitted.part.name == COUNT and predictor.scales_mean
+                used = names_in(frame.terms.variables[i])
+                names |= dict.fromkeys(n for n in used if not (cancels and n == columns.effort))
     warnings = []
     for name in [name for name in names if name in rows.names]:
         seen = values.vector(series.table.column(name))

@@ -11,7 +11,6 @@ from harness.cpue.parts import Columns
 from harness.data.values import Numeric
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Node, names_in
-from harness.formula.terms import expand
 from harness.recipe.schema import Analysis
 
 
@@ -19,9 +18,8 @@ def modelled_variables(analysis: Analysis, columns: Columns) -> list[Node]:
     """The predictors and offsets of every part of every separate fit."""
     model = analysis.model
     parts = [part for group in ("", *model.groups) for part in model.parts(group, columns)]
-    return list(
-        dict.fromkeys(node for part in parts for node in expand(part.formula).variables[1:])
-    )
+    terms = [own for part in parts for own in part.fixed_terms]
+    return list(dict.fromkeys(node for own in terms for node in own.variables[1:]))
 
 
 def implied_by(by: str, variables: Sequence[Node], sets: Scope) -> Iterator[str]:

@@ -13,9 +13,8 @@ from harness.cpue.parts import BINOMIAL, COUNT, Columns, Part
 from harness.errors import InputError, listing
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
-from harness.formula.random_terms import split_random
 from harness.formula.syntax import Call, Name, Node, is_call, names_in
-from harness.formula.terms import expand
+from harness.formula.terms import Terms
 from harness.recipe.loading import Recipe
 from harness.recipe.names import ancestry
 from harness.recipe.steps import numbers
@@ -48,21 +47,27 @@ def effort_offsets(recipe: Recipe, sets: Scope) -> tuple[frozenset[Node], list[s
     ancestors = ancestry(recipe.settings)
     found: set[Node] = set()
     warnings: dict[str, None] = {}
-    for place, part in _parts(recipe):
-        terms = expand(split_random(part.formula)[0])
+    for place, role, terms in _linear_predictors(recipe):
         offsets = [terms.variables[i] for i in terms.offsets]
         relations = {node: _relation(node, sets, columns, ancestors) for node in offsets}
         found |= {node for node in offsets if relations[node].is_effort}
-        if problem := _problem(part, relations, columns):
+        if problem := _problem(role, relations, columns):
             raise InputError(f"{recipe.path}, {place}: {problem}")
         for node in offsets:
-            if relations[node].may_hold_effort and part.name != BINOMIAL:
+            if relations[node].may_hold_effort and role != BINOMIAL:
                 warnings[
                     f"{label(node)} rises with {columns.effort}, which the index is already "
                     "divided by. If it is another measure of effort, make it the effort under "
                     "[data]."
                 ] = None
     return frozenset(found), list(warnings)
+
+
+def _linear_predictors(recipe: Recipe) -> Iterator[tuple[str, str, Terms]]:
+    """Each with its place and its role. A zero part's is that of a binomial part."""
+    for place, part in _parts(recipe):
+        for role, terms in zip((part.name, BINOMIAL), part.fixed_terms, strict=False):
+            yield place, role, terms
 
 
 def _parts(recipe: Recipe) -> Iterator[tuple[str, Part]]:
@@ -111,13 +116,13 @@ def _relation(
     )
 
 
-def _problem(part: Part, relations: Mapping[Node, _Relation], columns: Columns) -> str | None:
+def _problem(role: str, relations: Mapping[Node, _Relation], columns: Columns) -> str | None:
     """Why the part's offsets would give a wrong rate. A binomial part may have any."""
     holding = [node for node, relation in relations.items() if relation.holds_effort]
     usual = f"offset(log({label(Name(columns.effort))}))"
-    if part.name == BINOMIAL or not holding:
+    if role == BINOMIAL or not holding:
         return None
-    if part.name == COUNT:
+    if role == COUNT:
         if len(holding) > 1:
             return f"{listing(map(label, holding))} each hold effort. Keep only {usual}."
         if columns.effort in names_in(holding[0]) or _is_log(holding[0]):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from harness.arrays import Flags, Floats, Integers
-from harness.cpue.glimmix.series import LoSeries
 from harness.cpue.groups import levels_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns
@@ -32,7 +31,7 @@ _LONGEST_SPAN = 300
 
 
 def index_table(
-    series: Mapping[str, Series | LoSeries],
+    series: Mapping[str, Series],
     estimates: Estimates,
     analysis: Analysis,
     columns: Columns,
@@ -64,13 +63,11 @@ def _row_name(group: str, year: str) -> str:
     return f"{group} {year}".strip()
 
 
-def _years(
-    group: str, series: Series | LoSeries, analysis: Analysis, columns: Columns
-) -> pd.DataFrame:
+def _years(group: str, series: Series, analysis: Analysis, columns: Columns) -> pd.DataFrame:
     years = series.years
     sets = np.bincount(years.codes)
     share = np.bincount(years.codes, series.positive) / sets
-    is_delta = analysis.model.type.startswith("delta")
+    is_delta = analysis.model.kind.is_delta
     flags = np.select(
         [share == 0, (share == 1) & is_delta], ["no positive sets", "only positive sets"], ""
     )
@@ -89,7 +86,7 @@ def _years(
     )
 
 
-def _nominal(series: Series | LoSeries, analysis: Analysis, columns: Columns) -> Floats:
+def _nominal(series: Series, analysis: Analysis, columns: Columns) -> Floats:
     table = series.table
     years = series.years
     index = analysis.index
@@ -107,7 +104,7 @@ def _nominal(series: Series | LoSeries, analysis: Analysis, columns: Columns) ->
     )
 
 
-def _periods(group: str, series: Series | LoSeries, analysis: Analysis) -> list[str]:
+def _periods(group: str, series: Series, analysis: Analysis) -> list[str]:
     """For each year, the period that it is scaled within: by default, its own series."""
     column = analysis.index.scale_within
     years = series.years

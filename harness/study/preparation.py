@@ -136,7 +136,7 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
     uncertainty = analysis.uncertainty
     for group in ("", *model.groups):
         for part in model.parts(group, columns):
-            names = syntax.names_in(part.formula.operands[1])
+            names = syntax.names_in(part.sides[0])
             if columns.year not in names:
                 raise InputError(
                     f"the {part.name} part needs as.factor({columns.year}) for a yearly index."
@@ -146,12 +146,12 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
                     f"the formula ignores effort. Add offset(log({columns.effort})), in place of "
                     "any offset that holds effort under another name."
                 )
-            yield from (("model", name) for name in names)
+            yield from (("model", name) for side in part.sides for name in syntax.names_in(side))
+    resampled_by = [*(uncertainty.strata or ()), uncertainty.unit]
     named: dict[str, Sequence[str | bool | None]] = {
         "model": [model.by, model.catch],
         "index": [*convention.response_scale, *convention.given, analysis.index.scale_within],
-        "uncertainty": [*(uncertainty.strata or ()), uncertainty.unit]
-        * (uncertainty.method == "bootstrap"),
+        "uncertainty": resampled_by if uncertainty.method == "bootstrap" else (),
         "catch": analysis.catch.strata if analysis.catch else (),
     }
     yield from (

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
+from harness.models.fit import Fit
 from harness.recipe.schema import MAIN
 from harness.study.fitted_study import FittedStudy
 
 _STAGES = (
     "selection", "type2", "sequential", "stepwise", "deviance", "retained", "random", "type3",
-    "variances", "trend", "coefficients",
+    "variances", "power", "trend", "coefficients",
 )  # fmt: skip
 
 
@@ -42,28 +41,10 @@ def result_tables(result: FittedStudy) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _fits_table(fits: Mapping[str, GlmFit | MixedFit]) -> pd.DataFrame | None:
-    """What R prints below each GLM's coefficients, with `logLik` and its count of parameters."""
-    rows = [
-        {
-            "fit": name,
-            "n": fit.n,
-            "parameters": fit._model.n_parameters,
-            "df_residual": fit.df_residual,
-            "null_deviance": fit.null_deviance,
-            "deviance": fit.deviance,
-            "log_likelihood": fit.logLik(),
-            "aic": fit.aic,
-            "dispersion": fit.dispersion,
-            "theta": fit.theta,
-            "theta_std_error": fit.theta_std_error,
-        }
-        for name, fit in fits.items()
-        if isinstance(fit, GlmFit)
-    ]
-    if not rows:
-        return None
-    return pd.DataFrame(rows).astype({"theta": float, "theta_std_error": float})
+def _fits_table(fits: Mapping[str, Fit]) -> pd.DataFrame | None:
+    """What R prints below each fit's coefficients, with `logLik` and its count of parameters."""
+    rows = {name: pd.Series(fit._statistics(), dtype=float) for name, fit in fits.items()}
+    return pd.DataFrame(rows.values(), list(rows)).reset_index(names="fit") if rows else None
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

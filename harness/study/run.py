@@ -16,13 +16,12 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.parallel.workers import Workers
 from harness.recipe.loading import Recipe
-from harness.recipe.schema import GLIMMIX, MAIN
+from harness.recipe.schema import MAIN
 from harness.recipe.steps import numbers
+from harness.study.analyse import analyse
 from harness.study.analysis import Source, groups_of, sets_of
 from harness.study.effort_table import read_effort
 from harness.study.fitted_study import FittedStudy
-from harness.study.glimmix_analysis import analyse_glimmix
-from harness.study.glm_analysis import analyse_glm
 from harness.study.preparation import at, prepare, row_record
 from harness.study.provenance import provenance
 from harness.study.roles import find_roles
@@ -71,12 +70,7 @@ def run_recipe(
         own = chosen[name]
         its = analysis.columns(columns)
         with at(places[name]):
-            if analysis.model.type == GLIMMIX:
-                result = analyse_glimmix(own, analysis, its)
-            else:
-                result = analyse_glm(
-                    own, analysis, its, efforts.get(name), workers or Workers(), report
-                )
+            result = analyse(own, analysis, its, efforts.get(name), workers or Workers(), report)
         made_up = name in efforts and efforts[name].simulated
         source = Source(name, analysis, its, own, roles.private, simulated, made_up)
         analyses[name] = replace(result, _source=source)

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from harness.cpue.grid import Convention, make_grid
 from harness.cpue.influence import Effect
-from harness.cpue.parts import Columns, model_parts, without_constant_factors
+from harness.cpue.model_types import model_parts
+from harness.cpue.parts import Columns, without_constant_factors
 from harness.data.table import Table
 from harness.errors import InputError
 from harness.formula.deparse import deparse

@@ -7,7 +7,8 @@ from scipy import special
 
 from harness.cpue import bootstrap
 from harness.cpue.grid import Convention
-from harness.cpue.parts import Columns, model_parts
+from harness.cpue.model_types import model_parts
+from harness.cpue.parts import Columns
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import standardize
 from harness.data.table import Table

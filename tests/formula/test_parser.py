@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import harness
 from harness.formula.deparse import deparse
 from harness.formula.parser import parse
-from harness.models.call import parse_call
+from harness.models.fitters import parse_call
 from tests.strategies import right_sides
 
 DATA = pd.DataFrame({"y": [1, 2, 4, 3], "x": [0.5, 1, 2, 4], "s": ["a", "b", "a", None]})

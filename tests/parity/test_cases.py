@@ -12,8 +12,8 @@ from hypothesis import given
 import harness
 from harness.models.glm.residuals import residuals
 from harness.models.glm.summary import format_summary
+from harness.models.glm.tables import deviance_tables
 from harness.parity.cases import bundled_cases
-from harness.parity.quantities import deviance_tables
 from harness.parity.reference import load_reference
 from tests.strategies import calls, logbooks
 

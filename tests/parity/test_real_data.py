@@ -3,7 +3,7 @@
 import pytest
 
 import harness
-from harness.models.call import parse_call
+from harness.models.fitters import parse_call
 from harness.parity.reference import Question, live_reference
 from harness.tables.dataset import Dataset
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from harness.cpue import quantile_residuals
+from harness.models import quantile_residuals
 from harness.report.subject import Subject
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 

@@ -29,7 +29,7 @@ def _criteria(model: MixedModel) -> dict[str, float]:
     fit = model.fit
     first = next(iter(model.groups.values()), None)
     size = len(model.frame.rows) - len(fit.fixed.kept) if first is None else len(first.levels)
-    n_variances = int((fit.profile.ratios > _AT_ZERO).sum()) + (model.call.scale is None)
+    n_variances = int((fit.profile.ratios > _AT_ZERO).sum()) + (model.call.method.scale is None)
     return sas_criteria(fit.criterion, n_variances, size)
 
 

@@ -95,7 +95,7 @@ def corrected(
     """The factor, with the digits restored that squaring lost in its few weak directions.
 
     For an exact R, Q = W^½ X R⁻¹ is orthonormal. Q'Q is measured on the data in the weak directions
-    and factorized again, which is Cholesky QR done twice, but on a subspace.
+    and factorized again, which is CholeskyQR2 (Fukaya and others 2014) on a subspace.
     """
     inverse = lapack.dtrtri(root)[0]
     scaled = inverse * lengths[:, None]

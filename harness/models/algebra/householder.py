@@ -1,4 +1,4 @@
-"""Householder QR over blocks of cells, with R's rule for aliased columns.
+"""Householder QR over blocks of cells (Demmel and others 2012), with R's rule for aliasing.
 
 R's rule: going left to right, a column is aliased if the earlier kept columns leave less than
 `tolerance` of its weighted length.

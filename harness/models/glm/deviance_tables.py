@@ -24,7 +24,23 @@ from harness.printout.writer.tables import format_deviance_table
 
 @dataclass(frozen=True, eq=False)
 class DevianceTable:
-    """`table` has R's row and column names. `str()` gives the text that R prints."""
+    """A table of tests, from a fit's `anova`, `drop1` or `Anova`. It prints as R's does.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The numbers, under R's row and column names.
+    heading : tuple of str
+        The lines that R prints above them.
+
+    Examples
+    --------
+    >>> import harness, pandas as pd
+    >>> sets = pd.DataFrame({"catch": [1, 3, 6, 10], "area": ["N", "N", "S", "S"]})  # made up
+    >>> tests = harness.glm("catch ~ area", sets, "poisson").anova("Chisq")
+    >>> list(tests.table.index)
+    ['NULL', 'area']
+    """
 
     table: pd.DataFrame
     heading: tuple[str, ...]
@@ -39,7 +55,7 @@ class DevianceTable:
         return format_deviance_table(self.heading, self.table)
 
 
-class _Refits:
+class Refits:
     """The deviance and residual degrees of freedom without some terms, each fitted once."""
 
     def __init__(self, model: GlmModel) -> None:
@@ -76,7 +92,7 @@ def _chi_square_tail(statistic: Floats, df: Floats) -> Floats:
     return np.where((df > 0) & (statistic >= 0), special.chdtrc(df, statistic), np.nan)
 
 
-def _f_tail(statistic: Floats, df: Floats, df_error: float) -> Floats:
+def f_tail(statistic: Floats, df: Floats, df_error: float) -> Floats:
     if np.isinf(df_error):
         return _chi_square_tail(statistic * df, df)
     return np.where((df > 0) & (statistic >= 0), special.fdtrc(df, df_error, statistic), np.nan)
@@ -92,18 +108,18 @@ def sequential(model: GlmModel, test: str | None) -> DevianceTable:
     test = _test(test, (None, "Chisq", "LRT", "F"))
     labels = _labels(model)
     count = len(labels)
-    deviances, dfs = _Refits(model).without(range(k + 2, count + 1) for k in range(count))
+    deviances, dfs = Refits(model).without(range(k + 2, count + 1) for k in range(count))
     deviances = np.r_[model.null_deviance, deviances]
     dfs = np.r_[model.df_null, dfs]
     df = _blank_first(-np.diff(dfs))
-    gain = _blank_first(np.maximum(0, -np.diff(deviances)))
-    columns = {"Df": df, "Deviance": gain, "Resid. Df": dfs, "Resid. Dev": deviances}
+    reduction = _blank_first(np.maximum(0, -np.diff(deviances)))
+    columns = {"Df": df, "Deviance": reduction, "Resid. Df": dfs, "Resid. Dev": deviances}
     if test == "F":
-        columns["F"] = np.where(df > 0, gain / df / model.dispersion, np.nan)
+        columns["F"] = np.where(df > 0, reduction / df / model.dispersion, np.nan)
         df_error = np.inf if model.fixed_dispersion else model.df_residual
-        columns["Pr(>F)"] = _f_tail(columns["F"], df, df_error)
+        columns["Pr(>F)"] = f_tail(columns["F"], df, df_error)
     elif test:
-        columns["Pr(>Chi)"] = _chi_square_tail(gain / model.dispersion, df)
+        columns["Pr(>Chi)"] = _chi_square_tail(reduction / model.dispersion, df)
     family = model.estimate.family
     heading = (
         "Analysis of Deviance Table", "", f"Model: {family.name}, link: {family.link.name}", "",
@@ -129,7 +145,7 @@ def single_deletions(
     for name in scope:
         if name not in labels:
             raise InputError(f"{name} is not a term of the model. {suggestion(name, labels)}")
-    deviances, dfs = _Refits(model).without([[], *([labels.index(name) + 1] for name in scope)])
+    deviances, dfs = Refits(model).without([[], *([labels.index(name) + 1] for name in scope)])
     df = _blank_first(dfs[1:] - dfs[0])
     n = len(model.frame.rows)
     is_gaussian = model.estimate.family.r_name == "gaussian"
@@ -140,7 +156,7 @@ def single_deletions(
     if test == "F":
         loss = np.maximum(0, deviances - deviances[0])
         columns["F value"] = np.where(df > 0, loss / df / (deviances[0] / dfs[0]), np.nan)
-        columns["Pr(>F)"] = _f_tail(columns["F value"], df, dfs[0])
+        columns["Pr(>F)"] = f_tail(columns["F value"], df, dfs[0])
     elif test in ("Chisq", "LRT"):
         ratio = _blank_first(np.maximum(0, misfit[1:] - misfit[0]))
         columns["LRT" if model.dispersion == 1 else "scaled dev."] = ratio
@@ -158,9 +174,7 @@ def selection_criterion(model: Solved, k: float) -> float:
 @np.errstate(all="ignore")
 def marginal(model: GlmModel, kind: int | str, test: str, singular_ok: bool) -> DevianceTable:
     """Type II tests a term after all that do not contain it; type III, after all others."""
-    numeral = {"2": "II", "3": "III"}.get(str(kind), str(kind))
-    if numeral not in ("II", "III"):
-        raise InputError(f"Anova's type is 2 or 3, not {kind}. For type I, use anova().")
+    numeral = type_numeral(kind)
     _test(test, ("LR", "F", "Wald"))
     terms = model.frame.terms.terms
     labels = _labels(model)
@@ -177,28 +191,35 @@ def marginal(model: GlmModel, kind: int | str, test: str, singular_ok: bool) -> 
     )  # fmt: skip
     if test == "Wald":
         return DevianceTable(_wald(model, relatives, numeral == "III"), heading)
-    refits = _Refits(model)
+    refits = Refits(model)
     larger, larger_df = refits.without(relatives)
     smaller, smaller_df = refits.without([*others, j + 1] for j, others in enumerate(relatives))
     df = smaller_df - larger_df
     # A term that is wholly aliased has no test, though car prints its sum of squares in type III.
-    gain = np.where((df > 0) | ((numeral, test) == ("III", "F")), smaller - larger, np.nan)
+    reduction = np.where((df > 0) | ((numeral, test) == ("III", "F")), smaller - larger, np.nan)
     if test == "LR":
-        ratio = gain / model.dispersion
+        ratio = reduction / model.dispersion
         p = np.where(df > 0, special.chdtrc(df, np.maximum(ratio, 0)), np.nan)
         return DevianceTable(
             pd.DataFrame({"LR Chisq": ratio, "Df": df, "Pr(>Chisq)": p}, labels), heading
         )
     pearson = float((residuals(model, "pearson") ** 2).sum())
-    statistic = np.where(df > 0, gain / df / (pearson / np.float64(model.df_residual)), np.nan)
+    statistic = np.where(df > 0, reduction / df / (pearson / np.float64(model.df_residual)), np.nan)
     columns = {
-        "Sum Sq": np.r_[gain, pearson],
+        "Sum Sq": np.r_[reduction, pearson],
         "Df": np.r_[df, model.df_residual],
         "F value" if numeral == "II" else "F values": np.r_[statistic, np.nan],
-        "Pr(>F)": np.r_[_f_tail(statistic, df, model.df_residual), np.nan],
+        "Pr(>F)": np.r_[f_tail(statistic, df, model.df_residual), np.nan],
     }
     heading += ("Error estimate based on Pearson residuals ", "")
     return DevianceTable(pd.DataFrame(columns, [*labels, "Residuals"]), heading)
+
+
+def type_numeral(kind: int | str) -> str:
+    numeral = {"2": "II", "3": "III"}.get(str(kind), str(kind))
+    if numeral not in ("II", "III"):
+        raise InputError(f"Anova's type is 2 or 3, not {kind}. For type I, use anova().")
+    return numeral
 
 
 def _refuse_aliased(model: GlmModel, numeral: str, test: str, singular_ok: bool) -> None:

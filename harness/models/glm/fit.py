@@ -1,34 +1,51 @@
 """The result of `glm` and `glm_nb`. Its methods carry the names of R's functions."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats, Integers
-from harness.errors import HarnessWarning, InputError, counted, suggestion
-from harness.models import prediction
-from harness.models.glm import deviance_tables, residuals
+from harness.arrays import Floats
+from harness.errors import InputError, suggestion
+from harness.models.fit import Fit, RoundingBounds, Tables, placed, value_table
+from harness.models.glm import deviance_tables, prediction, residuals, tables
 from harness.models.glm.deviance_tables import DevianceTable
 from harness.models.glm.model import GlmModel
+from harness.models.glm.rounding_error import overshoots, rounding_noise
 from harness.models.glm.summary import format_summary
+from harness.models.new_data import new_rows, warn_if_arbitrary
+from harness.models.tweedie import Tweedie
 
-JSON_VERSION = 1
 _PREDICTIONS = ("link", "response", "terms")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GlmFit:
-    """A fitted generalized linear model.
+class GlmFit(Fit):
+    """A fitted generalized linear model, from `glm` or `glm_nb`.
 
-    `coefficients` has R's names in R's order, and the columns `estimate`, `std_error`, `statistic`
-    and `p_value`, all NaN where a column is aliased. Every row of the data is counted once, in
-    `n`, `n_zero_weight`, `n_missing` or `n_outside_subset`. `theta` and `theta_std_error` are None
-    except for `glm_nb`.
+    Attributes
+    ----------
+    n_zero_weight : int
+        Rows of zero weight. With `n`, `n_missing` and `n_outside_subset`, it counts every row once.
+    deviance, null_deviance, df_null, dispersion, log_likelihood : float
+        As in R.
+    theta, theta_std_error : float or None
+        For `glm_nb`, whose variance is mu + mu² / theta.
+    power : float or None
+        For the Tweedie family, whose variance is proportional to mu to this power.
+
+    It also has the attributes of every `Fit`.
+
+    Examples
+    --------
+    >>> import harness, pandas as pd
+    >>> sets = pd.DataFrame({"catch": [1, 3, 6, 10], "area": ["N", "N", "S", "S"]})  # made up
+    >>> fit = harness.glm("catch ~ area", sets, "poisson")
+    >>> fit.fitted().round(6).tolist()
+    [2.0, 2.0, 8.0, 8.0]
     """
 
     call: str
@@ -51,16 +68,39 @@ class GlmFit:
     iterations: int
     converged: bool
     warnings: tuple[str, ...]
+    log_likelihood: float
+    power: float | None
     _model: GlmModel = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<GlmFit {self.call}: {counted(self.n, 'row')}, rank {self.rank}>"
-
-    def _repr_html_(self) -> str:
-        from harness.models import fit_page
-        from harness.pages import render
-
-        return render.notebook_html(fit_page.fit_page(self))
+    @classmethod
+    def _of(cls, model: GlmModel) -> "GlmFit":
+        estimate = model.estimate
+        theta = model.theta
+        return GlmFit(
+            call=model.call.text,
+            family=estimate.family.r_name,
+            link=estimate.family.link.name,
+            coefficients=model.coefficients.copy(),
+            n=model.n,
+            n_zero_weight=len(model.frame.rows) - model.n,
+            n_missing=model.frame.n_missing,
+            n_outside_subset=model.frame.n_outside_subset,
+            rank=estimate.rank,
+            deviance=estimate.deviance,
+            null_deviance=model.null_deviance,
+            df_residual=model.df_residual,
+            df_null=model.df_null,
+            aic=model.aic,
+            dispersion=model.dispersion,
+            theta=theta.value if theta else None,
+            theta_std_error=theta.std_error if theta else None,
+            iterations=estimate.iterations,
+            converged=estimate.converged and not (theta and theta.warning),
+            warnings=model.warnings,
+            log_likelihood=model.log_likelihood,
+            power=estimate.family.power if isinstance(estimate.family, Tweedie) else None,
+            _model=model,
+        )
 
     def summary(self) -> str:
         """The text that R 4.2 prints for `summary(fit)`."""
@@ -75,14 +115,15 @@ class GlmFit:
         return pd.DataFrame(matrix, names, names)
 
     def logLik(self) -> float:
-        """The log-likelihood; NaN for a quasi family."""
-        return self._model.log_likelihood
+        """The log-likelihood; NaN for a quasi family and, as in R, for the Tweedie."""
+        return self.log_likelihood
 
     def AIC(self, k: float = 2) -> float:
         """-2 logLik + k × parameters. A scale or an estimated theta is a parameter."""
         return k * self._model.n_parameters - 2 * self.logLik()
 
     def BIC(self) -> float:
+        """As in R, its sample size counts rows of zero weight."""
         return self.AIC(math.log(self.n + self.n_zero_weight))
 
     def predict(
@@ -103,13 +144,13 @@ class GlmFit:
             offset = model.problem.data.offset
             label = self._by_row
         else:
-            new = prediction.new_rows(model, newdata)
+            new = new_rows(model.call, model.frame, newdata)
             design = new.design
             offset = new.offset
-            _warn_if_arbitrary(model, new)
+            warn_if_arbitrary(model.linear_predictors[0], new)
 
             def label(values: Floats, columns: list[str] | None = None) -> Any:
-                return _spread(values, new.rows, newdata.index, columns)
+                return placed(values, new.rows, newdata.index, columns)
 
         if type == "terms":
             if se_fit:
@@ -119,13 +160,14 @@ class GlmFit:
         link = model.estimate.family.link
         with np.errstate(all="ignore"):
             fit = eta if type == "link" else link.inverse(eta)
-            slope = 1 if type == "link" else np.abs(link.dmu_deta(eta, fit))
+            dmu_deta = 1 if type == "link" else np.abs(link.dmu_deta(eta, fit))
         if not se_fit:
             return label(fit)
-        errors = prediction.standard_errors(model, design) * slope
+        errors = prediction.standard_errors(model, design) * dmu_deta
         return label(np.column_stack([fit, errors]), ["fit", "se_fit"])
 
     def fitted(self) -> pd.Series:
+        """Each row's fitted mean."""
         return self._by_row(self._model.estimate.mu)
 
     def residuals(self, type: str = "deviance") -> pd.Series | pd.DataFrame:
@@ -142,6 +184,7 @@ class GlmFit:
         return self._by_row(residuals.leverage(self._model))
 
     def cooks_distance(self) -> pd.Series:
+        """Each row's influence on the coefficients (Cook 1977)."""
         return self._by_row(residuals.cooks_distance(self._model))
 
     def anova(self, test: str | None = None) -> DevianceTable:
@@ -160,84 +203,55 @@ class GlmFit:
         """`car::Anova`, of type 2 or 3. `test` is `LR`, `F` or `Wald`."""
         return deviance_tables.marginal(self._model, type, test, singular_ok)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `harness fit --json` prints. A number that is not finite is None."""
-        return as_json(vars(self))
+    def _tables(self) -> Tables:
+        return tables.fit_tables(self)
+
+    def _method_tables(self, data: pd.DataFrame) -> Tables:
+        tests = {name: found.table for name, found in self._deviance_tables().items()}
+        return tables.row_tables(self, data) | tests
+
+    def _deviance_tables(self) -> dict[str, DevianceTable]:
+        return tables.deviance_tables(self)
+
+    def _stages(self, tests: Sequence[str]) -> Tables:
+        statistics = {
+            "deviance": self.deviance,
+            "aic": self.aic,
+            "dispersion": self.dispersion,
+            "theta": self.theta,
+        }
+        stages = {
+            "counts": value_table({"n": self.n, "rank": self.rank}),
+            "coefficients": self.coefficients,
+            "statistics": value_table(statistics),
+        }
+        if "type2" in tests and self._term_labels:
+            stages["type2"] = self.Anova().table
+        if "sequential" in tests and self._term_labels:
+            test = "Chisq" if self._model.fixed_dispersion else "F"
+            stages["sequential"] = self.anova(test).table
+        return stages
+
+    def _statistics(self) -> dict[str, float | None]:
+        return {
+            "n": self.n,
+            "parameters": self._model.n_parameters,
+            "df_residual": self.df_residual,
+            "null_deviance": self.null_deviance,
+            "deviance": self.deviance,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "dispersion": self.dispersion,
+            "theta": self.theta,
+            "theta_std_error": self.theta_std_error,
+        }
+
+    def _rounding_bounds(self, rs_theta: float) -> RoundingBounds:
+        return rounding_noise(self, rs_theta)
+
+    def _diverges(self) -> bool:
+        return overshoots(self._model)
 
     @property
     def _term_labels(self) -> list[str]:
         return [term.label for term in self._model.frame.terms.terms]
-
-    def _by_row(self, values: Floats, columns: list[str] | None = None) -> Any:
-        frame = self._model.frame
-        index = frame.scope.table.data.index
-        if self._model.call.na_action == "na.exclude":
-            complete = np.flatnonzero(np.isin(frame.chosen, frame.rows))
-            return _spread(values, complete, index[frame.chosen], columns)
-        return _spread(values, np.arange(len(frame.rows)), index[frame.rows], columns)
-
-
-def public_fit(model: GlmModel) -> GlmFit:
-    frame = model.frame
-    estimate = model.estimate
-    theta = model.theta
-    return GlmFit(
-        call=model.call.text,
-        family=estimate.family.r_name,
-        link=estimate.family.link.name,
-        coefficients=model.coefficients.copy(),
-        n=model.n,
-        n_zero_weight=len(frame.rows) - model.n,
-        n_missing=frame.n_missing,
-        n_outside_subset=frame.n_outside_subset,
-        rank=estimate.rank,
-        deviance=estimate.deviance,
-        null_deviance=model.null_deviance,
-        df_residual=model.df_residual,
-        df_null=model.df_null,
-        aic=model.aic,
-        dispersion=model.dispersion,
-        theta=theta.value if theta else None,
-        theta_std_error=theta.std_error if theta else None,
-        iterations=estimate.iterations,
-        converged=estimate.converged and not (theta and theta.warning),
-        warnings=model.warnings,
-        _model=model,
-    )
-
-
-def _spread(values: Floats, rows: Integers, index: pd.Index, columns: list[str] | None) -> Any:
-    """`values` at `rows` of `index`, and NaN elsewhere."""
-    full = np.full((len(index), *values.shape[1:]), np.nan)
-    full[rows] = values
-    return pd.Series(full, index) if columns is None else pd.DataFrame(full, index, columns)
-
-
-def as_json(fields: Mapping[str, Any]) -> dict[str, Any]:
-    result: dict[str, Any] = {"format": "cpue-harness-fit", "version": JSON_VERSION}
-    for name, value in fields.items():
-        if name == "coefficients":
-            records = value.reset_index().to_dict("records")
-            result[name] = [{k: _plain(v) for k, v in row.items()} for row in records]
-        elif value is not None and not name.startswith("_"):
-            result[name] = _plain(value)
-    return result
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return list(value) if isinstance(value, tuple) else value
-
-
-def _warn_if_arbitrary(model: GlmModel, new: prediction.NewRows) -> None:
-    determined = prediction.estimable(model.problem, model.estimate, new.design.matrix)
-    arbitrary = new.rows[~determined[new.design.cells]]
-    if len(arbitrary):
-        warnings.warn(
-            f"The data do not determine the prediction for {counted(len(arbitrary), 'row')} of "
-            f"newdata (the first is at position {arbitrary[0]}). As in R, aliased coefficients "
-            "count as 0 there.",
-            HarnessWarning,
-            stacklevel=3,
-        )

@@ -1,25 +1,36 @@
-"""Running a call on a table: frame, design, iteration, and the statistics of the fit."""
+"""Fitting a GLM to a table: frame, design, iteration, and the statistics of the fit."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from harness.arrays import Floats
-from harness.data.table import SOURCE, Table
-from harness.errors import FitError, InputError, listing
+from harness.errors import InputError, listing
 from harness.formula.design import Design, build_design
-from harness.formula.frame import ModelFrame, model_frame
+from harness.formula.evaluate import Scope
+from harness.formula.frame import ModelFrame
 from harness.models import fit_warnings as fit_warnings
-from harness.models.algebra.least_squares import LeastSquares
-from harness.models.call import ModelCall
+from harness.models.algebra.least_squares import LeastSquares, Solution
+from harness.models.call import naming_the_table
+from harness.models.contract import (
+    CaseInfluence,
+    FittedModel,
+    Likelihood,
+    LinearPredictor,
+    Parameters,
+)
+from harness.models.estimability import RowSpace
 from harness.models.families import Family, NegativeBinomial, weighted_sum
-from harness.models.glm.theta import Theta, alternate
+from harness.models.fit import wald_table
+from harness.models.glm.call import GlmCall
+from harness.models.glm.refit import GlmRefitter, glm_parameters
+from harness.models.glm.residuals import case_influence
+from harness.models.glm.theta import Theta, alternate, theta_warnings
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
+from harness.models.iterates import Sets
+from harness.models.observations import Observations
 from harness.models.response import check_start, observations
 
 
@@ -48,8 +59,8 @@ class Solved:
     def working_residuals(self) -> Floats:
         estimate = self.estimate
         with np.errstate(all="ignore"):
-            slope = estimate.family.link.dmu_deta(estimate.eta, estimate.mu)
-        return (self.problem.data.y - estimate.mu) / slope
+            dmu_deta = estimate.family.link.dmu_deta(estimate.eta, estimate.mu)
+        return (self.problem.data.y - estimate.mu) / dmu_deta
 
     @cached_property
     def dispersion(self) -> float:
@@ -77,10 +88,10 @@ class Solved:
 
 
 @dataclass(frozen=True, eq=False)
-class GlmModel(Solved):
-    """A fitted model with all its working parts. `GlmFit` is its public face."""
+class GlmModel(Solved, FittedModel):
+    """`GlmFit` is its public face."""
 
-    call: ModelCall
+    call: GlmCall
     frame: ModelFrame
     design: Design
     null_deviance: float
@@ -102,35 +113,61 @@ class GlmModel(Solved):
         estimates = self.estimate.coefficients[solution.kept]
         with np.errstate(all="ignore"):
             errors = np.sqrt(self.dispersion * (solution.inverse_root**2).sum(axis=1))
-            statistics = estimates / errors
-        tail = -np.abs(statistics)
-        lower = (
-            special.ndtr(tail) if self.fixed_dispersion else special.stdtr(self.df_residual, tail)
-        )
-        table = np.full((len(self.design.names), 4), np.nan)
-        table[solution.kept] = np.column_stack([estimates, errors, statistics, 2 * lower])
-        columns = ["estimate", "std_error", "statistic", "p_value"]
-        return pd.DataFrame(table, pd.Index(self.design.names, name="term"), columns)
+        df = None if self.fixed_dispersion else self.df_residual
+        return wald_table(self.design.names, solution.kept, estimates, errors, df)
+
+    @cached_property
+    def linear_predictors(self) -> tuple[LinearPredictor]:
+        design = self.design
+        link = self.estimate.family.link
+        weights = self.problem.sets.cell_sums(self.problem.data.weights)
+        row_space = RowSpace(design.matrix, weights, self.estimate.rank)
+        kept = self.estimate.solution.kept
+        return (LinearPredictor("", self.frame, design, kept, row_space, link.name, link.is_log),)
+
+    @property
+    def observations(self) -> Observations:
+        return self.problem.data
+
+    @property
+    def fitted_means(self) -> Floats:
+        return self.estimate.mu
+
+    def parameters(self) -> Parameters:
+        kept = self.estimate.solution.kept
+        coefficients = self.estimate.coefficients[kept]
+        solution = Solution(coefficients, np.arange(len(kept)), self.estimate.solution.root)
+        link = self.estimate.family.link
+        return glm_parameters(link, solution, self.dispersion, self.df_residual)
+
+    def covariance_root(self) -> Floats:
+        return self.estimate.solution.inverse_root * np.sqrt(self.dispersion)
+
+    def refitter(self) -> GlmRefitter:
+        call = self.call
+        # A copy leaves behind what the fit worked out from the observations.
+        sets = Sets(replace(self.problem.data), self.design.cells, self.design.matrix.shape[0])
+        matrix = self.linear_predictors[0].matrix
+        return GlmRefitter(matrix, sets, call.family, call.control, call.estimates_theta)
+
+    @np.errstate(all="ignore")
+    def likelihood(self) -> Likelihood:
+        family = _final_family(self.estimate, self.theta)
+        value = family.full_likelihood(self.problem.data, self.estimate.mu, self.estimate.deviance)
+        return Likelihood(float(value), self.n_parameters)
+
+    @np.errstate(all="ignore")
+    def quantile_residuals(self, uniform: Floats) -> Floats | None:
+        family = _final_family(self.estimate, self.theta)
+        data = self.problem.data
+        return family.quantile_residuals(data, self.estimate.mu, self.dispersion, uniform)
+
+    def case_influence(self) -> CaseInfluence:
+        return case_influence(self)
 
 
-def frame_for(
-    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
-) -> ModelFrame:
-    """With `respell` false, the call can name a column only as the table spells it."""
-    scope = call.source.scope(data, collation, respell and respells(call, data))
-    frame = model_frame(call.frame, scope)
-    if call.na_action == "na.fail" and frame.n_missing:
-        raise InputError(
-            f"{frame.scope.table.source} has missing values in {frame.n_missing:,} of the rows "
-            "used, which na.action = na.fail forbids. Fill them in, or use na.omit."
-        )
-    return frame
-
-
-def fit_model(
-    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
-) -> GlmModel:
-    frame = frame_for(call, data, collation, respell)
+def fit_glm(call: GlmCall, scope: Scope) -> GlmModel:
+    frame = call.model_frame(scope)
     observed, warnings = observations(frame, call.family)
     design = build_design(frame.terms, frame.predictors, len(frame.rows))
     if call.start is None:
@@ -148,31 +185,18 @@ def fit_model(
     with naming_the_table(frame):
         null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)
     warnings += fit_warnings.fit_warnings(frame, design, problem, estimate)
-    warnings += fit_warnings.theta_warnings(theta) if theta else []
+    warnings += theta_warnings(theta) if theta else []
     return GlmModel(
         problem, estimate, theta, call, frame, design, null_deviance, (*frame.warnings, *warnings)
     )
 
 
-def respells(call: ModelCall, data: pd.DataFrame) -> bool:
-    return call.source.respells(Table(data).data, from_file=SOURCE in data.attrs)
-
-
-def solve(call: ModelCall, problem: Problem, frame: ModelFrame) -> Solved:
+def solve(call: GlmCall, problem: Problem, frame: ModelFrame) -> Solved:
     with naming_the_table(frame):
         if call.estimates_theta:
             fit = alternate(problem, call.family.link, call.initial_theta, call.start)
             return Solved(problem, *fit)
         return Solved(problem, irls(problem, call.family, call.start), None)
-
-
-@contextmanager
-def naming_the_table(frame: ModelFrame) -> Iterator[None]:
-    try:
-        yield
-    except FitError as error:
-        source = frame.scope.table.source
-        raise FitError(f"The model cannot be fitted to {source}. {error}") from None
 
 
 def _final_family(estimate: Estimate, theta: Theta | None) -> Family:

@@ -4,14 +4,13 @@ The variables are evaluated once, and the sets are summed once, by the cells of 
 Each smaller model merges those cells, and so most need never visit the sets.
 """
 
-import pandas as pd
-
 from harness.formula.design import build_design, group_rows
+from harness.formula.evaluate import Scope
 from harness.formula.syntax import Call
 from harness.formula.terms import expand
 from harness.models.algebra.least_squares import LeastSquares
-from harness.models.call import ModelCall
-from harness.models.glm.model import Solved, frame_for, solve
+from harness.models.glm.call import GlmCall
+from harness.models.glm.model import Solved, solve
 from harness.models.irls import Problem
 from harness.models.iterates import Sets
 from harness.models.response import check_start, observations
@@ -20,9 +19,9 @@ from harness.models.response import check_start, observations
 class Nested:
     """`call` has every term. Its `frame` gives the rows of all the models."""
 
-    def __init__(self, call: ModelCall, data: pd.DataFrame, collation: str) -> None:
+    def __init__(self, call: GlmCall, scope: Scope) -> None:
         self._call = call
-        self.frame = frame = frame_for(call, data, collation, respell=False)
+        self.frame = frame = call.model_frame(scope)
         observed, _ = observations(frame, call.family)
         check_start(frame, call.family, observed)
         cells, firsts = group_rows(frame.predictors.values(), len(frame.rows))

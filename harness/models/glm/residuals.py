@@ -1,11 +1,18 @@
 """Residuals, leverage and Cook's distance, for each row of the model frame."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from harness.arrays import Floats
 from harness.errors import InputError, suggestion
-from harness.models.glm.model import GlmModel
-from harness.models.prediction import term_contributions
+from harness.models.contract import CaseInfluence
+from harness.models.glm.prediction import term_contributions
+
+if TYPE_CHECKING:
+    from harness.models.glm.model import GlmModel
 
 RESIDUAL_TYPES = ("deviance", "pearson", "working", "response", "partial")
 # A leverage this near 1 is 1: the row has a coefficient of its own, and the rest is rounding.
@@ -53,3 +60,13 @@ def standardized(model: GlmModel, kind: str) -> Floats:
 def cooks_distance(model: GlmModel) -> Floats:
     hat = leverage(model)
     return standardized(model, "pearson") ** 2 * hat / ((1 - hat) * model.estimate.rank)
+
+
+@np.errstate(all="ignore")
+def case_influence(model: GlmModel) -> CaseInfluence:
+    """As `standardized` and `cooks_distance`, but with the costly leverage computed only once."""
+    hat = leverage(model)
+    scale = np.sqrt(np.where(hat < 1, model.dispersion * (1 - hat), np.nan))
+    pearson = residuals(model, "pearson") / scale
+    distances = pearson**2 * hat / ((1 - hat) * model.estimate.rank)
+    return CaseInfluence(residuals(model, "deviance") / scale, hat, distances)

@@ -26,7 +26,7 @@ def format_summary(model: GlmModel, deviance_residuals: Floats) -> str:
         "Deviance Residuals: ",
         *_residual_lines(model, deviance_residuals),
         "",
-        *_coefficient_lines(model),
+        *coefficient_lines(model),
         "",
         f"(Dispersion parameter for {family.name} family taken to be "
         f"{format_number(model.dispersion)})",
@@ -73,7 +73,7 @@ def _unnamed(cells: list[str]) -> list[str]:
     ]
 
 
-def _coefficient_lines(model: GlmModel) -> list[str]:
+def coefficient_lines(model: GlmModel) -> list[str]:
     table = model.coefficients
     if table.empty:
         return ["No Coefficients"]
@@ -93,9 +93,14 @@ def _deviance_lines(model: GlmModel) -> list[str]:
             ("Null", "Residual"), deviances, (model.df_null, model.df_residual), strict=True
         )
     ]
-    if missing := model.frame.n_missing:
-        lines.append(f"  ({missing} observation{'s' * (missing > 1)} deleted due to missingness)")
-    return lines
+    return lines + missing_lines(model)
+
+
+def missing_lines(model: GlmModel) -> list[str]:
+    if not model.frame.n_missing:
+        return []
+    noun = "observation" if model.frame.n_missing == 1 else "observations"
+    return [f"  ({model.frame.n_missing} {noun} deleted due to missingness)"]
 
 
 def _theta_lines(theta: Theta, log_likelihood: float) -> list[str]:

@@ -18,6 +18,8 @@ from harness.models.observations import Observations
 
 ITERATION_LIMIT = "iteration limit reached"
 ALTERNATION_LIMIT = "alternation limit reached"
+# A search for theta that fails above this value is running off toward the Poisson limit.
+POISSON_THETA = 1000
 _STEP_TOLERANCE = EPSILON**0.25
 
 
@@ -125,3 +127,18 @@ def _refit(problem: Problem, before: Estimate, theta: Theta) -> Estimate:
 def _log_likelihood(data: Observations, estimate: Estimate, theta: Theta) -> float:
     family = NegativeBinomial(estimate.family.link, theta.value)
     return family.log_likelihood(data, estimate.mu, estimate.deviance)
+
+
+def theta_warnings(theta: Theta) -> list[str]:
+    if theta.warning is None:
+        return []
+    if theta.value > POISSON_THETA:
+        advice = (
+            "The counts vary no more than Poisson counts do, so theta is not identified. "
+            "Use glm() with family = poisson."
+        )
+    elif theta.warning == ALTERNATION_LIMIT:
+        advice = "Raise maxit in control, or look for a level whose counts are all zero."
+    else:
+        advice = "Raise maxit in control."
+    return [f"Theta did not converge ({theta.warning} at {theta.value:.6g}). {advice}"]

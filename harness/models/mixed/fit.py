@@ -1,17 +1,14 @@
 """The result of `lmer` and `glimmix`."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from harness.data.numbers import format_numbers
 from harness.errors import counted
-from harness.models.glm.fit import as_json
+from harness.models.fit import Fit, Tables, value_table, wald_table
 from harness.models.mixed import inference
 from harness.models.mixed.model import MixedModel
 from harness.printout.writer.grid import format_matrix
@@ -19,12 +16,33 @@ from harness.printout.writer.tables import format_coefficients
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MixedFit:
-    """A fitted mixed model.
+class MixedFit(Fit):
+    """A fitted mixed model, from `lmer` or `glimmix`. P-values use containment degrees of freedom.
 
-    `variances` maps each random term, and `Residual`, to its variance. `deviance` is -2 times the
-    restricted or full log-likelihood; for `glimmix` it is that of the last pseudo-data, and so
-    compares no two models exactly. P-values use containment degrees of freedom.
+    Attributes
+    ----------
+    reml : bool
+    variances : mapping
+        The variance of each random term, and of `Residual`.
+    levels : mapping
+        The number of levels of each random term.
+    deviance : float
+        -2 times the restricted or full log-likelihood. For `glimmix` it is that of the last
+        pseudo-data, and so compares no two models exactly.
+    log_likelihood : float or None
+        For `lmer`, restricted if `reml` is true.
+    dispersion : float
+        The residual variance, or `glimmix`'s scale.
+
+    It also has the attributes of every `Fit`.
+
+    Examples
+    --------
+    >>> import harness, pandas as pd
+    >>> sets = pd.DataFrame({"y": [1, 3, 5, 7, 9, 11], "vessel": list("aabbcc")})  # made up
+    >>> fit = harness.lmer("y ~ (1 | vessel)", sets)
+    >>> fit.ranef()["vessel"].round(2).abs().tolist()
+    [3.75, 0.0, 3.75]
     """
 
     call: str
@@ -45,16 +63,39 @@ class MixedFit:
     iterations: int
     converged: bool
     warnings: tuple[str, ...]
+    log_likelihood: float | None
     _model: MixedModel = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<MixedFit {self.call}: {counted(self.n, 'row')}, rank {self.rank}>"
-
-    def _repr_html_(self) -> str:
-        from harness.models import fit_page
-        from harness.pages import render
-
-        return render.notebook_html(fit_page.fit_page(self))
+    @classmethod
+    def _of(cls, model: MixedModel) -> "MixedFit":
+        fit = model.fit
+        frame = model.frame
+        family = model.call.family
+        kept = fit.fixed.kept
+        errors = np.sqrt(np.diag(fit.covariance))
+        df = model.term_df[model.design.assign[kept]]
+        return cls(
+            call=model.call.text,
+            family=family.r_name,
+            link=family.link.name,
+            reml=model.call.method.reml,
+            coefficients=wald_table(model.design.names, kept, fit.coefficients[kept], errors, df),
+            variances=dict(zip([*model.groups, "Residual"], fit.variances.tolist(), strict=True)),
+            levels={name: len(group.levels) for name, group in model.groups.items()},
+            n=len(frame.rows),
+            n_missing=frame.n_missing,
+            n_outside_subset=frame.n_outside_subset,
+            rank=len(kept),
+            df_residual=len(frame.rows) - len(kept),
+            deviance=fit.criterion,
+            aic=fit.criterion + 2 * model.likelihood().n_parameters,
+            dispersion=float(fit.profile.scale),
+            iterations=model.iterations,
+            converged=model.converged,
+            warnings=model.warnings,
+            log_likelihood=-fit.criterion / 2 if family.is_linear else None,
+            _model=model,
+        )
 
     def summary(self) -> str:
         """The variances and fixed effects, laid out much as lme4 lays them out."""
@@ -70,22 +111,21 @@ class MixedFit:
         fixed = self.coefficients.set_axis(
             ["Estimate", "Std. Error", "t value", "Pr(>|t|)"], axis=1
         )
-        return "\n".join(
-            [
-                f"Mixed model fit by {method}",
-                f"Call: {self.call}",
-                f"-2 {'restricted ' * self.reml}log-likelihood: {self.deviance:.1f}",
-                "",
-                "Random effects:",
-                *format_matrix(list(self.variances), spread),
-                f"Number of obs: {self.n}, groups:  {groups}",
-                *[f"  ({counted(self.n_missing, 'row')} deleted due to missingness)"]
-                * bool(self.n_missing),
-                "",
-                "Fixed effects, with containment degrees of freedom:",
-                *(format_coefficients(fixed) if len(fixed) else ["None"]),
-            ]
-        )
+        likelihood = "restricted log-likelihood" if self.reml else "log-likelihood"
+        lines = [
+            f"Mixed model fit by {method}",
+            f"Call: {self.call}",
+            f"-2 {likelihood}: {self.deviance:.1f}",
+            "",
+            "Random effects:",
+            *format_matrix(list(self.variances), spread),
+            f"Number of obs: {self.n}, groups:  {groups}",
+        ]
+        if self.n_missing:
+            lines.append(f"  ({counted(self.n_missing, 'row')} deleted due to missingness)")
+        lines += ["", "Fixed effects, with containment degrees of freedom:"]
+        lines += format_coefficients(fixed) if len(fixed) else ["None"]
+        return "\n".join(lines)
 
     def vcov(self) -> pd.DataFrame:
         """The covariance of the fixed effects, with NaN for aliased ones."""
@@ -96,10 +136,9 @@ class MixedFit:
 
     def ranef(self) -> dict[str, pd.Series]:
         """Each random term's predicted intercepts."""
-        model = self._model
         return {
-            name: pd.Series(model.fit.profile.effects[model.mixed.term == k], list(group.levels))
-            for k, (name, group) in enumerate(model.groups.items())
+            effect.term.name: pd.Series(effect.intercepts, list(effect.group.levels))
+            for effect in self._model.random_effects()
         }
 
     def lsmeans(
@@ -115,43 +154,33 @@ class MixedFit:
         """Type III F tests of the fixed terms, with containment degrees of freedom."""
         return inference.type3_tests(self._model)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `harness fit --json` prints."""
-        return as_json(vars(self)) | {"null_deviance": None, "df_null": None}
+    def _tables(self) -> Tables:
+        """lme4 gives no p-values, so none are compared."""
+        counts = {"n": self.n, "n_missing": self.n_missing, "rank": self.rank}
+        groups = sorted(self.levels)
+        return {
+            "coefficients": self.coefficients.drop(columns="p_value"),
+            "counts": value_table(counts | {name: self.levels[name] for name in groups}),
+            "variances": value_table(
+                {name: self.variances[name] for name in [*groups, "Residual"]}
+            ),
+            "statistics": value_table({"deviance": self.deviance, "aic": self.aic}),
+        }
 
+    def _stages(self, tests: Sequence[str]) -> Tables:
+        tables = self._tables()
+        stages = {name: tables[name] for name in ("coefficients", "variances")}
+        if "type3" in tests:
+            stages["type3"] = self.type3()
+        return stages
 
-def public_mixed_fit(model: MixedModel) -> MixedFit:
-    fit = model.fit
-    frame = model.frame
-    call = model.call
-    design = model.design
-    table = np.full((len(design.names), 4), math.nan)
-    estimates = fit.coefficients[fit.fixed.kept]
-    errors = np.sqrt(np.diag(fit.covariance))
-    df = inference.containment_df(model)[design.assign[fit.fixed.kept]]
-    t = estimates / errors
-    table[fit.fixed.kept] = np.column_stack(
-        [estimates, errors, t, 2 * special.stdtr(df, -np.abs(t))]
-    )
-    columns = ["estimate", "std_error", "statistic", "p_value"]
-    return MixedFit(
-        call=call.text,
-        family=call.family.r_name,
-        link=call.family.link.name,
-        reml=call.reml,
-        coefficients=pd.DataFrame(table, pd.Index(design.names, name="term"), columns),
-        variances=dict(zip([*model.groups, "Residual"], fit.variances.tolist(), strict=True)),
-        levels={name: len(group.levels) for name, group in model.groups.items()},
-        n=len(frame.rows),
-        n_missing=frame.n_missing,
-        n_outside_subset=frame.n_outside_subset,
-        rank=len(estimates),
-        df_residual=len(frame.rows) - len(estimates),
-        deviance=fit.criterion,
-        aic=fit.criterion + 2 * (len(estimates) + len(model.groups) + (call.scale is None)),
-        dispersion=float(fit.profile.scale),
-        iterations=model.iterations,
-        converged=model.converged,
-        warnings=model.warnings,
-        _model=model,
-    )
+    def _statistics(self) -> dict[str, float | None]:
+        return {
+            "n": self.n,
+            "parameters": self._model.likelihood().n_parameters,
+            "df_residual": self.df_residual,
+            "deviance": self.deviance,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "dispersion": self.dispersion,
+        }

@@ -7,46 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from harness.arrays import Floats, group_sums
+from harness.arrays import Floats
 from harness.data.values import Factor
 from harness.errors import InputError, suggestion
 from harness.formula import syntax
 from harness.formula.design import build_design
-from harness.models.algebra.machine import threads_for
 from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.mixed.model import MixedModel
-from harness.models.prediction import estimable_in
 
 _DF_METHODS = ("containment", "satterthwaite", "residual")
-
-
-def containment_df(model: MixedModel) -> Floats:
-    """For the intercept and each fixed term: the least rank that a random term containing it adds
-    to [X Z]; or, if none contains it, the rows less the rank of [X Z].
-    """
-    reduced = model.fit.profile.reduced
-    terms = model.frame.terms
-    lengths = np.sqrt(group_sums(model.mixed.cells, model.weights) @ model.mixed.random)
-    scaled = reduced.projected / np.outer(lengths, lengths)
-    with threads_for(len(scaled)):
-        ends = np.cumsum(np.bincount(reduced.term))
-        ranks = [(linalg.eigvalsh(scaled[:end, :end]) > 1e-9).sum() for end in ends]
-    residual = len(model.frame.rows) - len(model.fit.fixed.kept) - max(ranks, default=0)
-    random = [
-        {n for node in term.variables for n in syntax.names_in(node)} for term in model.call.random
-    ]
-    fixed = [
-        set(),
-        *(
-            {n for i in t.variables for n in syntax.names_in(terms.variables[i])}
-            for t in terms.terms
-        ),
-    ]
-    added = list(zip(random, np.diff(ranks, prepend=0), strict=True))
-    return np.array(
-        [min((rank for names, rank in added if own <= names), default=residual) for own in fixed],
-        dtype=float,
-    )
 
 
 def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
@@ -72,7 +41,7 @@ def satterthwaite_df(model: MixedModel, rows: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Means:
+class _Means:
     """A factor's least-squares means, whose covariance is root root', and its containment df."""
 
     levels: tuple[str, ...]
@@ -87,10 +56,9 @@ def _check_choice(given: str, what: str, choices: Collection[str]) -> None:
         raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
 
 
-def marginal_means(model: MixedModel, column: str, weights: str) -> Means:
+def _marginal_means(model: MixedModel, column: str, weights: str) -> _Means:
     frame = model.frame
     fit = model.fit
-    matrix = model.design.matrix
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
     named = {", ".join(syntax.names_in(frame.terms.variables[i])): i for i in factors}
     _check_choice(column, "a fixed factor", named)
@@ -103,10 +71,10 @@ def marginal_means(model: MixedModel, column: str, weights: str) -> Means:
         frame, Margins(equal, covariates), {chosen: np.arange(len(levels))}, len(levels)
     )
     rows = means[:, fit.fixed.kept].toarray()
-    known = np.where(estimable_in(matrix, np.ones(matrix.shape[0]), means), 1, np.nan)
+    known = np.where(model.linear_predictors[0].row_space.holds(means), 1, np.nan)
     root = rows @ np.linalg.cholesky(fit.covariance) * known[:, None]
     term = next(k for k, t in enumerate(frame.terms.terms, start=1) if chosen in t.variables)
-    return Means(levels, rows, means @ fit.coefficients * known, root, containment_df(model)[term])
+    return _Means(levels, rows, means @ fit.coefficients * known, root, model.term_df[term])
 
 
 def least_squares_means(
@@ -115,7 +83,7 @@ def least_squares_means(
     _check_choice(df, "a method for df", _DF_METHODS)
     if not 0 < level < 1:
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
-    means = marginal_means(model, column, weights)
+    means = _marginal_means(model, column, weights)
     levels = means.levels
     estimates = means.estimates
     errors = np.linalg.norm(means.root, axis=1)
@@ -154,9 +122,7 @@ def type3_tests(model: MixedModel) -> pd.DataFrame:
     other = build_design(frame.terms, by_cell, len(design.first_rows))
     change = linalg.lstsq(other.matrix[other.cells].toarray(), design.matrix.toarray())[0]
     rows = {}
-    for k, (term, df) in enumerate(
-        zip(frame.terms.terms, containment_df(model)[1:], strict=True), start=1
-    ):
+    for k, (term, df) in enumerate(zip(frame.terms.terms, model.term_df[1:], strict=True), start=1):
         hypothesis = change[other.assign == k]
         gap = hypothesis @ fit.coefficients
         f = gap @ np.linalg.solve(hypothesis @ fit.covariance @ hypothesis.T, gap) / len(gap)

@@ -10,7 +10,7 @@ from scipy import sparse
 from harness.arrays import Floats, Integers, group_sums
 from harness.data.values import Factor
 from harness.errors import FitError, InputError
-from harness.formula.design import Design, group_rows
+from harness.formula.design import group_rows
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import weighted_sum
@@ -33,20 +33,23 @@ class MixedDesign:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, design: Design, groups: Mapping[str, Factor]) -> "MixedDesign":
+    def of(
+        cls, matrix: sparse.csr_array, fixed_cells: Integers, groups: Mapping[str, Factor]
+    ) -> "MixedDesign":
+        """From the fixed design, whose rows are `matrix[fixed_cells]`, and each random term."""
         sizes = [len(group.levels) for group in groups.values()]
         if sum(sizes) > MAX_EFFECTS:
             raise InputError(
                 f"The random terms have {sum(sizes):,} levels, and the limit is {MAX_EFFECTS:,}. "
                 "Use a coarser grouping."
             )
-        fixed = Factor(design.cells, ("",) * design.matrix.shape[0])
-        cells, firsts = group_rows([fixed, *groups.values()], len(design.cells))
+        fixed = Factor(fixed_cells, ("",) * matrix.shape[0])
+        cells, firsts = group_rows([fixed, *groups.values()], len(fixed_cells))
         blocks = [
             sparse.eye_array(n, format="csr")[g.codes[firsts]]
             for n, g in zip(sizes, groups.values(), strict=True)
         ]
-        solver = LeastSquares(design.matrix[design.cells[firsts]])
+        solver = LeastSquares(matrix[fixed_cells[firsts]])
         term = np.repeat(np.arange(len(sizes)), sizes)
         return cls(
             solver,

@@ -1,47 +1,122 @@
 """Running `lmer` or `glimmix` on a table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from scipy import linalg
 
-from harness.arrays import Floats
+from harness.arrays import Flags, Floats
 from harness.data.values import Factor
-from harness.errors import FitError, InputError, counted, listing
+from harness.errors import InputError, counted, listing
 from harness.formula.design import Design, build_design, group_rows
+from harness.formula.evaluate import Scope
 from harness.formula.factors import as_factor
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import RandomTerm
+from harness.formula.syntax import Node, names_in
 from harness.models import fit_warnings as fit_warnings
-from harness.models.call import ModelCall
-from harness.models.glm.model import frame_for, naming_the_table
+from harness.models.call import naming_the_table
+from harness.models.contract import (
+    FittedModel,
+    InverseLink,
+    Likelihood,
+    LinearPredictor,
+    Parameters,
+    PredictorEstimate,
+    RandomEffect,
+)
+from harness.models.estimability import RowSpace
 from harness.models.irls import Control, Problem, irls
-from harness.models.mixed.linear import LinearFit, MixedDesign, fit_linear
+from harness.models.mixed.call import MixedCall
+from harness.models.mixed.estimate import MixedEstimate, MixedRefitter, estimate_mixed
+from harness.models.mixed.linear import MixedDesign
 from harness.models.observations import Observations
 from harness.models.response import observations
 
 
 @dataclass(frozen=True, eq=False)
-class MixedModel:
-    """For `glimmix`, `fit` is the last linear fit, to the pseudo-data with the `weights`."""
+class MixedModel(MixedEstimate, FittedModel):
+    """`MixedFit` is its public face. Its linear predictor has the random effects at zero."""
 
-    call: ModelCall
+    call: MixedCall
     frame: ModelFrame
     design: Design
-    mixed: MixedDesign
     groups: Mapping[str, Factor]
-    fit: LinearFit
-    weights: Floats
-    iterations: int
-    converged: bool
+    data: Observations
     warnings: tuple[str, ...]
 
+    @cached_property
+    def term_df(self) -> Floats:
+        """The containment degrees of freedom of the intercept and of each fixed term."""
+        return self.containment_df(self._containing)
 
-def fit_mixed(
-    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
-) -> MixedModel:
-    frame = frame_for(call, data, collation, respell)
+    @property
+    def _containing(self) -> Flags:
+        terms = self.frame.terms
+        fixed = [_columns_in(terms.variables[i] for i in term.variables) for term in terms.terms]
+        random = [set(term.columns) for term in self.call.random]
+        return np.array([[own <= other for other in random] for own in [set(), *fixed]], bool)
+
+    @cached_property
+    def linear_predictors(self) -> tuple[LinearPredictor]:
+        design = self.design
+        kept = self.fit.fixed.kept
+        link = self.call.family.link
+        row_space = RowSpace(design.matrix, np.ones(design.matrix.shape[0]), len(kept))
+        return (LinearPredictor("", self.frame, design, kept, row_space, link.name, link.is_log),)
+
+    @property
+    def observations(self) -> Observations:
+        return self.data
+
+    @property
+    def fitted_means(self) -> Floats:
+        return self.call.family.link.inverse(self.fit.predictor(self.mixed) + self.data.offset)
+
+    def parameters(self) -> Parameters:
+        return Parameters(
+            InverseLink(self.call.family.link),
+            [PredictorEstimate(self.fit.coefficients[self.fit.fixed.kept], self.variances)],
+            dispersion=self.fit.profile.scale,
+            error_df=lambda term: self.term_df[term],
+        )
+
+    def covariance_root(self) -> Floats:
+        return linalg.cholesky(self.fit.covariance, lower=True)
+
+    def refitter(self) -> MixedRefitter:
+        matrix = self.linear_predictors[0].matrix
+        cells = self.design.cells
+        return MixedRefitter(
+            self.call.method, matrix, cells, self.groups, self.data, self._containing
+        )
+
+    def likelihood(self) -> Likelihood:
+        """A restricted likelihood, or that of pseudo-data, compares no two fixed designs."""
+        method = self.call.method
+        n_parameters = len(self.fit.fixed.kept) + len(self.groups) + (method.scale is None)
+        return Likelihood(np.nan if method.reml else -self.fit.criterion / 2, n_parameters)
+
+    def quantile_residuals(self, uniform: Floats) -> Floats | None:
+        scale = self.fit.profile.scale
+        return self.call.family.quantile_residuals(self.data, self.fitted_means, scale, uniform)
+
+    def random_effects(self) -> list[RandomEffect]:
+        effects = self.fit.profile.effects
+        return [
+            RandomEffect(term, self.groups[term.name], effects[self.mixed.term == k])
+            for k, term in enumerate(self.call.random)
+        ]
+
+
+def _columns_in(nodes: Iterable[Node]) -> set[str]:
+    return {name for node in nodes for name in names_in(node)}
+
+
+def fit_mixed(call: MixedCall, scope: Scope) -> MixedModel:
+    frame = call.model_frame(scope)
     observed, warnings = observations(frame, call.family)
     if not observed.weights.all():
         raise InputError(
@@ -50,44 +125,35 @@ def fit_mixed(
         )
     design = build_design(frame.terms, frame.predictors, len(frame.rows))
     groups = {term.name: _grouping(term, frame, call) for term in call.random}
-    mixed = MixedDesign.of(design, groups)
-    weights = observed.weights
-    iterations = 1
+    mixed = MixedDesign.of(design.matrix, design.cells, groups)
     with naming_the_table(frame):
-        if call.tree.function == "lmer":
-            fit = fit_linear(mixed, observed.y - observed.offset, weights, call.reml)
-            converged = fit.converged
-        else:
-            fit, weights, iterations, converged = _pseudo_likelihood(call, mixed, observed)
+        estimate = estimate_mixed(call.method, mixed, observed)
+        if not call.family.is_linear:
             problem = Problem.of(design, observed, Control())
             warnings += fit_warnings.separation(frame, design, problem, irls(problem, call.family))
-    warnings += fit_warnings.aliasing(frame, design, fit.fixed.kept)
-    if at_zero := [
-        name for name, ratio in zip(groups, fit.profile.ratios, strict=True) if not ratio
-    ]:
+    warnings += fit_warnings.aliasing(frame, design, estimate.fit.fixed.kept)
+    ratios = zip(groups, estimate.fit.profile.ratios, strict=True)
+    if at_zero := [name for name, ratio in ratios if not ratio]:
         warnings.append(
             f"The fit is singular: the variance of {listing(at_zero)} is estimated as 0."
         )
-    if not converged:
+    if not estimate.converged:
         warnings.append(
-            f"The fit did not converge in {counted(iterations, 'iteration')}, so its numbers are "
-            "unreliable. Simplify the model or, for glimmix, raise maxit in control."
+            f"The fit did not converge in {counted(estimate.iterations, 'iteration')}, so its "
+            "numbers are unreliable. Simplify the model or, for glimmix, raise maxit in control."
         )
     return MixedModel(
-        call,
-        frame,
-        design,
-        mixed,
-        groups,
-        fit,
-        weights,
-        iterations,
-        converged,
-        (*frame.warnings, *warnings),
+        **vars(estimate),
+        call=call,
+        frame=frame,
+        design=design,
+        groups=groups,
+        data=observed,
+        warnings=(*frame.warnings, *warnings),
     )
 
 
-def _grouping(term: RandomTerm, frame: ModelFrame, call: ModelCall) -> Factor:
+def _grouping(term: RandomTerm, frame: ModelFrame, call: MixedCall) -> Factor:
     """The combinations of the term's variables that occur, in sorted order."""
     factors = [
         as_factor(frame.groups[node], collation=frame.scope.collation) for node in term.variables
@@ -100,42 +166,9 @@ def _grouping(term: RandomTerm, frame: ModelFrame, call: ModelCall) -> Factor:
             f'The random term (1 | {term.name}) has only the level "{levels[0]}" in '
             f"{frame.scope.table.source}, so it has no variance. Remove it, or keep more rows."
         )
-    if len(levels) == len(frame.rows) and call.scale is None:
+    if len(levels) == len(frame.rows) and call.method.scale is None:
         raise InputError(
             f"The random term (1 | {term.name}) has a level for every row, so it cannot be told "
             "from the residual. Remove it."
         )
     return Factor(np.argsort(order)[codes], levels)
-
-
-@np.errstate(all="ignore")
-def _pseudo_likelihood(
-    call: ModelCall, mixed: MixedDesign, data: Observations
-) -> tuple[LinearFit, Floats, int, bool]:
-    """Wolfinger and O'Connell (1993): fit the linearized response by REML until nothing changes."""
-    family = call.family
-    link = call.family.link
-    mu = family.start(data)
-    eta = link.link(mu)
-    last = None
-    for iteration in range(1, call.control.maxit + 1):
-        slope = link.dmu_deta(eta, mu)
-        weights = data.weights * slope**2 / family.variance(mu)
-        z = eta - data.offset + (data.y - mu) / slope
-        if not (np.isfinite(z).all() and np.isfinite(weights).all() and weights.min() > 0):
-            raise FitError(
-                f"It did not converge, but diverged at iteration {iteration}. Simplify it."
-            )
-        fit = fit_linear(mixed, z, weights, True, call.scale, last.profile.ratios if last else None)
-        if last and _change(last, fit) < call.control.epsilon:
-            return fit, weights, iteration, fit.converged
-        eta = fit.predictor(mixed) + data.offset
-        last = fit
-        mu = link.inverse(eta)
-    return fit, weights, iteration, False
-
-
-def _change(old: LinearFit, new: LinearFit) -> float:
-    """The largest relative change. A number near zero is measured against 0.001."""
-    before, after = (np.r_[fit.coefficients, fit.variances] for fit in (old, new))
-    return float((np.abs(after - before) / np.maximum(np.abs(after), 1e-3)).max())

@@ -11,7 +11,9 @@ from harness.data.values import Factor
 from harness.errors import counted, listing
 from harness.formula.deparse import label
 from harness.models.families import NegativeBinomial
+from harness.models.glm.call import GlmCall
 from harness.models.glm.model import GlmModel
+from harness.models.mixed.call import MixedCall
 from harness.models.mixed.model import MixedModel
 from harness.models.observations import Observations
 from harness.models.response import observations
@@ -120,14 +122,20 @@ def _model_problems(their_fit: StatsmodelsFit, model: GlmModel | MixedModel) -> 
             f"The family differs: {their_fit.family} with the {their_fit.link} link here, and "
             f"{family.r_name} with the {theirs[1]} link in R."
         )
-    elif isinstance(family, NegativeBinomial) and not call.estimates_theta and their_fit.theta:
+    elif (
+        isinstance(family, NegativeBinomial)
+        and isinstance(call, GlmCall)
+        and not call.estimates_theta
+        and their_fit.theta
+    ):
         gap = abs(their_fit.theta / family.theta - 1)
         if their_fit.estimates_theta or gap > TOLERANCES["glm"].relative:
             yield f"R holds theta at {family.theta:g}. {theta_advice(their_fit, family.theta)}"
     if call.tree.function == "glimmix":
         yield "glimmix fits by pseudo-likelihood, which statsmodels does not offer."
-    if call.random and their_fit.groups and their_fit.reml != call.reml:
-        yield f"R fits by {'REML' if call.reml else 'maximum likelihood'}. Use reml={call.reml}."
+    if isinstance(call, MixedCall) and their_fit.groups and their_fit.reml != call.method.reml:
+        reml = call.method.reml
+        yield f"R fits by {'REML' if reml else 'maximum likelihood'}. Use reml={reml}."
     if their_fit.cov_type != "nonrobust":
         yield f"The standard errors are of the type {their_fit.cov_type}, and R's are not robust."
 

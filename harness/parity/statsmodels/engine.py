@@ -8,7 +8,7 @@ import re
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from harness.errors import InputError
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
 from harness.models.families import NegativeBinomial
+from harness.models.fit import Fit
 from harness.models.glm.fit import GlmFit
 from harness.models.glm.model import GlmModel
 from harness.models.mixed.fit import MixedFit
@@ -38,6 +39,7 @@ _LINKS = {
 }  # fmt: skip
 _CONTRASTS = {"sum": "Sum", "helmert": "Helmert", "poly": "Poly", "SAS": "Treatment(-1)"}
 # statsmodels holds several dense copies of the design, each of eight bytes a value.
+_COMPARABLE = ("glm", "glm.nb", "lmer", "glimmix")
 _MOST_VALUES = 50_000_000
 # NegativeBinomial builds its Hessian one entry at a time, at a cost of rows × columns².
 _MOST_HESSIAN_WORK = 100_000_000
@@ -47,6 +49,16 @@ _ALTERNATIONS = 25
 def require_statsmodels() -> None:
     if not (find_spec("statsmodels") and find_spec("patsy")):
         raise InputError("statsmodels is not installed. Add it with: pip install statsmodels patsy")
+
+
+def comparable(fit: Fit) -> GlmFit | MixedFit:
+    """`fit`, if it is of a kind whose differences from statsmodels are known."""
+    if fit._model.call.tree.function not in _COMPARABLE or fit.family == "Tweedie":
+        raise Unsupported(
+            f"statsmodels is not compared on {fit.call}. It is on glm with R's own families, on "
+            "glm.nb and on lmer."
+        )
+    return cast(GlmFit | MixedFit, fit)
 
 
 def fit_with_statsmodels(reference_fit: GlmFit | MixedFit) -> Any:
@@ -181,4 +193,4 @@ def _mixed(model: MixedModel, data: Observations) -> Any:
         components = VCSpec(list(model.groups), [[group.levels] for group in groups], blocks)
         mixed = sm.MixedLM(y, design, np.zeros(len(y)), exog_vc=components)
     # The default search stalls short of a variance of 0.
-    return mixed.fit(reml=model.call.reml, method="powell", ftol=1e-12)
+    return mixed.fit(reml=model.call.method.reml, method="powell", ftol=1e-12)

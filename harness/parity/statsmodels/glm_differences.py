@@ -7,8 +7,9 @@ import numpy as np
 from harness.arrays import Floats
 from harness.errors import FitError, listing
 from harness.models.families import Family, NegativeBinomial, weighted_sum
-from harness.models.fit_warnings import POISSON_THETA, SEPARATION
+from harness.models.fit_warnings import SEPARATION
 from harness.models.glm.model import GlmModel
+from harness.models.glm.theta import POISSON_THETA
 from harness.models.irls import Estimate, irls
 from harness.models.iterates import Iterate
 from harness.models.links import EPSILON

@@ -6,10 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from harness.errors import InputError, suggestion
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
+from harness.models.fit import Fit
 from harness.parity.comparison import Comparison
-from harness.parity.statsmodels.engine import fit_with_statsmodels, require_statsmodels
+from harness.parity.statsmodels.engine import comparable, fit_with_statsmodels, require_statsmodels
 from harness.parity.statsmodels.judgement import judge
 from harness.parity.statsmodels.reading import Unsupported
 
@@ -24,14 +23,15 @@ def is_second_opinion(engine: str) -> bool:
     return second
 
 
-def second_opinion(reference_fit: GlmFit | MixedFit, with_r: Comparison) -> Comparison:
+def second_opinion(fit: Fit, with_r: Comparison) -> Comparison:
     """Raises `Unsupported` if statsmodels cannot fit the model."""
     if with_r.values.empty:
         return with_r
+    reference_fit = comparable(fit)
     return judge(fit_with_statsmodels(reference_fit), reference_fit, with_r)
 
 
-def second_opinions(fits: Mapping[str, GlmFit | MixedFit], study: Comparison) -> Comparison:
+def second_opinions(fits: Mapping[str, Fit], study: Comparison) -> Comparison:
     """`fits` are keyed as the stages of `study` begin. Those that cannot be refitted are noted."""
     opinions = {}
     skipped = []

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.arrays import Floats
 from harness.data.numbers import format_number, format_numbers, round_decimals
 from harness.printout.rounding import coefficient_decimals, statistic_decimals, zap_decimals
-from harness.printout.writer.grid import format_matrix
+from harness.printout.writer.grid import format_matrix, format_named
 
 LEGEND = ["---", "Signif. codes:  0 ‘***’ 0.001 ‘**’ 0.01 ‘*’ 0.05 ‘.’ 0.1 ‘ ’ 1"]
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
@@ -83,3 +83,10 @@ def format_deviance_table(heading: Sequence[str], table: pd.DataFrame) -> str:
                 shown = zap_small(numbers, digits)
             columns.append(format_numbers(shown, digits, missing="NA"))
     return "\n".join([*heading, *_lay_out(table, columns, digits, [""] * len(table))])
+
+
+def format_quartiles(residuals: Floats, zap: bool) -> list[str]:
+    """With `zap`, they are first rounded to five digits of the largest."""
+    quartiles = np.quantile(residuals, np.linspace(0, 1, 5))
+    cells = format_numbers(zap_small(quartiles, 5) if zap else quartiles, 4)
+    return format_named(["Min", "1Q", "Median", "3Q", "Max"], cells, gap=1)

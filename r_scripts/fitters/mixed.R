@@ -5,19 +5,6 @@ tight_control <- function(...) {
                     calc.derivs = FALSE, ...)
 }
 
-mixed_reference <- function(call, table, data_name, collation, methods, reorderings, stamp) {
-  use_collation(collation)
-  where <- call_environment(read_data(table), data_name)
-  where <- list2env(list(lmer = lmer_tables, glimmix = glimmix_tables), parent = where)
-  call <- parse_one(call)
-  if (is.call(call[[1]])) call[[1]] <- call[[1]][[3]]  # lme4::lmer
-  result <- with_warnings(suppressMessages(eval(call, where)))
-  c(stamp,
-    list(made_by = describe_r(c("lme4", "jsonlite")), reorderings = 0,
-         warnings = I(result$warnings), texts = setNames(list(), character()),
-         tables = pack_tables(result$value, list())))
-}
-
 lmer_tables <- function(...) {
   call <- sys.call()
   call[[1]] <- quote(lme4::lmer)
@@ -97,3 +84,14 @@ weighted_lmer <- function(parts, scale) {
   fit <- lme4::mkMerMod(state, c(best, conv = 0), parts$reTrms, parts$fr, quote(lmer()))
   list(fit = fit, criterion = best$fval, scale = if (is.null(scale)) squares() / df else scale)
 }
+
+FITTERS$lmer <- FITTERS$glimmix <- list(
+  packages = "lme4",
+  fit = function(call, where) {
+    if (is.call(call[[1]])) call[[1]] <- call[[1]][[3]]  # lme4::lmer
+    fitters <- list2env(list(lmer = lmer_tables, glimmix = glimmix_tables), parent = where)
+    suppressMessages(eval(call, fitters))
+  },
+  tables = function(fit, methods, where) fit,
+  texts = function(fit, methods) list(),
+  reorders = FALSE)

@@ -6,9 +6,12 @@ least squares (Higham 2002, Accuracy and Stability of Numerical Algorithms, chap
 column by column so that no covariate's unit matters.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,15 +19,17 @@ from harness.arrays import Floats
 from harness.errors import FitError
 from harness.formula.vectors import sample_quantiles
 from harness.models.families import Family
-from harness.models.glm.fit import GlmFit
+from harness.models.fit import RoundingBounds
 from harness.models.glm.model import GlmModel
 from harness.models.glm.residuals import residuals
+from harness.models.glm.tables import QUARTILES
 from harness.models.irls import Problem, irls
 from harness.models.iterates import Iterate
 from harness.models.links import EPSILON
-from harness.parity.quantities import QUARTILES
 
-Noise = dict[tuple[str, str], float]
+if TYPE_CHECKING:
+    from harness.models.glm.fit import GlmFit
+
 
 # The relative error allowed in each input of R's last step. At EPSILON itself, the bounds just
 # cover the gaps in thousands of printouts from r_scripts/printouts.R.
@@ -36,14 +41,9 @@ _IMPOSSIBLE = 1e-8
 _BLOCK = 10_000
 _LIKELIHOODS = ("aic", "bic", "log_likelihood", "2 x log-likelihood")
 
-DIVERGES = (
-    "Our iteration diverges, and rounding error then decides its path, so R's numbers cannot be "
-    "checked. Check the offset's scale, or give start, and compare again."
-)
-
 
 @np.errstate(all="ignore")
-def rounding_noise(fit: GlmFit, rs_theta: float) -> Noise:
+def rounding_noise(fit: GlmFit, rs_theta: float) -> RoundingBounds:
     """By row and column, as in a comparison's values. Infinite noise leaves a number free."""
     model = fit._model
     estimates, predictors, error_shares = _solve_noise(model)
@@ -135,7 +135,7 @@ def _unit_deviance_noise(model: GlmModel) -> Floats:
     return _ERROR * data.weights * (1 + counts)
 
 
-def _coefficient_noise(fit: GlmFit, estimates: Floats, error_shares: Floats) -> Noise:
+def _coefficient_noise(fit: GlmFit, estimates: Floats, error_shares: Floats) -> RoundingBounds:
     noise = {}
     kept = fit.coefficients.iloc[fit._model.estimate.solution.kept]
     for row, drift, share in zip(kept.itertuples(), estimates, error_shares, strict=True):
@@ -148,7 +148,7 @@ def _coefficient_noise(fit: GlmFit, estimates: Floats, error_shares: Floats) -> 
     return noise
 
 
-def _footer_noise(model: GlmModel, predictors: Floats, rs_theta: float) -> Noise:
+def _footer_noise(model: GlmModel, predictors: Floats, rs_theta: float) -> RoundingBounds:
     unit_deviances = _unit_deviance_noise(model)
     values = residuals(model, "deviance")
     # A residual is the root of a unit deviance, so one near zero keeps only half its digits.

@@ -1,16 +1,20 @@
-"""A fit's numbers, in the tables that `r_scripts/fit.R` makes of R's."""
+"""A fit's numbers, in the tables that `r_scripts/fitters/glm.R` makes of R's."""
+
+from __future__ import annotations
 
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from harness.data.table import Table
 from harness.errors import HarnessWarning
 from harness.formula.vectors import sample_quantiles
+from harness.models.fit import with_r_names
 from harness.models.glm.deviance_tables import DevianceTable
-from harness.models.glm.fit import GlmFit
-from harness.models.mixed.fit import MixedFit
+
+if TYPE_CHECKING:
+    from harness.models.glm.fit import GlmFit
 
 QUARTILES = tuple(f"deviance residual {name}" for name in ("min", "1Q", "median", "3Q", "max"))
 
@@ -35,21 +39,8 @@ def fit_tables(fit: GlmFit) -> dict[str, pd.DataFrame]:
     }
 
 
-def mixed_tables(fit: MixedFit) -> dict[str, pd.DataFrame]:
-    """lme4 gives no p-values, so none are compared."""
-    groups = sorted(fit.levels)
-    counts = {"n": fit.n, "n_missing": fit.n_missing, "rank": fit.rank}
-    values = {
-        "counts": counts | {name: fit.levels[name] for name in groups},
-        "variances": {name: fit.variances[name] for name in (*groups, "Residual")},
-        "statistics": {"deviance": fit.deviance, "aic": fit.aic},
-    }
-    tables = {name: pd.DataFrame({"value": found}) for name, found in values.items()}
-    return {"coefficients": fit.coefficients.drop(columns="p_value"), **tables}
-
-
-def method_tables(fit: GlmFit, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Everything else that a fit offers. Rows of zero weight are left out, as R leaves them."""
+def row_tables(fit: GlmFit, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The covariance, and all that is by row. As in R, rows of zero weight are left out."""
     model = fit._model
     weighted = model.frame.rows[model.problem.data.weights > 0]
     used = data[data.index.isin(model.frame.scope.table.data.index[weighted])]
@@ -62,10 +53,9 @@ def method_tables(fit: GlmFit, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
     rows = pd.concat([pd.DataFrame(by_row), _predictions(fit, None)], axis=1)
     return {
         "vcov": fit.vcov(),
-        "rows": _with_r_names(rows.loc[used.index]),
-        "partial": _with_r_names(fit.residuals("partial").loc[used.index]),
-        "new_rows": _with_r_names(_predictions(fit, used.iloc[::3])),
-        **{name: tests.table for name, tests in deviance_tables(fit).items()},
+        "rows": with_r_names(rows.loc[used.index]),
+        "partial": with_r_names(fit.residuals("partial").loc[used.index]),
+        "new_rows": with_r_names(_predictions(fit, used.iloc[::3])),
     }
 
 
@@ -88,7 +78,3 @@ def _predictions(fit: GlmFit, newdata: pd.DataFrame | None) -> pd.DataFrame:
             for kind in ("link", "response")
         ]
     return pd.concat(both, axis=1)
-
-
-def _with_r_names(table: pd.DataFrame) -> pd.DataFrame:
-    return table.set_axis(Table(table).row_names(np.arange(len(table))))

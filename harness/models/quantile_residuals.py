@@ -18,23 +18,27 @@ _FAR = 0.999
 _Tail = Callable[..., Floats]
 
 
-def normal(y: Floats, mu: Floats, variance: float) -> Floats:
+def normal(y: Floats, mu: Floats, variance: Floats | float) -> Floats:
     return (y - mu) / np.sqrt(variance)
 
 
-def gamma(y: Floats, mu: Floats, dispersion: float) -> Floats:
+def gamma(y: Floats, mu: Floats, dispersion: Floats | float) -> Floats:
     shape = 1 / dispersion
     x = y / (mu * dispersion)
-    below = special.gammainc(shape, x)
-    return np.where(below > _FAR, -_quantile(special.gammaincc(shape, x)), _quantile(below))
+    return from_tails(special.gammainc(shape, x), special.gammaincc(shape, x))
+
+
+def from_tails(below: Floats, above: Floats) -> Floats:
+    """The normal quantile of `below`, which is 1 - `above`."""
+    return np.where(below > _FAR, -_quantile(above), _quantile(below))
 
 
 def poisson(y: Floats, mu: Floats, uniform: Floats) -> Floats:
-    return _randomized(special.pdtr, special.pdtrc, uniform, y, mu)
+    return randomized(special.pdtr, special.pdtrc, uniform, y, mu)
 
 
 def negative_binomial(y: Floats, mu: Floats, theta: float, uniform: Floats) -> Floats:
-    return _randomized(
+    return randomized(
         lambda k, mean: special.betainc(theta, k + 1, theta / (theta + mean)),
         lambda k, mean: special.betainc(k + 1, theta, mean / (theta + mean)),
         uniform,
@@ -44,7 +48,7 @@ def negative_binomial(y: Floats, mu: Floats, theta: float, uniform: Floats) -> F
 
 
 def binomial(successes: Floats, trials: Floats, p: Floats, uniform: Floats) -> Floats:
-    return _randomized(
+    return randomized(
         lambda k, n, p: np.where(k < n, special.betainc(np.maximum(n - k, 1), k + 1, 1 - p), 1),
         lambda k, n, p: np.where(k < n, special.betainc(k + 1, np.maximum(n - k, 1), p), 0),
         uniform,
@@ -54,7 +58,9 @@ def binomial(successes: Floats, trials: Floats, p: Floats, uniform: Floats) -> F
     )
 
 
-def _randomized(at_most: _Tail, above: _Tail, u: Floats, y: Floats, *parameters: Floats) -> Floats:
+def randomized(at_most: _Tail, above: _Tail, u: Floats, y: Floats, *parameters: Floats) -> Floats:
+    """From the two tails of a count's distribution, which take a count and the `parameters`."""
+
     def between(tail: _Tail, before_zero: float, u: Floats, y: Floats, *given: Floats) -> Floats:
         previous = np.where(y > 0, tail(np.maximum(y - 1, 0), *given), before_zero)
         return (1 - u) * previous + u * tail(y, *given)

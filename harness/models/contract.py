@@ -1,0 +1,188 @@
+"""What every fitted model gives to the index, the bootstrap, catch and diagnostics.
+
+Nothing downstream tests a model's class. It asks for what is defined here.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from scipy import sparse
+
+from harness.arrays import Flags, Floats, Integers
+from harness.data.values import Factor
+from harness.errors import FitError
+from harness.formula.design import Design
+from harness.formula.frame import ModelFrame
+from harness.formula.random_terms import RandomTerm
+from harness.models.call import ModelCall
+from harness.models.estimability import RowSpace
+from harness.models.links import Link
+from harness.models.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPredictor:
+    """η = X β + offset, with X from `design`. `kept` are the columns that are not aliased.
+
+    `name` tells a model's several predictors apart, and is empty for an only one. `link` is the
+    name of its link. `scales_mean` says that the mean is proportional to exp(η).
+    """
+
+    name: str
+    frame: ModelFrame
+    design: Design
+    kept: Integers
+    row_space: RowSpace
+    link: str
+    scales_mean: bool
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """The kept columns, with a row for each cell."""
+        return self.design.matrix[:, self.kept]
+
+    def qualified(self, name: str) -> str:
+        """A coefficient's or a term's name within the whole model, as in `zero_area`."""
+        return f"{self.name}_{name}" if self.name else name
+
+
+class Mean(Protocol):
+    """The mean of the response, from each linear predictor and one further `shape` parameter."""
+
+    def __call__(self, etas: Sequence[Floats], shape: Floats | float) -> Floats: ...
+
+    def derivatives(self, etas: Sequence[Floats], shape: float) -> list[Floats]:
+        """By each linear predictor and then, if the model has one, by the shape."""
+        ...
+
+
+@dataclass(frozen=True)
+class InverseLink:
+    """The mean of a model with one linear predictor."""
+
+    link: Link
+
+    def __call__(self, etas: Sequence[Floats], shape: Floats | float) -> Floats:
+        return self.link.inverse(etas[0])
+
+    def derivatives(self, etas: Sequence[Floats], shape: float) -> list[Floats]:
+        return [self.link.dmu_deta(etas[0], self(etas, shape))]
+
+
+@dataclass(frozen=True, eq=False)
+class PredictorEstimate:
+    """One linear predictor's `coefficients`, on the columns that the original fit kept.
+
+    `variances` gives that of x β for each of some rows x. A resample that may have lost a column
+    has a `row_space`. `at_limit` marks the model's rows whose predictor runs to infinity.
+    """
+
+    coefficients: Floats
+    variances: Callable[[sparse.csr_array], Floats]
+    row_space: RowSpace | None = None
+    at_limit: Flags | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The estimates from the data, or from one resample of them.
+
+    `dispersion` is a normal model's residual variance. `error_df` gives the degrees of freedom for
+    a term, numbered as in `Design.assign`.
+    """
+
+    mean: Mean
+    predictors: Sequence[PredictorEstimate]
+    shape: float = math.nan
+    dispersion: float = math.nan
+    error_df: Callable[[int], float] = lambda term: math.inf
+
+
+class Refitter(Protocol):
+    """Refits one design to resamples. It holds arrays and no table, and can be sent to a worker."""
+
+    def to(self, counts: Floats) -> Sequence[Parameters | FitError | None]:
+        """The outcome for each resample; None where it has no row.
+
+        `counts` has a row for each resample, with how often each of the model's rows was drawn. For
+        a response of events and failures, a third axis has the drawn numbers of those two.
+        """
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffect:
+    """A random term, each row's level of it, and each level's predicted intercept."""
+
+    term: RandomTerm
+    group: Factor
+    intercepts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CaseInfluence:
+    """Each row's standardized deviance residual, leverage and Cook's distance."""
+
+    residuals: Floats
+    leverage: Floats
+    cooks_distance: Floats
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The maximized log-likelihood, for comparing models of the same response."""
+
+    value: float
+    n_parameters: int
+
+
+class FittedModel(ABC):
+    """A fitted model with its working parts. A `Fit` is its public face.
+
+    `frame` gives its rows and its response.
+    """
+
+    call: ModelCall
+    frame: ModelFrame
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def linear_predictors(self) -> Sequence[LinearPredictor]: ...
+
+    @property
+    @abstractmethod
+    def observations(self) -> Observations: ...
+
+    @property
+    @abstractmethod
+    def fitted_means(self) -> Floats:
+        """For each row, given any random effects."""
+
+    @abstractmethod
+    def parameters(self) -> Parameters: ...
+
+    @abstractmethod
+    def covariance_root(self) -> Floats:
+        """R, such that R R' is the joint covariance of all kept coefficients and then any shape."""
+
+    @abstractmethod
+    def refitter(self) -> Refitter: ...
+
+    @abstractmethod
+    def likelihood(self) -> Likelihood:
+        """Its value is NaN for a model that has none."""
+
+    @abstractmethod
+    def quantile_residuals(self, uniform: Floats) -> Floats | None:
+        """From the distribution function, and a uniform number for each row. None without one."""
+
+    def case_influence(self) -> CaseInfluence | None:
+        """None where leverage is not defined."""
+        return None
+
+    def random_effects(self) -> Sequence[RandomEffect]:
+        return ()

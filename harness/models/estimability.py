@@ -1,0 +1,49 @@
+"""Which linear functions the data determine (Searle 1971, Linear Models, section 5.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Flags, Floats
+from harness.models.algebra.householder import row_blocks
+from harness.models.algebra.least_squares import LeastSquares
+
+_ALIAS_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class RowSpace:
+    """That of the rows of `matrix` whose `weights` are above zero. Its dimension is `rank`."""
+
+    matrix: sparse.csr_array
+    weights: Floats
+    rank: int
+
+    def holds(self, rows: sparse.csr_array) -> Flags:
+        """Whether each row's prediction is the same whichever aliased columns are dropped."""
+        if self.rank == self.matrix.shape[1]:
+            return np.ones(rows.shape[0], dtype=bool)
+        return _in_span(self.matrix, (self.weights > 0).astype(float), rows)
+
+
+def _in_span(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) -> Flags:
+    """Whether each row is a combination of the rows of `matrix` where `present` is 1."""
+    # In the data each aliased column is a combination of the kept ones, and a row must agree with
+    # it. Equal weights find those combinations more exactly than a fit's own would.
+    solution = LeastSquares(matrix).solve(present, 0 * present, _ALIAS_TOLERANCE)
+    aliased = np.setdiff1d(np.arange(matrix.shape[1]), solution.kept)
+    basis = matrix[:, solution.kept]
+    targets = matrix[:, aliased]
+    inverse = solution.inverse_root
+    combinations = np.zeros((len(solution.kept), len(aliased)))
+    for _ in range(2):
+        gradient = np.zeros_like(combinations)
+        for cells in row_blocks(*targets.shape):
+            misfit = targets[cells].toarray() - basis[cells] @ combinations
+            gradient += basis[cells].T @ (misfit * present[cells, None])
+        combinations += inverse @ (inverse.T @ gradient)
+    kept = rows[:, solution.kept]
+    dropped = rows[:, aliased].toarray()
+    size = np.abs(dropped) + abs(kept) @ np.abs(combinations) + np.abs(combinations).max(initial=0)
+    return (np.abs(dropped - kept @ combinations) <= 1e-8 * size).all(axis=1)

@@ -1,0 +1,68 @@
+"""The table of fitters, and the way from a call's text to its fit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from harness.errors import FormulaError, suggestion
+from harness.formula.deparse import label
+from harness.formula.parser import parse
+from harness.formula.syntax import Call
+from harness.models.call import Arguments, ModelCall
+from harness.models.fit import Fit
+from harness.models.fitter import Fitter
+from harness.models.glm.fitter import GLM, GLM_NB
+from harness.models.linear.fitter import LM
+from harness.models.mixed.fitter import GLIMMIX, LMER
+from harness.models.two_part.fitter import HURDLE, ZEROINFL
+
+FITTERS = {
+    fitter.function: fitter
+    for fitter in (
+        GLM,
+        GLM_NB,
+        LM,
+        LMER,
+        GLIMMIX,
+        ZEROINFL,
+        HURDLE,
+    )
+}
+_ADVICE = {
+    "glmer": "glimmix() takes the same formula, but fits by pseudo-likelihood, as SAS does.",
+}
+# What may stand around a call, with its number of operands.
+_WRAPPERS = (("<-", 2), ("summary", 1), ("(", 1))
+
+
+def parse_call(text: str) -> ModelCall:
+    """Read a model call, also behind `fit <-` or inside `summary()`."""
+    node = parse(text)
+    while isinstance(node, Call) and (node.function, len(node.operands)) in _WRAPPERS:
+        node = node.operands[-1]
+    if not isinstance(node, Call) or node.function == "~":
+        raise FormulaError(
+            f"{label(node)} is not a model call. Write it as glm(catch ~ year, family = poisson)."
+        )
+    return check_call(node)
+
+
+def check_call(call: Call) -> ModelCall:
+    fitter = FITTERS.get(call.function)
+    if fitter is None or call.package not in (None, fitter.package):
+        advice = _ADVICE.get(call.function) or suggestion(call.function, FITTERS)
+        raise FormulaError(
+            f"{label(replace(call, arguments=()))} is not a supported model. {advice}"
+        )
+    return fitter.read(Arguments.of(call, fitter.parameters, fitter.ignored))
+
+
+def fitter_of(call: ModelCall) -> Fitter:
+    return FITTERS[call.tree.function]
+
+
+def fit_checked(
+    call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
+) -> Fit:
+    """With `respell` false, the call can name a column only as the table spells it."""
+    return fitter_of(call).fit(call, call.scope(data, collation, respell))

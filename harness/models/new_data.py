@@ -1,0 +1,78 @@
+"""A fit's design on new data, for `predict`."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from harness.arrays import Floats, Integers
+from harness.data import values
+from harness.data.values import Factor, Numeric
+from harness.errors import HarnessWarning, InputError, counted, suggestion
+from harness.formula.deparse import label
+from harness.formula.design import Design, build_design
+from harness.formula.evaluate import Scope
+from harness.formula.frame import ModelFrame, offset_nodes
+from harness.formula.syntax import Node
+from harness.models.call import ModelCall
+from harness.models.contract import LinearPredictor
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """The design and offset of the complete `rows` of new data."""
+
+    design: Design
+    offset: Floats
+    rows: Integers
+
+
+def new_rows(call: ModelCall, frame: ModelFrame, data: pd.DataFrame) -> NewRows:
+    """Evaluate the predictors on `data`, with the fit's levels, contrasts and bases."""
+    source = replace(call.source, condition=None)
+    scope = source.scope(data, frame.scope.collation, call.respells(data))
+    predictors = {
+        i: _like(fitted, frame.terms.variables[i], scope) for i, fitted in frame.predictors.items()
+    }
+    offset = np.zeros(len(data))
+    for node in offset_nodes(frame.spec, frame.terms):
+        value = scope.column(node)
+        with scope.explaining(node):
+            offset = offset + values.vector(value)
+    missing = np.any(
+        [np.isnan(offset), *(value.missing() for value in predictors.values())], axis=0
+    )
+    rows = np.flatnonzero(~missing)
+    complete = {i: value.take(rows) for i, value in predictors.items()}
+    return NewRows(build_design(frame.terms, complete, len(rows)), offset[rows], rows)
+
+
+def _like(fitted: Numeric | Factor, node: Node, scope: Scope) -> Numeric | Factor:
+    if isinstance(fitted, Numeric):
+        value = scope.check_length(node, scope.evaluate(node, fitted.learned))
+        with scope.explaining(node):
+            return values.numeric(value)
+    words = values.as_text(scope.column(node))
+    codes = words.recoded(fitted.levels)
+    if len(unknown := np.flatnonzero((codes < 0) & ~words.missing())):
+        level = words.levels[words.codes[unknown[0]]]
+        raise InputError(
+            f'{scope.table.place(unknown[0])}: {label(node)} is "{level}", a level that the fit '
+            f"has not seen ({counted(len(unknown), 'row')} in all). "
+            + suggestion(level, fitted.levels)
+        )
+    return replace(fitted, codes=codes)
+
+
+def warn_if_arbitrary(predictor: LinearPredictor, new: NewRows) -> None:
+    determined = predictor.row_space.holds(new.design.matrix)
+    arbitrary = new.rows[~determined[new.design.cells]]
+    if len(arbitrary):
+        warnings.warn(
+            f"The data do not determine the prediction for {counted(len(arbitrary), 'row')} of "
+            f"newdata (the first is at position {arbitrary[0]}). As in R, aliased coefficients "
+            "count as 0 there.",
+            HarnessWarning,
+            stacklevel=3,
+        )
