@@ -226,3 +226,10 @@ def test_a_column_that_the_sets_never_vary_tells_no_fleets_apart(study):
     effort = {"year": [1], "fleet": "A", "gear": "new", "hooks": 1}
     found = analyse(study, boats("AB", "ab").assign(gear="old"), effort, model, by="fleet")
     assert_close(found.catch["number"], [2.5, 2.5])
+
+
+def test_a_cell_without_sets_has_no_nominal_rate_though_the_model_has_one(study):
+    effort = {"year": [2], "area": "S", "hooks": 1}
+    model = POISSON | {"formula": f"{YEAR} + area"}
+    found = analyse(study, FLEETS[:3], effort, model, rate="nominal", strata="area", fallback=True)
+    assert found.catch[["number", "flag"]].to_numpy().tolist() == [[4, "annual mean"]]

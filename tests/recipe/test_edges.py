@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from harness.errors import InputError
-from tests.recipe.study import POISSON, YEAR, as_list, assert_close, table
+from tests.recipe.study import POISSON, YEAR, YEAR_BY_AREA, as_list, assert_close, table
 from tests.recipe.test_model_glimmix import glimmix
 
 AREA = {"step": "area", "name": "a", "latitude": "y", "longitude": "x", "boxes": [{"name": "A"}]}
@@ -91,3 +91,22 @@ def test_los_correlation_does_not_depend_on_the_unit_of_effort(study):
         for hooks in (0.01, 100)
     ]
     assert_close(*cvs)
+
+
+# Each year lacks an area that the other has.
+PATCHY = pd.DataFrame({"year": [1] * 4 + [2] * 4, "area": [*"NNSSNNWW"], "catch": range(1, 9)})
+
+
+def test_an_index_may_have_no_estimable_year(study):
+    index = study.index(PATCHY.assign(hooks=1), model=POISSON | {"formula": YEAR_BY_AREA})
+    assert list(index["flag"]) == ["not estimable"] * 2
+
+
+def test_one_estimable_year_has_no_correlation_between_the_parts(study):
+    sets = PATCHY[:6].assign(hooks=1)
+    sets = pd.concat([sets, sets.assign(catch=0)])
+    errors = [
+        glimmix(study, sets, "factor(year) * area", {"variance": form}).index["se"][0]
+        for form in ("correlated", "independent")
+    ]
+    assert errors[0] == pytest.approx(errors[1])

@@ -9,7 +9,6 @@ import pytest
 from harness.errors import InputError
 from tests.recipe.study import POISSON, assert_close
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 # Log effort is u, and log CPUE is the error. An offset a u + b w has the slope a on log effort, the
 # correlation a / √(a² + b²), and the reverse slope a / (a² + b²).
 SETS = pd.DataFrame(
@@ -70,7 +69,6 @@ def test_an_offset_that_holds_effort_and_more_is_refused(study, a, b, ancestry):
         (0.45, 1, "unrelated", False),
         (0.6, 1.8, "unrelated", True),
         (0.6, 2, "unrelated", False),
-        (0, 0, "unrelated", False),
         (0.45, 0.3, "from effort and more", False),
         (0.2, 0.65, "a part of effort", False),
     ],
@@ -79,6 +77,13 @@ def test_any_other_offset_stays(study, a, b, ancestry, warned):
     result = run(study, a, b, ancestry)
     assert_close(residual_variance(result), 1 + (a**2 + b**2) / 4)
     assert any("rises with hooks" in text for text in result.warnings) == warned
+
+
+def test_a_constant_offset_has_no_correlation_to_judge(study):
+    with np.errstate(invalid="raise"):
+        result = run(study, 0, 0)
+    assert_close(residual_variance(result), 1)
+    assert not any("hooks" in text for text in result.warnings)
 
 
 def test_a_binomial_part_may_have_any_offset(study):

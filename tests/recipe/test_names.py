@@ -1,5 +1,7 @@
 """How a recipe finds its columns and files. The sets are made up."""
 
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -39,6 +41,7 @@ STEPS = [
 USES = [
     *({"prepare": [step, {"step": "keep", "where": "TRUE"}]} for step in STEPS),
     {"data": {"vessel": "x"}},
+    {"model": GAMMA | {"formula": "~ factor(year)"}},
     {"model": POISSON | {"formula": WITH_X}},
     {"model": POISSON | {"subset": "x > 1"}},
     *({"model": GAMMA | {part: WITH_X}} for part in ("binomial", "positive")),
@@ -107,6 +110,11 @@ def test_two_spellings_of_a_group_are_warned_of(study, tables):
     assert warnings[0].startswith("port has levels that differ only by case")
 
 
+def test_the_name_of_a_column_is_not_read_as_r_text(study):
+    index = study.index(SETS.rename(columns={"X": "Sub area"}), index={"area": "sub area"})
+    assert_close(index["index"], [2, 6])
+
+
 def test_a_formula_needs_no_tilde(study):
     model = POISSON | {"formula": YEAR.removeprefix("~")}
     assert_close(study.index(SETS, model=model)["index"], [2, 6])
@@ -114,8 +122,8 @@ def test_a_formula_needs_no_tilde(study):
 
 @pytest.mark.parametrize("kind", ["delta-gamma", "delta-glimmix"])
 def test_a_name_with_a_space_is_not_taken_for_one_with_a_dot(study, kind):
-    sets = SETS.assign(**{"a b": SETS["y"], "a.b": SETS["X"]})
-    result = study.run(sets, model={"type": kind, "formula": "~ factor(year) + a.b"})
+    sets = SETS.assign(**{"a b": [1, 2, 1, 2, 1, 1, 1, 1], "a.b": SETS["X"]})
+    result = study.run(sets, model={"type": kind, "formula": "~ factor(year) + `a b` + a.b"})
     slope = result.stages["main/positive/coefficients"].loc["a.b", "estimate"]
     assert slope == pytest.approx(0, abs=1e-6)
 
@@ -152,6 +160,10 @@ def test_one_workbook_is_read_at_one_sheet(study):
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
+        (
+            {"model": POISSON | {"by": "x", "groups": {"1": {"formla": YEAR}}}},
+            "Did you mean formula",
+        ),
         ({"variants": {"v": {"index": 3}}}, "variants v, index: "),
         ({"model": POISSON | {"formula": f"{YEAR} + (1 | x)"}}, "a random term needs type"),
     ],
@@ -159,3 +171,16 @@ def test_one_workbook_is_read_at_one_sheet(study):
 def test_what_a_recipe_cannot_mean(study, tables, expected):
     with pytest.raises(InputError, match=expected):
         study.run(SETS, **tables)
+
+
+def test_an_infinite_setting_is_refused(study):
+    recipe = study.recipe(data={"per": 1234})
+    recipe.write_text(recipe.read_text("utf-8").replace("1234", "inf"), "utf-8")
+    with pytest.raises(InputError, match="data per: the value should be a finite number"):
+        harness.run(recipe, SETS)
+
+
+def test_a_recipe_in_utf_8_gives_no_warning(study):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", harness.HarnessWarning)
+        assert harness.run(study.recipe(title="São Tomé"), SETS).title == "São Tomé"
