@@ -110,3 +110,14 @@ def test_one_estimable_year_has_no_correlation_between_the_parts(study):
         for form in ("correlated", "independent")
     ]
     assert errors[0] == pytest.approx(errors[1])
+
+
+def test_replicates_of_a_model_with_more_cells_than_coefficients(study):
+    """Each stratum has equal sets, so every resample is the same table, fitted as independent."""
+    catches = np.array([[1, 9], [4, 2], [3, 20]])
+    sets = pd.DataFrame({"year": [1, 1, 2, 2, 3, 3], "area": [*"NS"] * 3, "catch": catches.ravel()})
+    keys = {"method": "bootstrap", "replicates": 5, "strata": ["year", "area"]}
+    model = POISSON | {"formula": f"{YEAR} + area"}
+    index = study.index(pd.concat([sets, sets]).assign(hooks=1), model=model, uncertainty=keys)
+    expected = catches.sum(axis=1) / catches.sum() * np.sqrt(catches.sum(axis=0).prod())
+    assert_close(index["bootstrap_mean"], expected)

@@ -342,3 +342,77 @@ def test_histograms_of_residuals_and_of_cooks_distance():
     assert_close(found["from"], 10 ** np.array([-9, -2.75, 0.25]))
     assert_close(found["to"], found["from"] * 10**0.25)
     assert list(found["n"]) == [1, 2, 1]
+
+
+@pytest.mark.parametrize("position", [{"lon": 360.5}, {"lat": "35N"}])
+def test_positions_that_are_not_degrees_give_no_map(position):
+    found = cells_of(Table(CELLS[:3].assign(**position)), COLUMNS, ROLES)
+    assert "are not in decimal degrees" in found
+
+
+@pytest.mark.parametrize("vessel", ["mmsi", "船名"])
+def test_more_of_the_usual_names(tmp_path, vessel):
+    found = roles(tmp_path, [vessel, "緯度", "lon"])
+    assert (found.vessel, found.latitude, found.longitude) == (vessel, "緯度", "lon")
+
+
+@pytest.mark.parametrize("name", ["trip", "station", "yr"])
+def test_a_reporting_rate_by_something_else_names_no_vessel(tmp_path, name):
+    steps = [{"step": "reporting_rate", "by": name, "at_least": 0}]
+    assert roles(tmp_path, [name], prepare=steps).vessel is None
+
+
+def ranked(folder, terms):
+    """Boats 0 to 2 are the weaker, but fish mostly in the good year, and boat 0 most of all."""
+    rows = [
+        {"year": year, "boat": f"b{boat}", "hooks": 1, "x": 1, "catch": catch}
+        for boat in range(6)
+        for year, catch in ((1, 1 + boat), (2, 1000 * (1 + boat)))
+        for _ in range(3 if (boat < 3) == (year == 2) else 1)
+        for _ in range(9 if boat == 0 else 1)
+    ]
+    model = {"type": "poisson", "formula": f"~ factor(year) + {terms} + offset(log(hooks))"}
+    sets = pd.DataFrame(rows)
+    fit = Study(folder).run(sets, model=model).analyses["main"].fits["count"]
+    pools = fitted_rows(fit, "year", ["boat"]).variables[0].codes
+    return list(pd.Series(pools).groupby(sets["boat"]).first())
+
+
+def test_vessels_are_pooled_by_their_effect_or_else_by_their_mean_prediction(tmp_path):
+    assert ranked(tmp_path, "boat") == [0, 0, 0, 1, 1, 1]
+    assert ranked(tmp_path, "boat:x") == [1, 1, 1, 0, 0, 0]
+
+
+def test_a_class_of_three_sets_has_its_effect_and_its_shares_shown(tmp_path):
+    rows = fitted(
+        tmp_path, TWO_YEARS.assign(area=[*"NNSWNSSW"]), "delta-gamma", "+ area", "positive"
+    )
+    found = influence_of(rows.terms[0], rows, np.arange(2))
+    assert list(found.effects["class"]) == ["N", "S"]
+    assert list(found.sets["share"]) == [0.5, 0.25, 0.25, 0.5]
+
+
+def test_a_set_that_is_alone_in_its_year_has_no_residual(tmp_path):
+    found = residuals_for(tmp_path, "poisson", "count", TWO_YEARS[:5])
+    assert np.isnan([found.deviance[4], found.cooks[4]]).all()
+    assert list(residuals.qq(found)) == ["normal", "quantile", "deviance"]
+
+
+def test_a_cells_residual_is_that_of_its_count_of_positive_sets(tmp_path):
+    sets = TWO_YEARS.assign(catch=[0, 0, 3, 13, 0, 6, 9, 25])
+    model = {"type": "delta-glimmix", "formula": "~ factor(year)", "trials": "cell", "scale": 1}
+    fit = Study(tmp_path).run(sets, model=model).analyses["main"].fits["binomial"]
+    shares = stats.norm.cdf(residuals.residuals_of(fitted_rows(fit, "year", ()), 1).quantile)
+    law = stats.binom(4, [0.5, 0.75])
+    assert ((law.cdf([1, 2]) < shares) & (shares < law.cdf([2, 3]))).all()
+
+
+def test_the_bins_of_cooks_distance_span_the_values_and_no_more():
+    found = residuals.cooks_distribution(np.array([0.02, 0.15]))
+    assert_close(found["from"], 10 ** np.array([-1.75, -1.5, -1.25, -1]))
+    assert list(residuals.cooks_distribution(np.array([0.02, 0.5]))["n"]) == [1, 0, 0, 0, 0, 1]
+
+
+def test_only_lengths_that_occur_are_counted():
+    keys = pd.DataFrame({"year": "1", "class": [*"FFF"]}, dtype="category")
+    assert list(totals.length_tables(np.array([100, 100, 130.0]), keys)[1]["n"]) == [2, 1]
