@@ -90,6 +90,10 @@ def test_one_positive_set_gives_a_mean_but_no_variance():
     assert not any(failed)
 
 
+def test_one_positive_set_in_each_year_leaves_no_variance_either():
+    assert np.isnan(replicates([1, 0, 0, 1] * 3)[0]).all()
+
+
 def test_theta_is_estimated_anew():
     # With unequal effort, a year's rate depends on theta.
     sets = SETS.assign(hooks=[1, 2, 3, 4] * 3)

@@ -233,3 +233,8 @@ def test_a_cell_without_sets_has_no_nominal_rate_though_the_model_has_one(study)
     model = POISSON | {"formula": f"{YEAR} + area"}
     found = analyse(study, FLEETS[:3], effort, model, rate="nominal", strata="area", fallback=True)
     assert found.catch[["number", "flag"]].to_numpy().tolist() == [[4, "annual mean"]]
+
+
+def test_a_predicted_rate_needs_every_predictor_in_every_row(study):
+    with pytest.raises(InputError, match=r"effort\.csv, row 2: depth is"):
+        predicted(study, POISSON | {"formula": FULL}, depth=[1, np.nan])

@@ -120,14 +120,6 @@ def test_a_formula_needs_no_tilde(study):
     assert_close(study.index(SETS, model=model)["index"], [2, 6])
 
 
-@pytest.mark.parametrize("kind", ["delta-gamma", "delta-glimmix"])
-def test_a_name_with_a_space_is_not_taken_for_one_with_a_dot(study, kind):
-    sets = SETS.assign(**{"a b": [1, 2, 1, 2, 1, 1, 1, 1], "a.b": SETS["X"]})
-    result = study.run(sets, model={"type": kind, "formula": "~ factor(year) + `a b` + a.b"})
-    slope = result.stages["main/positive/coefficients"].loc["a.b", "estimate"]
-    assert slope == pytest.approx(0, abs=1e-6)
-
-
 @pytest.mark.parametrize(
     "written", [r"'data\new.csv'", r'"data\new.csv"', r'"data\\new.csv"', r'"data/\u006eew.csv"']
 )

@@ -149,3 +149,17 @@ def test_the_steps_of_los_index_without_a_binomial_part(study):
     model = {"type": "delta-glimmix", "formula": "~ factor(year) * area"}
     steps = undrawn(study.run(sets, model=model))[0]["diagnostics/step_plot.csv"]
     assert_close(steps["scaled"], [0.5, 1.5] * 4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "part", "test"),
+    [("poisson", "count", "Pr(>Chi)"), ("delta-gamma", "positive", "Pr(>F)")],
+)
+def test_an_estimated_dispersion_calls_for_an_f_test(study, kind, part, test):
+    result = study.run(SETS, model=POISSON | {"type": kind, "tests": ["sequential"]})
+    assert list(result.stages[f"main/{part}/sequential"])[-1] == test
+
+
+def test_several_codes_may_stand_for_missing(study):
+    data = {"file": study.write("sets.csv", SETS), "missing": [11, 30]}
+    assert list(study.index(data=data)["n"]) == [2, 1, 0, 1]

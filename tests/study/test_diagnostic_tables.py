@@ -363,13 +363,13 @@ def test_a_reporting_rate_by_something_else_names_no_vessel(tmp_path, name):
 
 
 def ranked(folder, terms):
-    """Boats 0 to 2 are the weaker, but fish mostly in the good year, and boat 0 most of all."""
+    """Boats 0 to 2 are the weaker, but fish mostly in the good year. Boat 5 has the most sets."""
     rows = [
-        {"year": year, "boat": f"b{boat}", "hooks": 1, "x": 1, "catch": catch}
+        {"year": year, "boat": f"b{boat}", "hooks": 1000 if boat < 3 else 1, "x": 1, "catch": catch}
         for boat in range(6)
         for year, catch in ((1, 1 + boat), (2, 1000 * (1 + boat)))
         for _ in range(3 if (boat < 3) == (year == 2) else 1)
-        for _ in range(9 if boat == 0 else 1)
+        for _ in range(9 if boat == 5 else 1)
     ]
     model = {"type": "poisson", "formula": f"~ factor(year) + {terms} + offset(log(hooks))"}
     sets = pd.DataFrame(rows)
@@ -393,8 +393,9 @@ def test_a_class_of_three_sets_has_its_effect_and_its_shares_shown(tmp_path):
 
 
 def test_a_set_that_is_alone_in_its_year_has_no_residual(tmp_path):
-    found = residuals_for(tmp_path, "poisson", "count", TWO_YEARS[:5])
-    assert np.isnan([found.deviance[4], found.cooks[4]]).all()
+    sets = TWO_YEARS.assign(year=[1, 1, 2, 3, 4, 5, 6, 7], hooks=range(1, 9))
+    found = residuals_for(tmp_path, "poisson", "count", sets)
+    assert np.isnan([found.deviance[2:], found.cooks[2:]]).all()
     assert list(residuals.qq(found)) == ["normal", "quantile", "deviance"]
 
 
@@ -414,5 +415,20 @@ def test_the_bins_of_cooks_distance_span_the_values_and_no_more():
 
 
 def test_only_lengths_that_occur_are_counted():
-    keys = pd.DataFrame({"year": "1", "class": [*"FFF"]}, dtype="category")
+    keys = pd.DataFrame({"year": "1", "class": [*"FFF"]}).astype("category")
     assert list(totals.length_tables(np.array([100, 100, 130.0]), keys)[1]["n"]) == [2, 1]
+
+
+def test_lengths_in_metres_have_bins_of_centimetres():
+    keys = pd.DataFrame({"year": "1", "class": [*"FFF"]})
+    _, counts = totals.length_tables(np.array([1.005, 1.005, 1.255]), keys)
+    assert_close(counts[["from", "to"]], [[1, 1.01], [1.25, 1.26]])
+
+
+def test_levels_have_no_centre():
+    assert np.isnan(classes.by_level("v", levels(2), np.arange(2), False).table()["centre"]).all()
+
+
+def test_residuals_are_called_deviance_where_there_are_no_quantile_ones(tmp_path):
+    found = residuals_for(tmp_path, "poisson", "count", TWO_YEARS.assign(catch=CATCHES + 0.5))
+    assert residuals.overview(found)["residuals"] == "deviance"
