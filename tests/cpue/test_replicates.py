@@ -94,6 +94,12 @@ def test_one_positive_set_in_each_year_leaves_no_variance_either():
     assert np.isnan(replicates([1, 0, 0, 1] * 3)[0]).all()
 
 
+def test_a_level_drawn_only_in_a_year_without_catch_is_lost():
+    sets = pd.DataFrame({"year": [1, 1, 1, 2, 2], "area": [*"NNWNW"], "catch": [3, 0, 0, 2, 5]})
+    model = {"kind": "poisson", "sets": sets.assign(hooks=1), "formula": f"{YEAR} + area"}
+    assert_close(replicates([0, 1, 1, 1, 0], **model)[0], [[0, np.nan]])
+
+
 def test_theta_is_estimated_anew():
     # With unequal effort, a year's rate depends on theta.
     sets = SETS.assign(hooks=[1, 2, 3, 4] * 3)

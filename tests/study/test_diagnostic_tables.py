@@ -415,7 +415,7 @@ def test_the_bins_of_cooks_distance_span_the_values_and_no_more():
 
 
 def test_only_lengths_that_occur_are_counted():
-    keys = pd.DataFrame({"year": "1", "class": [*"FFF"]}).astype("category")
+    keys = pd.DataFrame({"year": "1", "class": pd.Categorical([*"FFF"], ["F", "M"])})
     assert list(totals.length_tables(np.array([100, 100, 130.0]), keys)[1]["n"]) == [2, 1]
 
 
