@@ -1,6 +1,7 @@
 """The look of every figure. Importing this does not import Matplotlib."""
 
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -8,7 +9,11 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, BLACK, GREY = "#56b4e9", "#cc79a7", "#222222", "#8a8a8a"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
 SEQUENTIAL = "viridis"
+# In inches: the width of a figure, and of a letter in the ticks' font.
 WIDTH = 8.0
+LETTER = 0.072
+# In letters.
+LONGEST_TICK = 14
 
 _MARKERS = "os^Dv"
 _LINES = ("-", "--", "-.", ":")
@@ -73,3 +78,8 @@ def label(text: object, most: int = 40) -> str:
         words = f"{words[:keep]}…{words[len(words) - keep :]}"
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
     return f" {words}" if words.startswith("_") else words
+
+
+def widest_tick(names: Iterable[str]) -> float:
+    """The width of the widest of `names`, in digits, once they are cut to serve as ticks."""
+    return max((width(label(name, LONGEST_TICK)) for name in names), default=0)

@@ -8,8 +8,9 @@ import pandas as pd
 from harness.diagnostics.totals import catch_and_effort
 from harness.pages import style
 from harness.pages.page import Figure
+from harness.pages.years import YearAxis
 from harness.report import panels
-from harness.report.panels import LEGEND, PanelLayout, YearAxis, from_zero, legend, name_axes
+from harness.report.panels import LEGEND, PanelLayout, from_zero, legend, name_axes
 from harness.report.subject import Subject
 
 if TYPE_CHECKING:

@@ -13,10 +13,11 @@ from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
+from harness.pages.years import YearAxis
 from harness.recipe.schema import Lengths
 from harness.recipe.steps import Cluster, numbers
 from harness.report import panels
-from harness.report.panels import LEGEND, PanelLayout, YearAxis, from_zero, legend, name_axes
+from harness.report.panels import LEGEND, PanelLayout, from_zero, legend, name_axes
 from harness.report.subject import Subject
 
 if TYPE_CHECKING:

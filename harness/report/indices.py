@@ -11,11 +11,11 @@ from harness.errors import HarnessError
 from harness.models.mixed.fit import MixedFit
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
+from harness.pages.years import YearAxis
 from harness.report.panels import (
     HEADROOM,
     LEGEND,
     PanelLayout,
-    YearAxis,
     from_zero,
     legend,
     name_axes,

@@ -97,7 +97,7 @@ def _yearly_figure(subject: Subject, yearly: pd.DataFrame) -> Figure:
             legend(all_axes[1], by)
 
     longest = max(style.width(name) for name in (by or "", *subject.drawn))
-    right = min(LEGEND, 0.7 + panels.LETTER * longest) if by else 0.25
+    right = min(LEGEND, 0.7 + style.LETTER * longest) if by else 0.25
     caption = "Catch, effort and positive sets by year, over the sets that are modelled."
     return PanelLayout(4, 2, 1.5, right=right).figure(
         subject.figure_name("catch-and-effort"), caption, draw

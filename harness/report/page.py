@@ -7,11 +7,11 @@ import pandas as pd
 from harness.cpue.groups import levels_of
 from harness.data import table as sets_as
 from harness.pages.page import Block, Page, Section, Table, Text
+from harness.pages.years import YearAxis
 from harness.recipe.steps import Area, Box, Cluster
 from harness.report import catch, fishery, indices, logbook, tables
 from harness.report.influence import influence_blocks
 from harness.report.maps import map_blocks
-from harness.report.panels import YearAxis
 from harness.report.residuals import residual_blocks
 from harness.report.subject import Subject
 from harness.report.verdict import discreet, verdict

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats
 from harness.pages import style
 from harness.pages.page import Figure
 
@@ -22,12 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure as Canvas
 
-# All in inches. A letter's width is that of the ticks' font.
-LETTER = 0.072
+# All in inches.
 LEGEND = 2.3
 LEFT = 0.88
 _TITLE = 0.28
-_LONGEST_TICK = 14
 _MOST_ENTRIES = 10
 # Limits further than this many times the largest estimate would flatten a series.
 HEADROOM = 2.5
@@ -104,11 +101,11 @@ def size_of(axes: "Axes") -> tuple[float, float]:
 
 def name_axes(axes: "Axes", x: str = "", y: str = "", title: str = "") -> None:
     wide, tall = size_of(axes)
-    room = int(1.1 * tall / LETTER / (1 if y.isascii() else 1.3))
+    room = int(1.1 * tall / style.LETTER / (1 if y.isascii() else 1.3))
     axes.set_ylabel("\n".join(textwrap.wrap(y, room, max_lines=2, placeholder="…")))
     if x:
-        axes.set_xlabel(style.label(x, int(1.1 * wide / LETTER)))
-    axes.set_title(style.label(title, int(0.9 * wide / LETTER)))
+        axes.set_xlabel(style.label(x, int(1.1 * wide / style.LETTER)))
+    axes.set_title(style.label(title, int(0.9 * wide / style.LETTER)))
 
 
 def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> None:
@@ -136,23 +133,19 @@ def largest(sizes: pd.Series) -> tuple[list[Any], str]:
 
 def room_below(names: Iterable[Sequence[str]], wide: float) -> float:
     """The margin under panels that each have some `names` along them."""
-    turned = [_longest(some) for some in names if _crowded(some, wide)]
-    return 0.5 + LETTER * max(max(turned, default=0) - 1, 0)
+    turned = [style.widest_tick(some) for some in names if _crowded(some, wide)]
+    return 0.5 + style.LETTER * max(max(turned, default=0) - 1, 0)
 
 
 def name_ticks(axes: "Axes", names: Sequence[str]) -> None:
     turn = 90 * _crowded(names, size_of(axes)[0])
-    shown = [style.label(name, _LONGEST_TICK) for name in names]
+    shown = [style.label(name, style.LONGEST_TICK) for name in names]
     axes.set_xticks(range(len(names)), shown, rotation=turn, fontsize=8 if len(names) < 22 else 6.5)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
-def _longest(names: Sequence[str]) -> float:
-    return max((style.width(style.label(name, _LONGEST_TICK)) for name in names), default=0)
-
-
 def _crowded(names: Sequence[str], wide: float) -> bool:
-    return (_longest(names) + 0.7) * LETTER * len(names) > wide
+    return (style.widest_tick(names) + 0.7) * style.LETTER * len(names) > wide
 
 
 def bubbles(axes: "Axes", x: np.ndarray, y: np.ndarray, shares: pd.Series, largest: float) -> None:
@@ -166,56 +159,3 @@ def bubbles(axes: "Axes", x: np.ndarray, y: np.ndarray, shares: pd.Series, large
 def from_zero(axes: "Axes") -> None:
     top = axes.dataLim.ymax
     axes.set_ylim(0, 1.06 * top if top > 0 else 1)
-
-
-@dataclass(frozen=True, eq=False)
-class YearAxis:
-    """Years sit at their own numbers or, if some are not numbers, one after another."""
-
-    title: str
-    labels: Sequence[str]
-
-    @property
-    def numeric(self) -> bool:
-        return bool(np.isfinite(_numbers(self.labels)).all())
-
-    def at(self, years: Iterable[object]) -> Floats:
-        names = [str(year) for year in years]
-        return _numbers(names) if self.numeric else pd.Index(self.labels).get_indexer(names) * 1.0
-
-    def step(self) -> float:
-        gaps = np.diff(np.unique(self.at(self.labels)))
-        return float(gaps.min()) if len(gaps) else 1.0
-
-    def line(self, axes: "Axes", years: Iterable[object], values: Any, **look: Any) -> None:
-        """Broken where years are missing, and without markers where they would run together."""
-        x = self.at(years)
-        order = np.argsort(x)
-        x = x[order]
-        y = np.asarray(values, dtype=float)[order]
-        gaps = np.diff(x)
-        breaks = np.flatnonzero(gaps > 1.5 * np.median(gaps if len(gaps) else 0)) + 1
-        look = look | ({"markersize": 1.5} if len(x) > 70 else {})
-        axes.plot(np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan), **look)
-
-    def mark(self, axes: "Axes", years: Iterable[object], vertical: bool = False) -> None:
-        """Limits and ticks that suit `years`."""
-        from matplotlib.ticker import MaxNLocator
-
-        x = self.at(years)
-        axis = axes.yaxis if vertical else axes.xaxis
-        low = x.min()
-        high = x.max()
-        pad = max(0.7 * self.step(), 0.015 * np.ptp(x))
-        each = 0.2 if vertical else LETTER * (_longest(self.labels) + 2.5)
-        count = max(int(size_of(axes)[vertical] / each), 1)
-        locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-        ticks = [t for t in locator.tick_values(low - pad, high + pad) if low <= t <= high] or [low]
-        names = [f"{t:.10g}" if self.numeric else self.labels[round(t)] for t in ticks]
-        axis.set_ticks(ticks, [style.label(name, 7 if vertical else 14) for name in names])
-        (axes.set_ylim if vertical else axes.set_xlim)(low - pad, high + pad)
-        axis.set_label_text(style.label(self.title, 24))
-
-
-def _numbers(names: Sequence[str]) -> Floats:
-    return pd.to_numeric(pd.Series(names, dtype=object), errors="coerce").to_numpy(dtype=float)

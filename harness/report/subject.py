@@ -12,8 +12,8 @@ from harness.data.table import Table
 from harness.diagnostics.fitted import FittedRows, fitted_rows
 from harness.diagnostics.residuals import Residuals, residuals_of
 from harness.pages import page, style
+from harness.pages.years import YearAxis
 from harness.recipe.schema import MAIN
-from harness.report.panels import YearAxis
 from harness.study.analysis import FittedAnalysis, Source
 
 _MOST_DRAWN = 8

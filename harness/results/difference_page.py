@@ -10,7 +10,7 @@ import pandas as pd
 from harness.errors import counted
 from harness.pages import style
 from harness.pages.page import Block, Figure, Page, Section, Table, Text
-from harness.pages.years import YearAxis, shared_legend
+from harness.pages.years import YearAxis, index_axis, shared_legend
 from harness.recipe.schema import MAIN
 from harness.results.difference import ONLY_NEW, Difference, largest_moves
 
@@ -120,26 +120,25 @@ def _figure(difference: Difference, title: str, rows: pd.DataFrame, name: str) -
 
 def _draw(difference: Difference, title: str, rows: pd.DataFrame, canvas: "Canvas") -> None:
     top, bottom = canvas.subplots(2, 1, sharex=True, height_ratios=[2.4, 1])
-    years = YearAxis(list(rows["year"]))
+    years = YearAxis("Year", list(rows["year"]))
     old_unit, new_unit = difference.units
     for _, own in rows.groupby("group", sort=False):
         labels = list(own["year"])
         for (side, look), folder in zip(_LOOKS.items(), difference.folders, strict=True):
-            limits = own[f"{side}_lower"], own[f"{side}_upper"]
-            years.band(top, labels, *limits, look["color"])
+            years.band(top, labels, own[f"{side}_lower"], own[f"{side}_upper"], color=look["color"])
             label = f"{side.capitalize()}: {style.label(folder, 30)}"
-            top.plot(*years.line(labels, own[f"{side}_index"]), label=label, **look)
-        bottom.plot(*years.line(labels, _percent(own)), "o-", color=style.BLACK, linewidth=0.8)
+            years.line(top, labels, own[f"{side}_index"], label=label, **look)
+        years.line(bottom, labels, _percent(own), marker="o", color=style.BLACK, linewidth=0.8)
     unit = new_unit if old_unit == new_unit else "in two different units"
-    years.finish(top, f"Index ({style.label(unit, 34)})")
+    index_axis(top, f"Index ({style.label(unit, 34)})")
     # One year without a finite optimum must not flatten all the others.
     highest = rows[["old_index", "new_index"]].replace(np.inf, np.nan).max(axis=None)
     if top.get_ylim()[1] > 3 * highest > 0:
         top.set_ylim(top=3 * highest)
-    years.finish(bottom, "Change (% of old)", from_zero=False)
+    years.mark(bottom, years.labels)
+    bottom.set_ylabel("Change (% of old)")
     reach = 1.15 * max(_percent(rows).abs().fillna(0).max(), 0.01)
     bottom.set_ylim(-reach, reach)
     bottom.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
-    top.set_xlabel("")
     top.set_title(style.label(title, 90))
     shared_legend(canvas)

@@ -15,7 +15,7 @@ from harness.audit.rebuild import RebuiltIndex
 from harness.audit.result import Audit, PublishedSeries
 from harness.pages import style
 from harness.pages.page import Figure
-from harness.pages.years import YearAxis, shared_legend
+from harness.pages.years import YearAxis, index_axis, shared_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,12 +111,12 @@ def _panels(canvas: "Canvas", count: int) -> list["Axes"]:
 def _draw_rebuilt(indices: Sequence[RebuiltIndex], canvas: "Canvas") -> None:
     for axes, index in zip(_panels(canvas, len(indices)), indices, strict=True):
         labels = [year.year for year in index.years]
-        years = YearAxis(labels)
+        years = YearAxis("Year", labels)
         rebuilt = np.array([year.rebuilt for year in index.years])
         printed = _as_printed(index).table["index"].to_numpy()
         off = np.array([not year.within_rounding for year in index.years])
-        axes.plot(*years.line(labels, rebuilt), color=style.BLUE, label="Rebuilt")
-        x = years.places(labels)
+        years.line(axes, labels, rebuilt, color=style.BLUE, label="Rebuilt")
+        x = years.at(labels)
         axes.plot(
             x[~off], printed[~off], "o", ms=5.5, mfc="none", color=style.BLACK, label="Published"
         )
@@ -129,7 +129,8 @@ def _draw_rebuilt(indices: Sequence[RebuiltIndex], canvas: "Canvas") -> None:
             f"{outcome}: {(~off).sum()} of {len(off)} years within rounding"
             f"\nLargest gap: {index.largest_gap:.2g}"
         )
-        years.finish(axes, _UNITS)
+        years.mark(axes, labels)
+        index_axis(axes, _UNITS)
     shared_legend(canvas)
 
 
@@ -139,20 +140,20 @@ def _draw_published(
     for axes, series in zip(_panels(canvas, len(group)), group, strict=True):
         table = series.table
         labels = list(series.table["year"])
-        years = YearAxis(labels)
+        years = YearAxis("Year", labels)
         if series.limits:
             label = "95% limits from the CV" if "CV" in series.limits else "Printed limits"
-            years.band(axes, labels, table["lower"], table["upper"], style.BLUE, label)
-        axes.plot(*years.line(labels, table["index"]), "o-", color=style.BLUE, label="Published")
+            years.band(axes, labels, table["lower"], table["upper"], color=style.BLUE, label=label)
+        years.line(axes, labels, table["index"], marker="o", color=style.BLUE, label="Published")
         if table["nominal"].notna().any():
-            nominal = years.line(labels, table["nominal"])
-            axes.plot(*nominal, label="Nominal", **style.series_style(1))
+            years.line(axes, labels, table["nominal"], label="Nominal", **style.series_style(1))
         if any(wrong := [not flagged.isdisjoint(places) for places in series.places]):
-            x = years.places(labels)[wrong]
+            x = years.at(labels)[wrong]
             label = "Has a number that is inconsistent"
             axes.plot(x, table["index"][wrong], label=label, **_FLAG)
         axes.set_title(style.label(f"{series.source}: {series.name}", 48 if len(group) > 1 else 90))
-        years.finish(axes, _UNITS)
+        years.mark(axes, labels)
+        index_axis(axes, _UNITS)
     shared_legend(canvas)
 
 
@@ -168,16 +169,17 @@ def _together(group: Sequence[PublishedSeries], name: str) -> Iterator[Figure]:
 
     def draw(canvas: "Canvas") -> None:
         axes = canvas.subplots()
-        years = YearAxis([year for table in tables for year in table.index])
+        years = YearAxis("Year", [year for table in tables for year in table.index])
         for k, (series, table, mean) in enumerate(zip(group, tables, means, strict=True)):
             look = style.series_style(k)
             labels = list(table.index)
             name = series.name if one_source else f"{series.source}: {series.name}"
-            years.band(axes, labels, table["lower"] / mean, table["upper"] / mean, look["color"])
-            axes.plot(
-                *years.line(labels, table["index"] / mean), label=style.label(name, 42), **look
-            )
-        years.finish(axes, "Index / its mean over shared years")
+            lower = table["lower"] / mean
+            upper = table["upper"] / mean
+            years.band(axes, labels, lower, upper, color=look["color"])
+            years.line(axes, labels, table["index"] / mean, label=style.label(name, 42), **look)
+        years.mark(axes, years.labels)
+        index_axis(axes, "Index / its mean over shared years")
         shared_legend(canvas)
 
     caption = (
