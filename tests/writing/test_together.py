@@ -194,7 +194,7 @@ def test_a_plan_reaches_nothing_outside_its_folder(tmp_path):
 PAUSED_SAVE = """
 import os, sys
 from pathlib import Path
-from harness.writing import write_together
+from harness.files.writing import write_together
 
 def replace(source, target, real=os.replace):
     if Path(target).name == "list" and source != target:
