@@ -5,15 +5,16 @@ since, is ever replaced or removed.
 """
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
+from harness.files.guard import check_overwrite, write_guarded
 from harness.files.leftovers import content, unplaced
-from harness.files.writing import check_closed, recover, write_together
+from harness.files.writing import check_closed, recover
 
 _LIST = ".harness-report.json"
 _REPORT = "report.html"
@@ -33,69 +34,62 @@ def check_folder(folder: Path, command: str) -> None:
             raise InputError(f"{path} is a file. Name a folder for the report.")
     recover(folder)
     earlier = _earlier(folder, command)
-    if (folder / _REPORT).exists() and _REPORT not in earlier:
-        raise _in_the_way(folder / _REPORT, command)
-    check_closed(folder / name for name in sorted(earlier))
+    check_overwrite([folder / _REPORT], refusal=_refusal(command), owned=earlier)
+    check_closed(sorted(earlier))
 
 
 def save_report(
     folder: Path,
     command: str,
     files: Mapping[str, str],
-    inputs: Iterable[Path] = (),
+    inputs: Collection[Path] = (),
     openings: Mapping[str, str] | None = None,
 ) -> Path:
     """Write every file or none, and return the page's path.
 
-    `openings` say how a file begins that `command` may have written without listing it.
+    `openings` say how some of the `files` begin, if `command` once wrote them without a list.
     """
     check_folder(folder, command)
-    earlier = _earlier(folder, command)
-    protected = {path.resolve() for path in inputs}
+    written = _Written(command=command, files={n: _hash(t.encode()) for n, t in files.items()})
+    texts = {folder / name: text for name, text in files.items()}
+    texts[folder / _LIST] = written.model_dump_json(indent=1)
+    # A table of the earlier report may be the very thing that was checked, and is then kept.
+    read = {path.resolve() for path in inputs}
+    owned = {path for path in _earlier(folder, command) if path.resolve() not in read}
+    owned |= {folder / _LIST, *unplaced(texts)}
     # A file that would be written again as it is cannot be lost.
-    known = earlier | {n for n, text in files.items() if content(folder / n) == text.encode()}
+    owned |= {path for path, text in texts.items() if content(path) == text.encode()}
     for name, opening in (openings or {}).items():
         if content(folder / name).startswith(opening.encode()):
-            known.add(name)
-    for name in files:
-        path = folder / name
-        if path.resolve() in protected:
-            raise InputError(
-                f"{path} is an input, and would be overwritten. Choose another folder."
-            )
-        if path.exists() and name not in known:
-            raise _in_the_way(path, command)
-    written = _Written(command=command, files={n: _hash(t.encode()) for n, t in files.items()})
-    everything = {**files, _LIST: written.model_dump_json(indent=1)}
-    stale = [folder / name for name in earlier if (folder / name).resolve() not in protected]
-    stale += unplaced(folder / name for name in everything)
-    write_together({folder / name: text for name, text in everything.items()}, stale)
+            owned.add(folder / name)
+    write_guarded(texts, refusal=_refusal(command), owned=sorted(owned), inputs=inputs)
     return folder / _REPORT
 
 
-def _earlier(folder: Path, command: str) -> set[str]:
-    names = set()
+def _earlier(folder: Path, command: str) -> set[Path]:
+    """The files that the last report of `command` wrote, and that are unchanged since."""
+    paths = set()
     for path in (folder / _LIST, *unplaced([folder / _LIST])):
         try:
             written = _Written.model_validate_json(content(path))
         except ValidationError:
             continue
-        names |= {
-            name
+        paths |= {
+            folder / name
             for name, digest in written.files.items()
             if written.command == command
             and (folder / name).resolve().is_relative_to(folder.resolve())
             and _hash(content(folder / name)) == digest
         }
-    return names
+    return paths
 
 
 def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _in_the_way(path: Path, command: str) -> InputError:
-    return InputError(
-        f"{path} would be overwritten, and is not as an earlier {command} report left it. "
+def _refusal(command: str) -> str:
+    return (
+        f"would be overwritten, and is not as an earlier {command} report left it. "
         "Choose another folder, or move that file."
     )

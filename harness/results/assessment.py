@@ -12,8 +12,9 @@ import pandas as pd
 from scipy import linalg
 
 from harness.errors import HarnessWarning, InputError, listing, suggestion
+from harness.files.guard import write_guarded
 from harness.files.reading import read_text
-from harness.files.writing import check_closed, recover, write_together
+from harness.files.writing import check_closed, recover
 from harness.recipe.schema import MAIN
 from harness.results.stored import load_result
 
@@ -169,9 +170,8 @@ def export(
     recover(Path(out))
     check_closed(files)
     is_earlier = Path(out, SS3).is_file() and read_text(Path(out, SS3)).startswith(_FIRST_LINE)
-    for path in [path for path in files if path.exists() and not is_earlier]:
-        raise InputError(f"{path} is not an earlier export. Choose another folder.")
-    write_together(files)
+    owned = list(files) if is_earlier else []
+    write_guarded(files, refusal="is not an earlier export. Choose another folder.", owned=owned)
     rows = pd.concat([source.rows for source in sources], ignore_index=True)
     for message in _trimmed(rows, _span(rows, years or ())):
         warnings.warn(message, HarnessWarning, stacklevel=2)

@@ -8,12 +8,15 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.files import leftovers
-from harness.files.writing import check_closed, recover, write_together
+from harness.files.guard import check_overwrite, write_guarded
+from harness.files.writing import check_closed, recover
 from harness.recipe.schema import MAIN
 from harness.results.assessment import FOLDER, Indices, assessment_files
 from harness.results.stored import RESULT, load_result, result_json
 from harness.study.analysis import FittedAnalysis
 from harness.study.fitted_study import FittedStudy
+
+_REFUSAL = "is not an earlier result, and would be overwritten. Choose another folder."
 
 
 class AnalysisResult(FittedAnalysis):
@@ -51,18 +54,13 @@ class StudyResult(FittedStudy):
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
         files[RESULT] = result_json(about, self.stages)
-        inputs = {path.resolve() for path in self.inputs}
-        for name in [*files, *earlier]:
-            if (folder / name).resolve() in inputs:
-                raise _in_the_way(folder / name)
-        for name, text in files.items():
-            path = folder / name
-            is_unlisted = path.exists() and name not in earlier
-            if is_unlisted and not (earlier and leftovers.has_form_of(path, text)):
-                raise _in_the_way(path)
-        stale = [folder / name for name in earlier if name not in files]
-        stale += leftovers.unplaced(folder / name for name in [*files, *earlier])
-        write_together({folder / name: text for name, text in files.items()}, stale)
+        texts = {folder / name: text for name, text in files.items()}
+        owned = [folder / name for name in earlier]
+        owned += leftovers.unplaced([*texts, *owned])
+        if earlier:
+            unlisted = [path for path in texts if path not in owned]
+            owned += [path for path in unlisted if leftovers.has_form_of(path, texts[path])]
+        write_guarded(texts, refusal=_REFUSAL, owned=owned, inputs=self.inputs)
 
     def _assessment_files(self) -> dict[str, str]:
         """Empty for an index that an assessment cannot take. `export` says why."""
@@ -87,14 +85,8 @@ def check_folder(folder: Path) -> list[str]:
         # One that is cut short comes from a save that had replaced nothing yet.
         with contextlib.suppress(InputError):
             earlier += load_result(path).files
-    for path in (folder, folder / "index.csv", folder / "report.html"):
-        if path.is_file() and not earlier:
-            raise _in_the_way(path)
+    if not earlier:
+        usual = (folder, folder / "index.csv", folder / "report.html")
+        check_overwrite(filter(Path.is_file, usual), refusal=_REFUSAL)
     check_closed(folder / name for name in earlier if (folder / name).is_file())
     return earlier
-
-
-def _in_the_way(path: Path) -> InputError:
-    return InputError(
-        f"{path} is not an earlier result, and would be overwritten. Choose another folder."
-    )

@@ -1,18 +1,21 @@
 """`harness init`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, Unpack
 
 from harness.data.table import Table
 from harness.errors import InputError, suggestion
 from harness.files import leftovers
-from harness.files.writing import recover, write_together
+from harness.files.guard import check_overwrite, write_guarded
+from harness.files.writing import recover
 from harness.recipe.loading import bundled_recipes, load_recipe
 from harness.starter.from_paper import adapted
 from harness.starter.from_table import Wishes, recipe_for
 from harness.tables.typed import read_table
+
+_REFUSAL = "exists, and is left as it is. Give another place with --out."
 
 
 class Reading(TypedDict, total=False):
@@ -52,7 +55,7 @@ def init(
     target = Path(out or ".")
     target = target if target.suffix.lower() == ".toml" else target / f"{name}.toml"
     recover(target.parent)
-    _refuse_existing({target: None})
+    check_overwrite([target], refusal=_REFUSAL)
     wishes = Wishes(
         year, date, catch, effort, [factors] if isinstance(factors, str) else factors, model
     )
@@ -66,21 +69,17 @@ def init(
     if paper is not None:
         recipe = load_recipe(bundled_recipes()[paper])
         logbook = [recipe.beside(recipe.settings.data.file or "")] if table is None else []
-        files = {target.with_name(p.name): p.read_bytes() for p in (*recipe.side_files, *logbook)}
-        _refuse_existing(files)
-        files = {path: content for path, content in files.items() if not path.exists()}
+        for original in (*recipe.side_files, *logbook):
+            copy = target.with_name(original.name)
+            content = original.read_bytes()
+            # A file that already has the right content can stay.
+            if leftovers.content(copy) != content:
+                files[copy] = content
         files[target] = adapted(recipe, table, source, wishes)
     elif table is not None:
         files[target] = recipe_for(table, name, source, wishes)
-    write_together(files)
+    write_guarded(files, refusal=_REFUSAL)
     return target
-
-
-def _refuse_existing(files: Mapping[Path, str | bytes | None]) -> None:
-    """A file that already has the right content can stay."""
-    for path, content in files.items():
-        if os.path.lexists(path) and (content is None or leftovers.content(path) != content):
-            raise InputError(f"{path} exists, and is left as it is. Give another place with --out.")
 
 
 def _relative(path: Path, folder: Path) -> str:
