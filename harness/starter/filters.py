@@ -3,6 +3,7 @@
 import numpy as np
 
 from harness.cpue.groups import grouped
+from harness.data import vocabulary
 from harness.data.values import Numeric, as_text
 from harness.formula.deparse import quote_name
 from harness.starter import roles
@@ -21,7 +22,7 @@ def drop_unusable(draft: Draft) -> None:
         draft.add("A set without effort has no catch rate.", step="keep", where=f"{effort} > 0")
     if not (draft.columns.catches(draft.table) >= 0).all():
         draft.add("A negative or missing catch is no count.", step="keep", where=f"{catch} >= 0")
-    for name in roles.named(draft.table, roles.USABLE)[:1]:
+    for name in roles.named(draft.table, vocabulary.USABLE)[:1]:
         value = draft.table.column(name)
         levels = as_text(value).levels
         if len(levels) == 2 and (yes := next((level for level in levels if level in _YES), None)):
@@ -32,10 +33,11 @@ def drop_unusable(draft: Draft) -> None:
 
 def drop_non_reporting(draft: Draft) -> None:
     """The filter is switched on only if some fleets' zeros are far beyond chance."""
-    reporters = roles.named(draft.table, (*roles.FLEET, *roles.VESSEL))
+    flags = roles.named(draft.table, vocabulary.FLAG)
+    vessels = roles.named(draft.table, vocabulary.VESSEL)
     year = draft.columns.year
     positive = draft.columns.catches(draft.table) > 0
-    for name in reporters:
+    for name in [*flags, *vessels]:
         units, _ = grouped(draft.table, [name, year])
         sets = np.bincount(units)
         shares = np.bincount(units, positive) / sets
@@ -52,6 +54,6 @@ def drop_non_reporting(draft: Draft) -> None:
                 at_least=round(usual / 2, 1),
             )
             return
-    for name in reporters[-1:]:
+    for name in (vessels or flags)[:1]:
         note = "If some zeros are non-reporting, keep only those who report in most of their sets."
         draft.suggest(note, step="reporting_rate", by=name, at_least=0.5)

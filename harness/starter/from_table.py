@@ -1,6 +1,5 @@
 """A commented recipe for a table."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
@@ -9,6 +8,7 @@ import numpy as np
 
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
+from harness.data import vocabulary
 from harness.data.headers import new_names
 from harness.data.table import Table
 from harness.data.values import Text
@@ -58,7 +58,7 @@ def recipe_for(table: Table, title: str, source: Mapping[str, object], wishes: W
         [header_for(table, wishes.catch)] if wishes.catch else roles.catch_columns(table, taken)
     )
     catch = _sure(table, "catch", catches)
-    is_hooks = re.search(roles.HOOKS, roles.words_of(effort)) is not None
+    is_hooks = vocabulary.HOOKS.is_in(effort)
     per = 1000 if is_hooks and np.median(roles.amounts(table, effort)) >= 50 else 1
     draft = Draft(table, Columns(year or free_name(table, "year"), catch, effort, per))
     if year is None:

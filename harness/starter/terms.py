@@ -8,6 +8,7 @@ from scipy import sparse
 
 from harness.arrays import Flags
 from harness.cpue.groups import grouped, levels_of
+from harness.data import vocabulary
 from harness.data.table import Table
 from harness.data.values import Text
 from harness.errors import InputError
@@ -20,8 +21,6 @@ _MOST_LEVELS = 30
 _MOST_OTHER_LEVELS = 12
 _LEAST_CATCHES = 3
 _MOST_MISSING = 0.05
-# These describe the catch or the record, and not the fishing.
-_NO_FACTOR = r"\b(sex|simulated|usable|valid|comments?|notes?|remarks?|species|name|id|date)\b"
 
 
 @dataclass(frozen=True)
@@ -75,23 +74,36 @@ def _candidates(table: Table, date: str | None) -> Iterator[_Candidate]:
     def few(names: Sequence[str], most: int = _MOST_LEVELS) -> list[str]:
         return [name for name in names if len(levels_of(table, name, "C").levels) <= most]
 
-    yield from _season(table, few(roles.named(table, roles.QUARTER), 12), date)
-    yield from map(_Candidate, few(roles.named(table, roles.FLEET)))
-    areas = few(roles.named(table, roles.AREA, "swept"))
+    yield from _season(table, few(roles.named(table, vocabulary.QUARTER), 12), date)
+    yield from map(_Candidate, few(roles.named(table, vocabulary.FLAG)))
+    areas = few(roles.named(table, vocabulary.AREA))
     yield from (_Candidate(name, is_area=True) for name in areas)
-    yield from _thirds(table, roles.LATITUDE, "band", ["south", "middle", "north"], is_area=True)
-    yield from _thirds(table, roles.FLOATS, "hbf_class", ["shallow", "middle", "deep"])
-    yield from _thirds(table, roles.DEPTH, "depth_class", ["shallow", "middle", "deep"])
-    yield from map(_Candidate, few(roles.named(table, roles.GEAR)))
-    unless = "|".join([_NO_FACTOR, *roles.MONTH, *roles.QUARTER, *roles.FLEET, *roles.GEAR])
-    texts = [n for n in roles.named(table, ("",), unless) if isinstance(table.column(n), Text)]
+    yield from _thirds(
+        table, vocabulary.LATITUDE, "band", ["south", "middle", "north"], is_area=True
+    )
+    yield from _thirds(table, vocabulary.FLOATS, "hbf_class", ["shallow", "middle", "deep"])
+    yield from _thirds(table, vocabulary.DEPTH, "depth_class", ["shallow", "middle", "deep"])
+    yield from map(_Candidate, few(roles.named(table, vocabulary.GEAR)))
+    others = roles.unrelated(
+        table,
+        [
+            vocabulary.NO_FACTOR,
+            vocabulary.MONTH,
+            vocabulary.QUARTER,
+            vocabulary.FLAG,
+            vocabulary.GEAR,
+        ],
+    )
+    texts = [name for name in others if isinstance(table.column(name), Text)]
     words = [n for n in texts if n not in (date, *areas) and not len(roles.amounts(table, n))]
     yield from map(_Candidate, few(words, _MOST_OTHER_LEVELS))
 
 
 def _season(table: Table, quarters: Sequence[str], date: str | None) -> Iterator[_Candidate]:
     name = free_name(table, "quarter")
-    month = roles.first(roles.named(table, roles.MONTH), lambda n: len(roles.amounts(table, n)))
+    month = roles.first(
+        roles.named(table, vocabulary.MONTH), lambda n: len(roles.amounts(table, n))
+    )
     if quarters:
         yield _Candidate(quarters[0])
     elif month:
@@ -103,7 +115,7 @@ def _season(table: Table, quarters: Sequence[str], date: str | None) -> Iterator
 
 
 def _thirds(
-    table: Table, role: Sequence[str], name: str, labels: list[str], is_area: bool = False
+    table: Table, role: vocabulary.Role, name: str, labels: list[str], is_area: bool = False
 ) -> Iterator[_Candidate]:
     for column in roles.named(table, role)[:1]:
         x = roles.amounts(table, column)

@@ -1,7 +1,7 @@
 """Which columns hold vessels, positions and seasons."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,28 +10,22 @@ import pandas as pd
 from harness.arrays import Integers, lookup
 from harness.data.table import Table
 from harness.data.values import as_text
+from harness.data.vocabulary import (
+    AREA,
+    DESCRIPTIVE,
+    FLAG,
+    LATITUDE,
+    LONGITUDE,
+    NO_VESSEL,
+    PERSONAL,
+    QUARTER,
+    VESSEL,
+    Role,
+    usable_names,
+)
 from harness.errors import InputError, suggestion
 from harness.recipe.loading import Recipe
 from harness.recipe.steps import Area, Derive, NewColumn, Quarter, Rank, ReportingRate
-
-_VESSEL = (
-    r"(fishing)?(vessel|vess|ves|vsl|boat|ship|buque|barco|navire|embarcacion)"
-    r"(id|no|num|number|name|code|key)?|(id|cod)(vessel|buque|barco|navire)|callsign|ircs|imo|mmsi"
-    r"|漁?船(名|舶|番号|號|号)"
-)
-_DEGREES = r"(start|set|mid)?({})(c?[15]|dd|deg|start|set|mid)?|{}"
-_LATITUDE = _DEGREES.format("lat|latitude|latitud", "緯度|纬度")
-_LONGITUDE = _DEGREES.format("lon|long|longitude|longitud", "経度|經度|经度")
-_QUARTER = "qt|qtr|quarter|season"
-# Three flags are at least three vessels, and a flag's name is no secret.
-_FLAG = "flag|flagstate|nation|country"
-_PERSONAL = r".*(vessel|boat|skipper|captain|permit|licen[cs]e|owner|trip|cruise|voyage).*"
-_DESCRIPTIVE = r".*(type|class|size|length|tonnage|power|category|days|duration)"
-# One vessel can have three of any of these.
-_NO_VESSEL = (
-    r".*(trip|cruise|voyage|set|haul|year|month|day|date|quarter|season|area|region|cell|station"
-    r"|fleet|gear|target|port|source|observer|skipper|captain|航海).*|qtr?|yr"
-)
 
 
 @dataclass(frozen=True)
@@ -62,30 +56,45 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
     def first(*choices: str | None) -> str | None:
         return next((name for name in choices if name in names), None)
 
+    usable = usable_names(Table(sets))
     areas = [step for step in steps if isinstance(step, Area)]
-    made = {s.name for s in steps if isinstance(s, NewColumn) and not isinstance(s, Derive)}
-    filtered = [s.by[0] for s in steps if isinstance(s, ReportingRate) and len(s.by) == 1]
-    doubtful = {*made, recipe.settings.data.year, *_like(_NO_VESSEL, filtered)}
-    filtered = [name for name in filtered if name not in doubtful]
-    vessel = first(given.vessel, *_like(_VESSEL, names), *filtered)
-    units = [analysis.uncertainty.unit for analysis in recipe.analyses.values()]
-    personal = set(_like(_PERSONAL, names)) - set(_like(_DESCRIPTIVE, names))
-    private = {vessel, *filtered, *_like(_VESSEL, names), *personal, *units}
+    quarters = [step.name for step in steps if isinstance(step, Quarter)]
+    reporters = [name for name in _reporters(recipe) if not NO_VESSEL.is_named(name)]
     return Roles(
-        vessel,
-        first(given.latitude, *(step.latitude for step in areas), *_like(_LATITUDE, names)),
-        first(given.longitude, *(step.longitude for step in areas), *_like(_LONGITUDE, names)),
-        first(*(s.name for s in steps if isinstance(s, Quarter)), *_like(_QUARTER, names)),
-        first(recipe.settings.index.area, *(step.name for step in areas), *_like("area", names)),
-        first(*(step.name for step in steps if isinstance(step, Rank))),
-        frozenset(filter(None, private)) - {recipe.settings.data.year, *_like(_FLAG, names)},
+        vessel=first(given.vessel, *VESSEL.find(names), *reporters),
+        latitude=first(given.latitude, *(step.latitude for step in areas), *LATITUDE.find(usable)),
+        longitude=first(
+            given.longitude, *(step.longitude for step in areas), *LONGITUDE.find(usable)
+        ),
+        quarter=first(*quarters, *QUARTER.find(usable)),
+        area=first(recipe.settings.index.area, *(step.name for step in areas), *AREA.find(usable)),
+        rank=first(*(step.name for step in steps if isinstance(step, Rank))),
+        private=_private(recipe, names),
     )
 
 
-def _like(pattern: str, names: Iterable[str]) -> list[str]:
-    """The shortest first, so that `lat` comes before `lat5`."""
-    found = [name for name in names if re.fullmatch(pattern, _plain(name))]
-    return sorted(found, key=len)
+def _reporters(recipe: Recipe) -> list[str]:
+    """The logbook's columns by which a step judges reporting rates. They are often vessels."""
+    steps = recipe.settings.prepare
+    made = {s.name for s in steps if isinstance(s, NewColumn) and not isinstance(s, Derive)}
+    judged = [s.by[0] for s in steps if isinstance(s, ReportingRate) and len(s.by) == 1]
+    return [name for name in judged if name not in made and name != recipe.settings.data.year]
+
+
+def _private(recipe: Recipe, names: Sequence[str]) -> frozenset[str]:
+    """The columns whose values may point to one vessel or one person."""
+    private = {recipe.settings.data.vessel, *VESSEL.find(names)}
+    private |= {analysis.uncertainty.unit for analysis in recipe.analyses.values()}
+    private |= {name for name in _reporters(recipe) if not _is_surely(NO_VESSEL, name)}
+    private |= {name for name in PERSONAL.find(names) if not _is_surely(DESCRIPTIVE, name)}
+    # Three flags are at least three vessels, and a flag's name is no secret.
+    public = {recipe.settings.data.year, *(name for name in names if _is_surely(FLAG, name))}
+    return frozenset(filter(None, private - public))
+
+
+def _is_surely(role: Role, header: str) -> bool:
+    """Only a usual name in plain letters makes a column public. A looser likeness does not."""
+    return header.isascii() and role.is_named(header)
 
 
 def _plain(text: str) -> str:

@@ -1,0 +1,162 @@
+"""What a logbook's headers usually mean. Both `init` and a study's report guess columns by this."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from harness.data.table import Table, to_value
+
+
+def words_of(header: str) -> str:
+    """`LatC5` is `lat c 5`, and `Año` is `ano`."""
+    # Normalizing would spell out a sign such as №, and `IMO №` would then be no usual name.
+    unsigned = "".join(" " if unicodedata.category(c).startswith("S") else c for c in header)
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", unsigned))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", plain)
+    return unicodedata.normalize("NFC", " ".join(re.findall(r"[^\W_]+", spaced)).casefold())
+
+
+def usable_names(table: Table) -> list[str]:
+    """Columns that can be named, and that are of a kind that a model takes."""
+    names = table.names
+    counts = Counter(names)
+    return [
+        name
+        for k, name in enumerate(names)
+        if name and counts[name] == 1 and to_value(table.data.iloc[:100, k]) is not None
+    ]
+
+
+@dataclass(frozen=True)
+class Role:
+    """The headers that a kind of column goes by, as patterns for `words_of`, the surest first.
+
+    `names` match a whole header, however it is spaced. `words` are looked for within a header, and
+    are less sure. A header in which `unless` is found speaks of the role but does not have it, as
+    `area_swept` is no area.
+    """
+
+    names: tuple[str, ...] = ()
+    words: tuple[str, ...] = ()
+    unless: str | None = None
+
+    def find(self, headers: Iterable[str]) -> list[str]:
+        """The headers that have this role, the surest first."""
+        found = [header for header in headers if self.is_in(header)]
+        if self.unless:
+            found = [header for header in found if not re.search(self.unless, words_of(header))]
+        # Of two usual names the shorter is the plainer: `lat` comes before `lat5`.
+        named = sorted(filter(self.is_named, found), key=len)
+        others = [header for header in found if header not in named]
+        return sorted([*named, *others], key=self.rank)
+
+    def is_named(self, header: str) -> bool:
+        """Whether the header is one of the `names`, and says nothing else."""
+        return self.rank(header) < len(self.names)
+
+    def is_in(self, header: str) -> bool:
+        """Whether the header speaks of this role at all."""
+        return self.rank(header) < len(self.names) + len(self.words)
+
+    def rank(self, header: str) -> int:
+        """The position of the first pattern that fits, or else the number of patterns."""
+        words = words_of(header)
+        fits = [re.fullmatch(name, words.replace(" ", "")) for name in self.names]
+        fits += [re.search(pattern, words) for pattern in self.words]
+        return next((k for k, fit in enumerate(fits) if fit), len(fits))
+
+
+YEAR = Role(words=("^(year|yr|yy|yyyy|ano|anio|annee|jahr|年|年度|西暦)$", r"\b(f?year|yr)\b"))
+DATE = Role(
+    words=("^(set )?(date|fecha|data|datum|日付|日期|年月日)$", r"date|fecha|\bday\b|time|日")
+)
+MONTH = Role(words=("^(month|mon|mo|mm|mes|mois|monat|月|月份)$", r"\bmonth\b"))
+QUARTER = Role(
+    names=("qt|qtr|quarter|trimestre|四半期", "season|季"),
+    words=(r"\b(quarter|qtr|qt|trimestre|四半期)\b",),
+    unless=r"\b(year|yr)\b",
+)
+
+_DEGREES = r"(start|set|mid)?({})(c?[15]|dd|deg|start|set|mid)?|{}"
+_NOT_DEGREES = r"\b(band|class|zone|minutes?|mins?|seconds?|secs?|hem\w*|ns|ew|dir\w*|error)\b"
+LATITUDE = Role(
+    names=(_DEGREES.format("lat|latitude|latitud", "緯度|纬度"),),
+    words=(r"\blat(itude?)?\b|緯度",),
+    unless=_NOT_DEGREES,
+)
+LONGITUDE = Role(
+    names=(_DEGREES.format("lon|long|longitude|longitud", "経度|經度|经度"),),
+    words=(r"\blon(gitude)?\b|経度",),
+    unless=_NOT_DEGREES,
+)
+AREA = Role(
+    names=("area",),
+    words=(r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|division)\b"),
+    unless=r"swept|\b(km|m 2|nm|ha|size|weight|time)\b",
+)
+DEPTH = Role(words=(r"\bdepth\b|profundidad|水深",))
+
+FLAG = Role(
+    names=("flag|flagstate|nation|country",),
+    words=(r"\b(flag|fleet|country|nation|flota|bandera)\b",),
+)
+# The map counts vessels by this column, so it takes only headers that can mean nothing else.
+_BOAT = "(fishing)?(vessel|vess|ves|vsl|boat|ship|buque|barco|navire|embarcacion)"
+VESSEL = Role(
+    names=(
+        f"{_BOAT}(id|no|num|number|name|code|key)?|(id|cod)(vessel|buque|barco|navire)"
+        "|callsign|ircs|imo|mmsi|漁?船(名|舶|番号|號|号)",
+        f"{_BOAT}(cd|nr|ref|reg|registration|identifier|callsign|anon)(id|no|number)?"
+        f"|(name|nameof|nombre|nome|nom|code|codigo|anon){_BOAT}(id)?|漁?船(id|コード)?",
+    )
+)
+# These may point to one vessel or one person, unless they are also DESCRIPTIVE.
+PERSONAL = Role(
+    names=(".*(vessel|boat|skipper|captain|permit|licen[cs]e|owner|trip|cruise|voyage).*",)
+)
+DESCRIPTIVE = Role(names=(".*(type|class|size|length|tonnage|power|category|days|duration)",))
+# One vessel can have three of any of these.
+NO_VESSEL = Role(
+    names=(
+        ".*(trip|cruise|voyage|set|haul|year|month|day|date|quarter|season|area|region|cell|station"
+        "|fleet|gear|target|port|source|observer|skipper|captain|航海).*|qtr?|yr",
+    )
+)
+
+FLOATS = Role(words=(r"\b(hbf|hpb|hpf|nhbf)\b|hooks? (between|per) (float|basket)",))
+GEAR = Role(words=(r"\b(gear|target|bait|light|method|fishery)( type| code)?$",))
+USABLE = Role(words=("^(is )?(usable|useable|valid|effective)$",))
+# These describe the catch or the record, and not the fishing.
+NO_FACTOR = Role(
+    words=(r"\b(sex|simulated|usable|valid|comments?|notes?|remarks?|species|name|id|date)\b",)
+)
+
+_NOT_AMOUNTS = r"between|\b(per|avg|mean|type|size|code|id|cpue|rate|log|lost|depth|length)\b"
+HOOKS = Role(words=(r"hook|\bhks?\b|anzuelo|anzois|hamecon|[鈎鉤钩針]",))
+EFFORT = Role(
+    words=(
+        *HOOKS.words,
+        r"\beff\b|effort|esfuerzo|esforco|努力",
+        r"skates|swept|\b(pots|traps|nets|tows|hauls|sets|days|hours|hrs|duration|soak)\b",
+    ),
+    unless=_NOT_AMOUNTS,
+)
+CATCH = Role(
+    words=(
+        "^(n |total )?(catch|captura|漁獲)",
+        r"blue ?shark|^blue$|\bbsh|blsha?rk",
+        "shark|tiburon|mako|サメ|ザメ|鯊",
+        "catch|caught|captur|landing|漁獲",
+        r"tuna|fish\b|marlin|bigeye|albacore|yellow|^(swo|bet|yft|alb|skj|bum|bft|sma|fal|ocs)n?\b",
+        r"\b(count|number|num|n|kg|lbs?|mt|tonnes|weight|biomass)\b",
+    )
+)
+NO_CATCH = Role(
+    words=(
+        _NOT_AMOUNTS,
+        r"\b(long|sst|temp\w*|trip|set|op|station|bait\w*|day|x|y)\b",
+        r"vessel|\b(boat|ship|barco)\b|船",
+    )
+)
