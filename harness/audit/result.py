@@ -53,10 +53,41 @@ class PublishedSeries:
 
 @dataclass(frozen=True)
 class Audit:
-    """A printed number is checked if it is part of an equality that was found to hold or to fail.
+    """What `audit_text`, `audit_file` or `audit_paper` found.
 
-    `as_recorded` says, for a bundled paper, whether the findings equal those stored with it.
-    `simulated` says that a table marks itself so, as those of `harness run` do.
+    Attributes
+    ----------
+    name : str
+        The file, text or paper that was audited.
+    findings : tuple of Finding
+        Every check, whether it passed or not.
+    summaries : tuple
+        The model summaries that were read. Each has a `name`, `source`, `line`, `call`, `family`,
+        `n_coefficients` and the coefficients' `labels`.
+    numbers_printed : int
+        How many numbers were read.
+    numbers_checked : int
+        How many of them are part of an equality that was found to hold or to fail.
+    indices : tuple
+        The indices that a claims file asks to have rebuilt from printed coefficients. Each has a
+        `name`, the nearest `convention`, its `years`, `reproduced` and `largest_gap`.
+    title : str
+        The title in a claims file, if there is one.
+    as_recorded : bool or None
+        For a bundled paper, whether the findings equal those stored with it.
+    simulated : bool
+        Whether a table marks itself as simulated, as those of `harness run` do.
+    published : tuple
+        The indices that the tables print, kept for drawing.
+
+    Examples
+    --------
+    >>> import harness
+    >>> audit = harness.audit_paper("cortes2015")
+    >>> audit.checked_anything
+    True
+    >>> sum(audit.counts.values()) == len(audit.findings)
+    True
     """
 
     name: str
@@ -76,27 +107,70 @@ class Audit:
 
     @property
     def counts(self) -> dict[Verdict, int]:
+        """The number of findings with each verdict."""
         found = Counter(finding.verdict for finding in self.findings)
         return {verdict: found[verdict] for verdict in Verdict}
 
     @property
     def share_checked(self) -> float:
+        """`numbers_checked` as a fraction of `numbers_printed`, or 0 if none was printed."""
         return self.numbers_checked / self.numbers_printed if self.numbers_printed else 0.0
 
     @property
     def checked_anything(self) -> bool:
-        """Labels alone do not count: at least one number was put to a test that it could fail."""
+        """Whether any number was put to a test that it could fail. Labels alone do not count."""
         decided = (Verdict.CONSISTENT, Verdict.INCONSISTENT)
         return any(
             f.verdict in decided and f.check not in ("label", "stars") for f in self.findings
         )
 
     def source_line(self, finding: Finding) -> str:
-        """The text of the line that a finding is about."""
+        """Quote the line that a finding is about.
+
+        Parameters
+        ----------
+        finding : Finding
+            One of `findings`.
+
+        Returns
+        -------
+        str
+            The line, cut short if it is very long. Empty if the finding is about no one line.
+
+        Examples
+        --------
+        >>> import harness
+        >>> audit = harness.audit_paper("tsai2016")
+        >>> finding = next(f for f in audit.findings if f.check == "p-value")
+        >>> finding.printed in audit.source_line(finding)
+        True
+        """
         return self._lines.get((finding.source, finding.line), "")
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report's page, figures and tables, and return the page's path."""
+        """Write the report's page, figures and tables, or else leave the folder as it was.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Made if need be. Only the unchanged files of an earlier `audit` report are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page.
+
+        Raises
+        ------
+        InputError
+            If another file is in the way, or one cannot be written.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.audit_paper("tsai2016").save("audit").as_posix()
+        'audit/report.html'
+        """
         from harness.audit.report.page import audit_page
         from harness.pages import render
         from harness.pages.folder import save_report
@@ -111,7 +185,20 @@ class Audit:
         return render.notebook_html(audit_page(self, brief=True))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as `harness audit --json` prints them."""
+        """Give the audit as plain values, as `harness audit --json` prints them.
+
+        Returns
+        -------
+        dict
+            `version`, `name`, `counts`, `numbers_printed`, `numbers_checked`, `as_recorded`,
+            `summaries`, `indices` and `findings`.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.audit_paper("cortes2015").to_dict()["name"]
+        'cortes2015'
+        """
         shown = [one.name for one in fields(Finding) if one.name != "tested"]
         return {
             "version": FORMAT_VERSION,

@@ -34,12 +34,73 @@ def bundled_papers() -> list[str]:
 
 
 def audit_text(text: str, name: str = "text") -> Audit:
-    """Check every R printout in `text`."""
+    """Check that the numbers in every R printout in a text agree with one another.
+
+    Each printed number stands for the interval that rounds to it. A relation, such as
+    z = estimate / standard error, is inconsistent only if no values in those intervals meet it.
+    Neither the data nor R is needed.
+
+    Parameters
+    ----------
+    text : str
+        Any text with summaries of `glm` or `glm.nb` fits, or their deviance tables, in it.
+    name : str, default "text"
+        What to call the text in the findings.
+
+    Returns
+    -------
+    Audit
+        The findings. If there was no printout, its `checked_anything` is False.
+
+    Examples
+    --------
+    >>> import harness
+    >>> import pandas as pd
+    >>> made_up = pd.DataFrame({"catch": [1, 3, 10, 14], "area": ["N", "N", "S", "S"]})
+    >>> text = harness.glm("catch ~ area", made_up, family="poisson").summary()
+    >>> harness.audit_text(text).counts["inconsistent"]
+    0
+
+    The estimate for area S is log 6 = 1.7918. Swap two of its digits:
+
+    >>> harness.audit_text(text.replace("1.7918", "1.9718")).counts["inconsistent"]
+    1
+    """
     return _quoting(conclude(name, examine(Document(name, text))), {name: text})
 
 
 def audit_file(path: str | os.PathLike[str]) -> Audit:
-    """Check a text, Markdown or PDF document, a table, or a claims file (`.toml`)."""
+    r"""Check that the numbers in a document, a table or a claims file agree with one another.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text, Markdown or PDF document with R printouts in it; a CSV, TSV or Excel table of an
+        index or of models; or a claims file (`.toml`).
+
+    Returns
+    -------
+    Audit
+        The findings. If nothing could be checked, its `checked_anything` is False.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+
+    Examples
+    --------
+    In this made-up table, the CV of 2003 is not its standard error over its index:
+
+    >>> from pathlib import Path
+    >>> import harness
+    >>> rows = ["year,index,se,cv", "2001,2.00,0.20,0.10", "2002,1.50,0.30,0.20"]
+    >>> rows += ["2003,1.00,0.25,0.52", "2004,0.80,0.12,0.15"]
+    >>> _ = Path("index.csv").write_text("\n".join(rows))
+    >>> audit = harness.audit_file("index.csv")
+    >>> [(f.check, f.line, f.printed) for f in audit.findings if f.verdict == "inconsistent"]
+    [('cv', 4, '0.52')]
+    """
     path = Path(path)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".toml":
@@ -58,7 +119,29 @@ def audit_file(path: str | os.PathLike[str]) -> Audit:
 
 
 def audit_paper(name: str) -> Audit:
-    """Check a bundled paper, and compare the findings with those recorded for it."""
+    """Check a bundled paper, and compare the findings with those recorded for it.
+
+    Parameters
+    ----------
+    name : str
+        The paper, such as `"tsai2016"`.
+
+    Returns
+    -------
+    Audit
+        The findings. Its `as_recorded` says whether they equal the recorded ones.
+
+    Raises
+    ------
+    InputError
+        If no bundled paper has that name.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.audit_paper("cortes2015").as_recorded
+    True
+    """
     if name not in bundled_papers():
         raise InputError(f"{name} is not a bundled paper. {suggestion(name, bundled_papers())}")
     audit = replace(audit_file(PUBLISHED / name / CLAIMS), name=name)

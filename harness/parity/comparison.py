@@ -28,18 +28,45 @@ _WIDTH = 100
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The outcome of comparing one result with R's.
+    """The outcome of comparing one result with R's, number by number.
 
-    `values` has a row for each number: `table`, `row`, `column`, `python`, `r`, `gap`, `tolerance`
-    and `verdict`, which is `equal`, `different` or `not identified`. `problems` are disagreements
-    that are not numbers, such as a missing row. `against` says where R's side came from.
-    `doubts` say why too little could be compared for a pass. `caveats` qualify an agreement, as
-    when neither side converged. `notes` say what was left uncompared. `warnings` are those of our
-    fit, and `r_warnings` are R's. `call` is the R call, if one was compared, and `simulated` says
-    that the data were. `edited` says that the reference is not as R wrote it.
+    Attributes
+    ----------
+    against : str
+        Where R's side came from.
+    values : pandas.DataFrame
+        A row for each number: `table`, `row`, `column`, `python`, `r`, `gap`, `tolerance` and
+        `verdict`, which is `equal`, `different` or `not identified`. For a statsmodels fit it may
+        also be `explained`, with the causes under `reason`.
+    problems : tuple of str
+        Disagreements that are not numbers, such as a missing row.
+    doubts : tuple of str
+        Why too little could be compared for a pass.
+    caveats : tuple of str
+        What qualifies an agreement, as when neither side converged.
+    notes : tuple of str
+        What was left uncompared.
+    warnings, r_warnings : tuple of str
+        The warnings of Python's fit, and of R's.
+    explanations : mapping of str to str
+        For a statsmodels fit, a description of each cause.
+    names : mapping of str to str
+        For a statsmodels fit, R's name for each of its columns.
+    call : str
+        The R call, if one was compared.
+    simulated : bool
+        Whether the data were simulated.
+    edited : bool
+        Whether the reference is no longer as R wrote it.
 
-    For a statsmodels fit the verdict may also be `explained`, with its causes under `reason`.
-    `explanations` describe each cause, and `names` maps the fit's names for columns to R's.
+    Examples
+    --------
+    A paper's recipe on its simulated logbook, against R's stored results:
+
+    >>> import harness
+    >>> comparison = harness.verify_recipe("cortes2015")
+    >>> comparison.outcome, comparison.problems
+    ('PASS', ())
     """
 
     against: str
@@ -67,9 +94,28 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
+        """Whether the `outcome` is `PASS`."""
         return self.outcome == PASS
 
     def count(self, verdict: str = EQUAL) -> int:
+        """Count the numbers that have a verdict.
+
+        Parameters
+        ----------
+        verdict : {"equal", "different", "not identified", "explained"}, default "equal"
+            The verdict to count.
+
+        Returns
+        -------
+        int
+            The number of such rows in `values`.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.verify_recipe("cortes2015").count("different")
+        0
+        """
         return int((self.values["verdict"] == verdict).sum())
 
     @property
@@ -80,7 +126,24 @@ class Comparison:
         return int(equal.sum()), len(equal)
 
     def report(self, name: str = "") -> str:
-        """One line if all agrees; otherwise also the problems and the worst numbers."""
+        """Describe the comparison, as `harness verify` prints it.
+
+        Parameters
+        ----------
+        name : str, optional
+            A name to put after the outcome.
+
+        Returns
+        -------
+        str
+            One line if all agrees; otherwise also the problems and the worst numbers.
+
+        Examples
+        --------
+        >>> import harness
+        >>> print(harness.verify_recipe("cortes2015").report("blue shark"))
+        PASS blue shark: ... numbers equal to R's (stored, ...)
+        """
         lines = [f"{self.outcome} {name and name + ': '}{self._headline()}"]
         lines += [f"  {text}" for text in (*self.problems, *self.doubts, *self.notes)]
         if self.count(DIFFERENT):
@@ -99,7 +162,29 @@ class Comparison:
         return "\n".join(lines)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report's page, figure and tables, and return the page's path."""
+        """Write the report's page, figures and tables, or else leave the folder as it was.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Made if need be. Only the unchanged files of an earlier `verify` report are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page.
+
+        Raises
+        ------
+        InputError
+            If another file is in the way, or one cannot be written.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.verify_recipe("cortes2015").save("check").as_posix()
+        'check/report.html'
+        """
         from harness.pages import render
         from harness.pages.folder import save_report
         from harness.parity import comparison_page

@@ -16,7 +16,25 @@ from harness.parity.study import verify_recipe
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """`comparisons` are of fits to simulated logbooks, never to the paper's own data."""
+    """A bundled paper's audit, and the comparison of its models with R.
+
+    Attributes
+    ----------
+    paper : str
+        The paper's name.
+    audit : Audit
+        The check of the paper's printed numbers.
+    comparisons : mapping of str to Comparison
+        `"study"` is of the whole recipe, and `"model"`, where there is one, of a single call. Both
+        are of fits to simulated logbooks, never to the paper's own data.
+
+    Examples
+    --------
+    >>> import harness
+    >>> result = harness.reproduce("cortes2015")
+    >>> result.audit.as_recorded, result.comparisons["study"].outcome
+    (True, 'PASS')
+    """
 
     paper: str
     audit: Audit
@@ -24,14 +42,34 @@ class Reproduction:
 
     @property
     def passed(self) -> bool:
-        """Python agrees with R, and the audit finds what was recorded for this paper."""
+        """Whether Python agrees with R, and the audit finds what was recorded for this paper."""
         agrees = all(comparison.passed for comparison in self.comparisons.values())
         return agrees and bool(self.audit.as_recorded)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report under `folder`/paper, with the audit as JSON and each comparison as CSV.
+        """Write the report, with the audit as JSON and each comparison as CSV.
 
-        Returns the page's path.
+        Parameters
+        ----------
+        folder : str or path-like
+            The files go into a folder within it, named after the paper. Only those of an earlier
+            reproduction are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page.
+
+        Raises
+        ------
+        InputError
+            If another file is in the way, or one cannot be written. Nothing is then changed.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.reproduce("cortes2015").save("papers").as_posix()
+        'papers/cortes2015/report.html'
         """
         from harness.pages import render, spreadsheet
         from harness.pages.folder import save_report
@@ -54,7 +92,36 @@ def check_paper(paper: str) -> None:
 
 
 def reproduce(paper: str, *, live: bool = False) -> Reproduction:
-    """Audit one bundled paper, and compare its models with R's stored or `live` results."""
+    """Audit a bundled paper's printed numbers, and compare its models with R's.
+
+    The models are fitted to a simulated logbook. This checks the methods, and does not recompute
+    the paper's own estimates.
+
+    Parameters
+    ----------
+    paper : str
+        The paper, such as `"tsai2016"`.
+    live : bool, default False
+        Whether to run R, instead of reading its stored results.
+
+    Returns
+    -------
+    Reproduction
+        The audit and the comparisons.
+
+    Raises
+    ------
+    InputError
+        If no bundled paper has that name.
+    RError
+        If `live` is set, and R is missing or fails.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.reproduce("cortes2015").passed
+    True
+    """
     check_paper(paper)
     case = bundled_cases().get(f"papers/{paper}")
     comparisons = {"model": case.verify(live)} if case else {}

@@ -153,11 +153,43 @@ def export(
     month: float = 7,
     years: tuple[int, int] | None = None,
 ) -> pd.DataFrame:
-    """Write the index in each results folder to `out`, for Stock Synthesis and for JABBA.
+    """Write saved indices as inputs for Stock Synthesis and for JABBA.
 
-    Returns each series' `fleet` number and its `first_year`, `last_year` and `n_years`. Only an
-    earlier export is replaced. `years`, the first and last of JABBA's catch table, pads and trims
-    JABBA's tables alone.
+    The files are `ss3_index.dat`, `jabba_cpue.csv`, `jabba_se.csv`, `index_covariance.csv` and
+    `log_covariance.csv`. Standard errors are on the log scale, as sqrt(ln(1 + CV²)). A year with no
+    index or no error is left out, with a warning if it has sets.
+
+    Parameters
+    ----------
+    results : str, path-like or a sequence of them
+        Folders that `StudyResult.save` wrote. Each series is named after its folder and any group.
+    out : str or path-like
+        The folder to write to. Only an earlier export is replaced.
+    analysis : str, default "main"
+        The analysis to take from each result: the main one, or a variant by its name.
+    fleet : int, default 1
+        The Stock Synthesis fleet number of the first series. The others follow on.
+    month : float, default 7
+        The month of the observations in Stock Synthesis, from 1 to below 13.
+    years : (int, int), optional
+        The first and last year of JABBA's catch table. They pad and trim JABBA's tables alone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each series, with its `fleet`, `first_year`, `last_year` and `n_years`.
+
+    Raises
+    ------
+    InputError
+        If a result cannot be read, its years are not whole numbers, or a file is in the way.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.run("cortes2015").save("blue", figures=False)  # On a simulated logbook.
+    >>> harness.export("blue", "inputs", fleet=3)["fleet"].to_dict()
+    {'blue_logbook_simulated': 3, 'blue_observer_simulated': 4}
     """
     folders = [Path(r) for r in ([results] if isinstance(results, str | os.PathLike) else results)]
     if fleet < 1 or not 1 <= month < 13 or not folders:

@@ -25,14 +25,32 @@ _LEADING = ("estimate", "index", "number", "aic", "criterion")
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """`moved` holds the numbers outside the tolerance: `stage`, `row`, `column`, `old`, `new`.
+    """What changed between two saved results, as `diff` finds it.
 
-    A number that only one result has is NaN in the other. `recipe`, `data` and `versions` describe
-    changed inputs, which alone do not fail the comparison. Nor do the stages and columns in
-    `added`, which only the new result has.
+    Attributes
+    ----------
+    recipe, data, versions : tuple of str
+        A line for each changed input. These alone do not fail the comparison.
+    moved : pandas.DataFrame
+        The numbers outside the tolerance: `stage`, `row`, `column`, `old` and `new`. A number that
+        only one result has is NaN in the other.
+    simulated : bool
+        Whether either result comes from simulated data.
+    indices : pandas.DataFrame
+        A row for each `analysis`, `group` and `year`, with `old_index`, `old_lower`, `old_upper`,
+        `new_index`, `new_lower` and `new_upper`.
+    folders, units : tuple of str
+        The old and the new result's folder, and the unit of each one's index.
+    added : tuple of str
+        The stages and columns that only the new result has. They do not fail the comparison.
 
-    `indices` has a row for each `analysis`, `group` and `year`, with the old and the new index and
-    limits. `folders` and `units` are the old and the new result's.
+    Examples
+    --------
+    >>> import harness
+    >>> harness.run("cortes2015").save("old", figures=False)  # On a simulated logbook.
+    >>> difference = harness.diff("old", "old")
+    >>> difference.passed, difference.first_stage, len(difference.moved)
+    (True, None, 0)
     """
 
     recipe: tuple[str, ...]
@@ -47,13 +65,30 @@ class Difference:
 
     @property
     def passed(self) -> bool:
+        """Whether every number agrees within the tolerance."""
         return self.moved.empty
 
     @property
     def first_stage(self) -> str | None:
+        """The earliest stage of the work in which a number moved, or None if none did."""
         return None if self.passed else str(self.moved["stage"].iloc[0])
 
     def report(self) -> str:
+        """Describe the difference, as `harness diff` prints it.
+
+        Returns
+        -------
+        str
+            The outcome, the changed inputs, and the largest moves of each stage.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.run("cortes2015").save("old", figures=False)  # On a simulated logbook.
+        >>> print(harness.diff("old", "old").report())
+        SAME: every number agrees within the tolerance
+        ...
+        """
         verdict = "SAME: every number agrees within the tolerance"
         lines = [
             verdict
@@ -78,7 +113,30 @@ class Difference:
         return "\n".join(lines)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report's page, figures and tables, and return the page's path."""
+        """Write the report's page, figures and tables, or else leave the folder as it was.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Made if need be. Only the unchanged files of an earlier `diff` report are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page.
+
+        Raises
+        ------
+        InputError
+            If another file is in the way, or one cannot be written.
+
+        Examples
+        --------
+        >>> import harness
+        >>> harness.run("cortes2015").save("old", figures=False)  # On a simulated logbook.
+        >>> harness.diff("old", "old").save("changes").as_posix()
+        'changes/report.html'
+        """
         from harness.pages import render
         from harness.pages.folder import save_report
         from harness.results import difference_page
@@ -103,10 +161,42 @@ def diff(
     relative: float = 1e-6,
     absolute: float | None = None,
 ) -> Difference:
-    """Compare two result folders. A number may move by `absolute` + `relative` × its old size.
+    """Compare two saved results, number by number and stage by stage.
 
-    `absolute` is by default 1e-9, and 0 for rates and catches, whose size depends on their units.
-    Counts of rows must be equal whatever the tolerance.
+    A number agrees if |new − old| ≤ `absolute` + `relative` × |old|. Counts of rows must be equal
+    whatever the tolerance.
+
+    Parameters
+    ----------
+    old, new : str or path-like
+        Folders that `StudyResult.save` wrote, or the `result.json` in each.
+    relative : float, default 1e-6
+        How far a number may move, as a fraction of its old size.
+    absolute : float, optional
+        How far it may move besides. By default 1e-9, but 0 for rates and catches, whose size
+        depends on their units.
+
+    Returns
+    -------
+    Difference
+        The numbers that moved, and the changes in the recipe, the data and the versions.
+
+    Raises
+    ------
+    InputError
+        If a tolerance is negative, or a folder holds no result that can be read.
+
+    Examples
+    --------
+    One recipe on two simulated logbooks:
+
+    >>> import harness
+    >>> harness.run("cortes2015").save("old", figures=False)
+    >>> other = harness.simulate("cortes2015", seed=2)
+    >>> harness.run("cortes2015", other).save("new", figures=False)
+    >>> difference = harness.diff("old", "new")
+    >>> difference.passed, difference.recipe
+    (False, ())
     """
     if not (relative >= 0 and (absolute is None or absolute >= 0)):
         raise InputError("A tolerance must be zero or more.")

@@ -20,7 +20,39 @@ _REFUSAL = "is not an earlier result, and would be overwritten. Choose another f
 
 
 class AnalysisResult(FittedAnalysis):
-    """The tables of one model of a study."""
+    """The tables of one model of a study: the main one, or a variant.
+
+    Attributes
+    ----------
+    index : pandas.DataFrame
+        A row for each `year`, and for each `group` if groups are fitted separately. `n`,
+        `positive_share`, `nominal`, `catch` and `effort` describe the year's sets. `index` is the
+        standardized CPUE, with its `se`, `cv` (a fraction) and confidence limits `lower` and
+        `upper`. `scaled` and `nominal_scaled` are relative to their means. `flag` marks a year
+        that needs care. A bootstrap adds `bootstrap_mean`.
+    covariance : pandas.DataFrame
+        The covariance of the index between the years that have sets.
+    catch : pandas.DataFrame or None
+        The estimated catch by `year`: `number`, `weight`, `cv_number`, `cv_weight` and `flag`.
+        None unless the recipe has a `[catch]`.
+    catch_by_stratum : pandas.DataFrame or None
+        Each stratum's `effort`, `rate`, `number` and `weight`, and the `basis` of its rate.
+    fits : mapping of str to GlmFit or MixedFit
+        The fits, by part as in `count`, or by group and part as in `late/binomial`.
+    stages : mapping of str to pandas.DataFrame
+        Every table of numbers in the order of the work, as `diff` and `verify_recipe` compare them.
+    warnings : tuple of str
+        What needs care in this analysis.
+
+    Examples
+    --------
+    >>> import harness
+    >>> main = harness.run("cortes2015").analyses["main"]  # On a simulated logbook.
+    >>> list(main.fits)
+    ['logbook/binomial', 'logbook/positive', 'observer/binomial', 'observer/positive']
+    >>> main.catch is None
+    True
+    """
 
     def _repr_html_(self) -> str:
         from harness.report.notebook import analysis_html
@@ -29,19 +61,93 @@ class AnalysisResult(FittedAnalysis):
 
 
 class StudyResult(FittedStudy):
-    """The result of a study."""
+    """What `run` gives for a recipe. No table here holds a set's record.
+
+    Attributes
+    ----------
+    title : str
+        The study's title.
+    simulated : bool
+        Whether the data are marked as simulated. Every saved table and figure then says so.
+    index : pandas.DataFrame
+        The main analysis's index. See `AnalysisResult` for its columns.
+    analyses : mapping of str to AnalysisResult
+        `"main"`, and each variant by its name.
+    steps : pandas.DataFrame
+        The number of rows that each step of preparation received, kept and dropped.
+    candidates : pandas.DataFrame or None
+        The candidate models by AIC and BIC, if the recipe lists any.
+    stages : mapping of str to pandas.DataFrame
+        Every table of numbers in the order of the work, as `diff` and `verify_recipe` compare them.
+    warnings : tuple of str
+        What needs care, in the data or in any analysis.
+    provenance : mapping
+        The `recipe` with every default, the `seed`, hashes of the `data`, and the `versions`.
+    inputs : tuple of pathlib.Path
+        The files that were read. `save` overwrites none of them.
+
+    Examples
+    --------
+    >>> import harness
+    >>> result = harness.run("cortes2015")
+    >>> result.simulated, list(result.analyses)
+    (True, ['main'])
+    >>> list(result.index.columns[:5])
+    ['year', 'n', 'positive_share', 'nominal', 'index']
+    """
 
     analyses: Mapping[str, AnalysisResult]
 
     @classmethod
     def of(cls, study: FittedStudy) -> "StudyResult":
+        """Add saving and display to a fitted study. `run` does this itself.
+
+        Parameters
+        ----------
+        study : FittedStudy
+            What running a recipe gave.
+
+        Returns
+        -------
+        StudyResult
+            A result with the same tables, not copied.
+
+        Examples
+        --------
+        >>> import harness
+        >>> result = harness.run("cortes2015")  # On a simulated logbook.
+        >>> harness.StudyResult.of(result).index is result.index
+        True
+        """
         analyses = {name: AnalysisResult(**vars(one)) for name, one in study.analyses.items()}
         return cls(**vars(replace(study, analyses=analyses)))
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> None:
-        """Write every file, or leave the folder as it was. Only an earlier result is replaced.
+        """Write the tables, the report and `result.json`, or else leave the folder as it was.
 
-        Without `figures`, the diagnostics behind them are not computed either.
+        Parameters
+        ----------
+        folder : str or path-like
+            Made if need be. Only the files of an earlier result are replaced.
+        figures : bool, default True
+            Whether to draw the figures, and to compute the diagnostics behind them.
+
+        Returns
+        -------
+        None
+
+        Raises
+        ------
+        InputError
+            If another file is in the way, or one cannot be written.
+
+        Examples
+        --------
+        >>> import harness
+        >>> result = harness.run("cortes2015")  # On a simulated logbook.
+        >>> result.save("results", figures=False)
+        >>> len(harness.read_table("results/index.csv")) == len(result.index)
+        True
         """
         from harness.pages.render import page_files
         from harness.report.page import study_page

@@ -21,12 +21,57 @@ def run(
     scheduler: str | None = None,
     resume: str | os.PathLike[str] | None = None,
 ) -> StudyResult:
-    """Run a recipe file, or a bundled paper's recipe, on its own data or on `data`.
+    """Run a recipe: prepare the sets, fit its models, and estimate the index and any catch.
 
-    The bootstrap is shared between `jobs` processes, or sent to the Dask cluster at the address
-    `scheduler`, with the same result. Replicates are kept in the folder `resume` as they finish,
-    and a later run of the same bootstrap starts from those. `progress` is called with an analysis's
-    name, the replicates done, and the replicates wanted.
+    Parameters
+    ----------
+    recipe : str or path-like
+        A recipe file, or the name of a bundled paper.
+    data : pandas.DataFrame, str or path-like, optional
+        The logbook. By default it is the file that the recipe names, which for a bundled paper is
+        simulated.
+    jobs : int, default 1
+        How many processes share the bootstrap. The result does not depend on it.
+    progress : callable, optional
+        Called with an analysis's name, the replicates done, and the replicates wanted.
+    scheduler : str, optional
+        The address of a Dask cluster to send the bootstrap to, with the same result.
+    resume : str or path-like, optional
+        A folder in which replicates are kept as they finish. A later run of the same bootstrap
+        starts from those.
+
+    Returns
+    -------
+    StudyResult
+        The index, with every table that led to it. Its `save` writes them and the report.
+
+    Raises
+    ------
+    InputError
+        If the recipe or the data cannot be used.
+    FitError
+        If a model cannot be fitted.
+
+    Warns
+    -----
+    HarnessWarning
+        For each of the result's `warnings`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import harness
+    >>> import pandas as pd
+    >>> _ = Path("study.toml").write_text('''
+    ... data = { year = "year", catch = "catch", effort = "hooks", per = 1000, simulated = true }
+    ... model = { type = "poisson", formula = "~ as.factor(year) + offset(log(hooks))" }
+    ... ''')
+    >>> made_up = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "catch": [1, 3, 10, 14]})
+    >>> result = harness.run("study.toml", made_up.assign(hooks=500))
+    >>> result.index[["year", "n", "index"]].round(3)
+       year  n  index
+    0  2001  2    4.0
+    1  2002  2   24.0
     """
     workers = Workers(jobs, scheduler, None if resume is None else Path(resume))
     workers.check()

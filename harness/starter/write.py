@@ -42,10 +42,53 @@ def init(
     model: str | None = None,
     **reading: Unpack[Reading],
 ) -> Path:
-    """Write a commented recipe for the file `data`, or a copy of a `paper`'s, and return its path.
+    """Write a commented first recipe for a table, or a copy of a bundled paper's recipe.
 
-    `out` is a new `.toml` file or a folder. Columns and the `model` type are guessed unless given.
-    The keywords of `read_table` are passed on, and kept in the recipe. Nothing is overwritten.
+    Whatever is not given is guessed from the table's headers and values. Nothing is overwritten.
+
+    Parameters
+    ----------
+    data : str or path-like, optional
+        The logbook, in any format that `read_table` takes. It is needed unless `paper` is given.
+    out : str or path-like, optional
+        A new `.toml` file, or a folder. By default the recipe goes into the current folder, named
+        after the paper or the data.
+    paper : str, optional
+        A bundled paper whose recipe and side tables are copied. Without `data`, so is its
+        simulated logbook.
+    year, catch, effort : str, optional
+        The columns that hold these.
+    date : str, optional
+        A column of dates, from which year and season are derived.
+    factors : sequence of str, optional
+        The columns to use as factors beside the year. Not with `paper`.
+    model : str, optional
+        The model's type. By default `"negative-binomial"` for counts, and otherwise
+        `"delta-lognormal"`. Not with `paper`.
+    **reading
+        Keywords of `read_table`. They are kept in the recipe.
+
+    Returns
+    -------
+    pathlib.Path
+        The recipe.
+
+    Raises
+    ------
+    InputError
+        If a file is in the way, or a column that is needed cannot be found.
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.simulate("tsai2016", sets=1000).to_csv("simulated.csv", index=False)
+    >>> recipe = harness.init("simulated.csv", model="delta-lognormal")
+    >>> print(recipe.read_text("utf-8"))
+    # A first recipe...
+    catch = "blshark"
+    ...
+    type = "delta-lognormal"
+    ...
     """
     if data is None and paper is None:
         raise InputError("Name a data file, or a paper with --paper, or both.")

@@ -35,14 +35,17 @@ class FittedStudy:
 
     @property
     def steps(self) -> pd.DataFrame:
-        """The rows that each step received, kept and dropped."""
+        """The number of rows that each step of preparation received, kept and dropped."""
         names = [n for n in self.stages if n.startswith("prepare/") and n.endswith("/counts")]
         rows = {name.split("/")[1]: self.stages[name]["value"].iloc[:3] for name in names}
         return pd.DataFrame(rows).T.astype(int).rename_axis("step")
 
     @property
     def candidates(self) -> pd.DataFrame | None:
-        """By AIC and BIC; within each period or area, if those are fitted separately."""
+        """The candidate models by AIC and BIC, or None if the recipe lists none.
+
+        Where periods or areas are fitted separately, the models are compared within each.
+        """
         tables = [
             table.set_axis([f"{name.partition('/')[2]} {row}".strip() for row in table.index])
             for name, table in self.stages.items()

@@ -104,7 +104,37 @@ class Fleet(Section):
 
 
 def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFrame:
-    """A simulated raw logbook for a bundled paper's recipe. Its column `simulated` says so."""
+    """Make up a raw logbook that a bundled paper's recipe can be run on.
+
+    Catches are drawn about the paper's printed coefficients or index. The vessels, trips and
+    positions are invented, and the result is no estimate for any real stock.
+
+    Parameters
+    ----------
+    paper : str
+        The paper, such as `"tsai2016"`.
+    sets : int, optional
+        The number of sets, 1,000 or more. By default as many as the bundled logbook has.
+    seed : int, default 1
+        The same seed gives the same logbook. The defaults give the bundled one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each set. Its column `simulated` is True throughout.
+
+    Raises
+    ------
+    InputError
+        If the paper has no recipe, or `sets` or `seed` is out of range.
+
+    Examples
+    --------
+    >>> import harness
+    >>> logbook = harness.simulate("tsai2016", sets=1000, seed=7)
+    >>> len(logbook), bool(logbook["simulated"].all())
+    (1000, True)
+    """
     if paper not in (papers := bundled_recipes()):
         raise InputError(f"{paper} has no recipe to simulate for. {suggestion(paper, papers)}")
     recipe = load_recipe(papers[paper])

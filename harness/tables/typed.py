@@ -35,14 +35,53 @@ def read_table(
     dates: str | None = None,
     missing: str | Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Read a CSV, Excel, Parquet, R or SAS file, with the types that R gives its columns.
+    r"""Read a CSV, Excel, Parquet, R or SAS file, with the types that R gives its columns.
 
     In text and workbooks, a column is logical, integer or double if every value is; blanks there
-    are missing. Otherwise it is text, where only `NA` is missing.
+    are missing. Otherwise it is text, where only `NA` is missing. The keywords settle what a file
+    leaves open.
 
-    The keywords settle what a file leaves open: its `encoding`; which `sheet`, R object or member
-    of a zip archive; how many lines to `skip` above the header; the `decimal` mark; the order of
-    `dates` (`dmy`, `mdy` or `ymd`); and further values that mean `missing`.
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which may be compressed. Its format is told from its content.
+    encoding : str, optional
+        The encoding of its text, such as `"cp932"`.
+    sheet : str, optional
+        Which sheet, R object or member of a zip archive to read.
+    skip : int, optional
+        How many lines stand above the header.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    dates : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in dates.
+    missing : str or sequence of str, optional
+        Further values that mean missing.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, under the file's own headers.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or leaves open something that a keyword must settle.
+
+    Warns
+    -----
+    HarnessWarning
+        If rows that are no records, such as notes or totals, are left out.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import harness
+    >>> _ = Path("made_up.csv").write_text("year;catch;sst\n2001;3;18,5\n2002;0;-999\n")
+    >>> harness.read_table("made_up.csv", missing="-999")
+       year  catch   sst
+    0  2001      3  18.5
+    1  2002      0   NaN
     """
     words = [missing] if isinstance(missing, str | int | float) else missing
     name = None if sheet is None else str(sheet)
