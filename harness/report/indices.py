@@ -9,11 +9,11 @@ import pandas as pd
 
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
+from harness.pages.years import YearAxis
 from harness.report.panels import (
     HEADROOM,
     LEGEND,
     PanelLayout,
-    YearAxis,
     from_zero,
     legend,
     name_axes,

@@ -11,8 +11,8 @@ from harness.cpue.groups import levels_of
 from harness.data.table import Table
 from harness.diagnostics.run import Diagnostics, FitDiagnostics
 from harness.pages import page, style
+from harness.pages.years import YearAxis
 from harness.recipe.schema import MAIN
-from harness.report.panels import YearAxis
 from harness.study.analysis import FittedAnalysis, Source
 
 _MOST_DRAWN = 8
