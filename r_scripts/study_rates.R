@@ -53,6 +53,10 @@ terms_for_new_rows <- function(fit) {
     if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
       return(unname(eval(x, sets)))
     }
+    if (identical(x[[1]], quote(scale))) {
+      scaled <- attributes(eval(x, sets))
+      return(call("scale", fixed(x[[2]]), c(scaled$`scaled:center`, 0)[1], c(scaled$`scaled:scale`, 1)[1]))
+    }
     as.call(lapply(x, fixed))
   }
   right <- delete.response(terms(fit))

@@ -12,17 +12,11 @@ from harness.cpue.series import Series
 from harness.data import values
 from harness.data.table import Table
 from harness.data.values import Factor, Numeric
-from harness.errors import InputError
-from harness.formula import syntax
-from harness.formula.deparse import label
 from harness.formula.design import build_design
 from harness.formula.evaluate import Scope
 from harness.formula.frame import offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
-from harness.formula.syntax import Node
 from harness.models.contract import LinearPredictor
-
-_BASES = ("scale", "poly", "bs", "ns")
 
 
 def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
@@ -47,7 +41,7 @@ def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
     known = np.ones(len(rows), dtype=bool)
     predictors: dict[int, Numeric | Factor] = {}
     for i, fitted in frame.predictors.items():
-        node = _as_fitted(frame.terms.variables[i], frame.scope)
+        node = with_fixed_statistics(frame.terms.variables[i], frame.scope)
         if isinstance(fitted, Numeric):
             found = values.numeric(scope.evaluate(node, fitted.learned))
             finite = np.isfinite(found.values)
@@ -59,19 +53,8 @@ def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
             predictors[i] = replace(fitted, codes=codes.clip(min=0))
     offset = np.zeros(len(rows))
     for node in offset_nodes(frame.spec, frame.terms):
-        offset += values.vector(scope.evaluate(_as_fitted(node, frame.scope)))
+        offset += values.vector(scope.evaluate(with_fixed_statistics(node, frame.scope)))
     design = build_design(frame.terms, predictors, len(rows))
     known &= np.isfinite(offset)
     known &= predictor.row_space.holds(design.matrix)[design.cells]
     return GridDesign(design.matrix[:, predictor.kept][design.cells], offset, known)
-
-
-def _as_fitted(variable: Node, fitted: Scope) -> Node:
-    """A basis keeps what it learned from the sets only if it is the outermost function."""
-    _, *inner = syntax.walk(variable)
-    if any(syntax.is_call(node, *_BASES) for node in inner):
-        raise InputError(
-            f"{label(variable)} would mean something else on the effort table than on the sets. "
-            "Make it a column with a derive step."
-        )
-    return with_fixed_statistics(variable, fitted)

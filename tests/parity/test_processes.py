@@ -3,6 +3,7 @@
 import _thread
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -98,8 +99,11 @@ def test_when_only_the_launcher_dies(chain):
     assert chain.running() == []
 
 
-def test_on_an_interrupt_that_reaches_only_python(chain):
+def test_on_an_interrupt_that_reaches_only_python(chain, request):
     """As a notebook's stop button does on Windows."""
+    # A shell starts a background job with interrupts ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     session = bridge.RSession("Rscript")
     with pytest.raises(KeyboardInterrupt):
         chain.when_busy(_thread.interrupt_main)

@@ -107,8 +107,20 @@ def test_a_known_level_does_not_make_up_for_an_undefined_term(study):
     ],
 )
 def test_a_basis_within_another_function_is_not_predicted(study, basis):
-    with pytest.raises(InputError, match="would mean something else on the effort table"):
+    with pytest.raises(InputError, match="would mean something else on other rows"):
         predicted(study, POISSON | {"formula": f"{YEAR} + I(2 * {basis})"})
+
+
+@pytest.mark.parametrize("term", ["I(2 * scale(depth))", "I(scale(depth, scale = FALSE)^3)"])
+@pytest.mark.parametrize("keys", [{"strata": "depth"}, {"rate": "predicted"}])
+def test_a_scale_within_another_function_keeps_the_centre_of_the_sets(study, term, keys):
+    """A Poisson fit reproduces each year's total."""
+    catches = [1, 3, 5, 12, 2, 6, 9, 25]
+    sets = pd.DataFrame({"year": np.repeat([1, 2], 4), "depth": [1, 1, 1, 9] * 2, "catch": catches})
+    model = POISSON | {"formula": f"{YEAR} + {term}"}
+    result = study.run(sets.assign(hooks=1), model=model, catch=keys).analyses["main"]
+    assert_close(result.catch["number"], [21, 42])
+    assert_close(result.index["index"][1] / result.index["index"][0], 2)
 
 
 def beyond(analysis):

@@ -114,7 +114,7 @@ def test_a_row_beyond_the_sets_is_warned_of(raised):
         ("vessel", "", 1, "effort.csv has no column vessel"),
         ("power", "", None, "effort.csv, row 1: power is"),
         ("power", "back_estimate = true\n", 1, "back_estimate needs"),
-        ("I(scale(power)^2)", "", 1, "would mean something else on the effort table"),
+        ("I(poly(power, 1)^2)", "", 1, "would mean something else on other rows"),
     ],
 )
 def test_what_cannot_be_predicted_is_refused(raised, terms, keys, power, message):
