@@ -30,7 +30,7 @@ model_type <- function(type) {
 model_parts <- function(type, model, data) {
   catch <- as.name(data$catch)
   cpue <- bquote(.(catch) / .(as.name(data$effort)) * .(data$per))
-  written <- lapply(Filter(length, model[c("formula", "binomial", "positive", "count", "zero")]),
+  written <- lapply(Filter(length, model[FORMULA_KEYS]),
                     function(text) rev(as.list(parse_one(text)))[[1]])
   shared <- written[["formula"]]
   if (is.call(shared) && identical(shared[[1]], as.name("|"))) {
@@ -186,7 +186,7 @@ eligible_for <- function(part, sets, data) part$name != "positive" | sets[[data$
 
 candidate_table <- function(recipe, sets, group, data) {
   rows <- lapply(recipe$candidates, function(candidate) {
-    written <- length(unlist(candidate[c("formula", "binomial", "positive", "count", "zero")]))
+    written <- length(unlist(candidate[FORMULA_KEYS]))
     model <- if (written) candidate else recipe$analyses[[candidate$name]]$model
     if (is.null(model$type)) model$type <- recipe$analyses$main$model$type
     model$select <- "none"

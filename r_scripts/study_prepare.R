@@ -149,9 +149,11 @@ prepare_sets <- function(d, recipe) {
   list(sets = d, tables = c(tables, step_tables("prepare/complete sets", received, d, NULL)))
 }
 
+FORMULA_KEYS <- c("formula", "binomial", "positive", "count", "zero")
+
 needed_columns <- function(recipe) {
   in_formulas <- function(model) {
-    texts <- unlist(model[c("formula", "binomial", "positive")])
+    texts <- unlist(model[FORMULA_KEYS])
     unlist(lapply(texts, function(text) all.vars(parse_one(text))))
   }
   in_analysis <- function(a) {

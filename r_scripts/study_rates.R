@@ -53,10 +53,7 @@ terms_for_new_rows <- function(fit) {
     if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
       return(unname(eval(x, sets)))
     }
-    if (identical(x[[1]], quote(scale))) {
-      scaled <- attributes(eval(x, sets))
-      return(call("scale", fixed(x[[2]]), c(scaled$`scaled:center`, 0)[1], c(scaled$`scaled:scale`, 1)[1]))
-    }
+    if (deparse1(x[[1]]) %in% c("scale", "bs", "ns")) x <- makepredictcall(eval(x, sets), x)
     as.call(lapply(x, fixed))
   }
   right <- delete.response(terms(fit))
@@ -82,7 +79,7 @@ linear_functions <- function(fit, eligible, cells, index) {
   used <- unique(c(unlist(members_of(formula(fit))), attr(terms(fit), "offset")))
   is_factor <- !vapply(frame, is.numeric, NA)
   given <- given_weights(index)
-  values <- list()
+  values <- list(.constant = 1)
   seen <- sets
   labels <- list()
   for (k in used) for (column in intersect(all.vars(variables[[k]]), names(sets))) {

@@ -5,12 +5,12 @@ from typing import Any
 
 from harness.formula.parser import parse
 from harness.formula.syntax import names_in
-from harness.recipe.schema import Analysis, Settings
+from harness.recipe.schema import Analysis, Formulas, Settings
 from harness.recipe.steps import Aggregate, NewColumn
 
-_R_TEXT = {"where", "value", "factor", "formula", "binomial", "positive", "subset"}
+_R_TEXT = {"where", "value", "factor", "subset", *Formulas.model_fields}
 _R_TEXT |= {"coverage", "mean_weight"}
-_FORMULAS = {"formula", "binomial", "positive", "groups"}
+_FORMULAS = {"groups", *Formulas.model_fields}
 _COLUMNS = {"year", "catch", "effort", "by", "within", "of", "month", "latitude", "longitude"}
 _COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale_within"}
 _COLUMNS |= {"strata", "unit", "vessel"}

@@ -50,14 +50,14 @@ method_tables <- function(fit, where) {
   new <- data[rownames(data) %in% used, , drop = FALSE]
   new <- new[seq(1, nrow(new), 3), , drop = FALSE]
   in_order <- rownames(data)[rownames(data) %in% used]
-  list(
+  Filter(length, list(
     vcov = vcov(fit),
     rows = cbind(sapply(types, function(type) residuals(fit, type)[in_order]),
                  leverage = hatvalues(fit)[in_order], rstandard = rstandard(fit)[in_order],
                  cooks_distance = cooks.distance(fit)[in_order],
                  cbind(predicted("link"), predicted("response"))[in_order, ]),
-    partial = residuals(fit, "partial")[in_order, , drop = FALSE],
-    new_rows = cbind(predicted("link", newdata = new), predicted("response", newdata = new)))
+    partial = if (length(labels(terms(fit)))) residuals(fit, "partial")[in_order, , drop = FALSE],
+    new_rows = cbind(predicted("link", newdata = new), predicted("response", newdata = new))))
 }
 
 deviance_tables <- function(fit) {

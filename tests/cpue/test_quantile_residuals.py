@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harness.cpue import quantile_residuals
+from harness.models import quantile_residuals
 from tests.recipe.study import assert_close
 
 

@@ -98,22 +98,23 @@ def test_a_known_level_does_not_make_up_for_an_undefined_term(study):
     assert predicted(study, model, depth=0).catch["number"].isna().all()
 
 
+def test_an_orthogonal_polynomial_within_another_function_is_refused(study):
+    with pytest.raises(InputError, match="would mean something else on other rows"):
+        predicted(study, POISSON | {"formula": f"{YEAR} + I(2 * poly(depth, 1))"})
+
+
 @pytest.mark.parametrize(
-    "basis",
+    "term",
     [
-        "poly(depth, 1, raw = TRUE)",
-        "bs(depth, degree = 1, Boundary.knots = c(0, 5))",
-        "ns(depth, Boundary.knots = c(0, 5))",
+        "I(2 * scale(depth))",
+        "I(scale(depth, scale = FALSE)^3)",
+        "I(2 * poly(depth, 1, raw = TRUE))",
+        "I(2 * bs(depth, degree = 1))",
+        "I(2 * ns(depth, 1))",
     ],
 )
-def test_a_basis_within_another_function_is_not_predicted(study, basis):
-    with pytest.raises(InputError, match="would mean something else on other rows"):
-        predicted(study, POISSON | {"formula": f"{YEAR} + I(2 * {basis})"})
-
-
-@pytest.mark.parametrize("term", ["I(2 * scale(depth))", "I(scale(depth, scale = FALSE)^3)"])
 @pytest.mark.parametrize("keys", [{"strata": "depth"}, {"rate": "predicted"}])
-def test_a_scale_within_another_function_keeps_the_centre_of_the_sets(study, term, keys):
+def test_a_basis_within_another_function_keeps_what_it_learned_from_the_sets(study, term, keys):
     """A Poisson fit reproduces each year's total."""
     catches = [1, 3, 5, 12, 2, 6, 9, 25]
     sets = pd.DataFrame({"year": np.repeat([1, 2], 4), "depth": [1, 1, 1, 9] * 2, "catch": catches})

@@ -31,7 +31,7 @@ def test_only_version_one_is_read(study):
 
 @covers("title")
 def test_the_title_heads_the_report(study):
-    assert study_page(study.run(SETS, title="Blue shark"), figures=False).title == "Blue shark"
+    assert study_page(study.run(SETS, title="Blue shark"), {}).title == "Blue shark"
 
 
 @covers("data.file")

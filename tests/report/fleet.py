@@ -52,6 +52,7 @@ def run(folder, text, data, **named):
 
 def undrawn(result):
     """The report's tables by file, and its paragraphs, without the cost of drawing."""
-    blocks = list(study_page(result, figures=True).blocks())
+    diagnostics = {name: harness.diagnose(one) for name, one in result.analyses.items()}
+    blocks = list(study_page(result, diagnostics).blocks())
     tables = {block.file: block.frame for block in blocks if isinstance(block, Table)}
     return tables, " ".join(block.text for block in blocks if isinstance(block, Text))

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import harness
 from harness.models import quantile_residuals
-from harness.report.subject import Subject
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 
 FULL = "factor(year) + area * factor(qt) + poly(depth, 2) + vessel"
@@ -62,7 +62,7 @@ def test_influence_and_residuals_equal_those_of_r(r, tmp_path, kind, terms, part
     theirs = ask(r, "term_influence", tmp_path, data, call, factor_name="area")
     assert_influence(undrawn(result)[0], part, theirs, rtol)
 
-    ours = Subject.of(result.analyses["main"]).residuals[part]
+    ours = harness.diagnose(result)._fits[part].residuals
     theirs = ask(r, "residual_checks", tmp_path, data, call)
     p, lower, upper = (
         stats.norm.cdf(ours.quantile),

@@ -209,7 +209,7 @@ def marginal(model: GlmModel, kind: int | str, test: str, singular_ok: bool) -> 
         "Sum Sq": np.r_[reduction, pearson],
         "Df": np.r_[df, model.df_residual],
         "F value" if numeral == "II" else "F values": np.r_[statistic, np.nan],
-        "Pr(>F)": np.r_[f_tail(statistic, df, model.df_residual), np.nan],
+        "Pr(>F)": np.r_[f_tail(np.maximum(statistic, 0), df, model.df_residual), np.nan],
     }
     heading += ("Error estimate based on Pearson residuals ", "")
     return DevianceTable(pd.DataFrame(columns, [*labels, "Residuals"]), heading)

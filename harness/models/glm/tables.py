@@ -51,12 +51,14 @@ def row_tables(fit: GlmFit, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "cooks_distance": fit.cooks_distance(),
     }
     rows = pd.concat([pd.DataFrame(by_row), _predictions(fit, None)], axis=1)
-    return {
+    tables = {
         "vcov": fit.vcov(),
         "rows": with_r_names(rows.loc[used.index]),
-        "partial": with_r_names(fit.residuals("partial").loc[used.index]),
         "new_rows": with_r_names(_predictions(fit, used.iloc[::3])),
     }
+    if model.frame.terms.terms:
+        tables["partial"] = with_r_names(fit.residuals("partial").loc[used.index])
+    return tables
 
 
 def deviance_tables(fit: GlmFit) -> dict[str, DevianceTable]:
