@@ -58,7 +58,10 @@ def _split_arguments(text: str) -> list[str]:
     pieces: list[list[str]] = [[]]
     depth = 0
     for piece in _PIECE.findall(text):
-        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece in ("(", "["):
+            depth += 1
+        elif piece in (")", "]"):
+            depth -= 1
         if depth < 0:
             break
         if piece == "," and depth == 0:

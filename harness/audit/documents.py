@@ -41,7 +41,8 @@ def read_document(path: Path, source: str) -> Document:
         return _read_pdf(path, source)
     if starts_with(path, ZIP_MARK) or starts_with(path, OLD_OFFICE_MARK):
         raise InputError(f"{path} is an Office file or an archive. Save it as PDF or plain text.")
-    return Document(source, as_text(path, read_bytes(path, TEXT_BYTES, "text"))[0])
+    text, _ = as_text(path, read_bytes(path, TEXT_BYTES, "text"))
+    return Document(source, text)
 
 
 def _read_pdf(path: Path, source: str) -> Document:

@@ -144,6 +144,7 @@ def commonest(intervals: list[Interval]) -> Interval:
     for position, (value, closes) in enumerate(ends):
         depth += -1 if closes else 1
         if depth > deepest:
-            best = Interval(value, ends[position + 1][0])
+            following, _ = ends[position + 1]
+            best = Interval(value, following)
             deepest = depth
     return best

@@ -137,7 +137,9 @@ def _intact(label: str, variables: tuple[str, ...]) -> _Reading | None:
     if match is None or (variables == (INTERCEPT,) and label != INTERCEPT):
         return None
     # Of two names that fit, as year and year2 both fit year2b, the longer is meant.
-    cost = -1e-4 * sum(map(len, variables)) + _COLON_IN_LEVEL * (":" in "".join(match.groups()))
+    cost = -1e-4 * sum(map(len, variables))
+    if ":" in "".join(match.groups()):
+        cost += _COLON_IN_LEVEL
     return _Reading(cost, match.groups(), (True,) * len(variables))
 
 
@@ -224,7 +226,10 @@ def _columns(
                 if reading.levels:
                     weight = factor_levels.INTACT if reading.intact[k] else factor_levels.DAMAGED
                     ballot[reading.levels[k]] += weight
-    elected = {f: factor_levels.elect([v[k] for k in range(f[1])]) for f, v in votes.items()}
+    elected = {
+        (variable, size): factor_levels.elect([ballots[k] for k in range(size)])
+        for (variable, size), ballots in votes.items()
+    }
     columns: list[Column | None] = [None] * len(readings)
     for block, shape in whole:
         factors = [elected[factor] for factor in zip(block.variables, shape, strict=True)]

@@ -49,7 +49,10 @@ class Quantity:
         if len(operand.text) > _LONGEST_TEXT:
             return value_text(operand.interval)
         negative = position > 0 and operand.text.startswith("-")
-        weaker = operand.strength < self.strength + (position > 0)
+        if position == 0:
+            weaker = operand.strength < self.strength
+        else:
+            weaker = operand.strength <= self.strength
         return (
             f"({operand.text})" if self.strength < _ATOM and (weaker or negative) else operand.text
         )

@@ -111,7 +111,7 @@ def rebuild_index(target: Target) -> tuple[RebuiltIndex | None, list[Check]]:
     except _UnsupportedError as reason:
         return None, [not_checkable("rebuilt-index", place, str(reason))]
     relations = {name: _relations(target, name, index) for name, index in indices.items()}
-    name, _ = nearest_convention(relations)
+    name = nearest_convention(relations).name
     years = tuple(
         RebuiltYear(year, r.printed.text, r.recomputed.interval.middle, r.gap, r.holds)
         for year, r in zip(target.printed, relations[name], strict=True)
@@ -232,10 +232,14 @@ class _Grid:
 
     def index(self, convention: _Convention) -> dict[str, Quantity]:
         with np.errstate(all="ignore"):
-            low, high = (self.series(convention, end) for end in ("low", "high"))
+            low = self.series(convention, "low")
+            high = self.series(convention, "high")
             if self.target.scaled:
                 shown = [year in self.target.printed for year in self.years]
-                low, high = low / high[shown].mean(), high / low[shown].mean()
+                lowest_mean = low[shown].mean()
+                highest_mean = high[shown].mean()
+                low = low / highest_mean
+                high = high / lowest_mean
         ends = zip(self.years, low.tolist(), high.tolist(), strict=True)
         return {year: Quantity(intervals.hull(a, b)) for year, a, b in ends}
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from harness.audit.findings import Finding, not_checkable
 from harness.audit.intervals import Interval
@@ -95,28 +95,43 @@ def isolated(failures: int, total: int) -> bool:
     return failures <= total // 5 or (failures == 1 and total >= 3)
 
 
-def nearest_convention(conventions: Mapping[str, Sequence[Relation]]) -> tuple[str, bool]:
+class Nearest(NamedTuple):
+    """The name of the convention that comes nearest, and whether it fits."""
+
+    name: str
+    fits: bool
+
+
+class _Misfit(NamedTuple):
+    """How badly a convention does. The fields are compared in order, and less is better."""
+
+    is_systematic: bool
+    failures: float
+    tie_breaker: float
+
+
+def nearest_convention(conventions: Mapping[str, Sequence[Relation]]) -> Nearest:
     """The convention under which the fewest rows fail, and whether it fits.
 
     It fits if its failing rows are isolated. Among equals the first is taken, so list the plainest
     first.
     """
 
-    def misfit(name: str) -> tuple[bool, float, float]:
+    def misfit(name: str) -> _Misfit:
         relations = [r for r in conventions[name] if r.decidable]
         if not relations:
-            return True, math.inf, math.inf
+            return _Misfit(True, math.inf, math.inf)
         inexact = [r for r in relations if not r.holds]
         failing = [r for r in inexact if not r.holds_if_truncated]
         if isolated(len({r.place.line for r in failing}), len({r.place.line for r in relations})):
-            return False, len(failing), len(inexact)
+            return _Misfit(False, len(failing), len(inexact))
         # Where most fail, a few more passes are chance, and the size of the gaps says more.
         failures = len(inexact) if 2 * len(inexact) <= len(relations) else math.inf
-        return True, failures, max(abs(r.gap) for r in inexact)
+        return _Misfit(True, failures, max(abs(r.gap) for r in inexact))
 
     misfits = {name: misfit(name) for name in conventions}
     best = min(misfits, key=misfits.__getitem__)
-    return best, not misfits[best][0]
+    return Nearest(best, fits=not misfits[best].is_systematic)
 
 
 def choose(conventions: Mapping[str, Sequence[Relation]], doubt: str | None) -> list[Check]:

@@ -29,7 +29,7 @@ def compared_with(table: Steps) -> Bases:
     options = {"nested": nested} if cumulative else {}
     options |= {"previous": previous, "first": first}
     evidence = {name: list(check_changes(table, bases)) for name, bases in options.items()}
-    return options[nearest_convention(evidence)[0]]
+    return options[nearest_convention(evidence).name]
 
 
 def _nested(rows: Sequence[Step]) -> Bases:
@@ -119,8 +119,8 @@ def check_percentages(table: Steps, bases: Bases) -> Iterator[Check]:
                     conventions.setdefault(name, []).append(relation)
         # Where two conventions fit alike, the column's name decides.
         wanted = role == "percent_reduction"
-        ordered = sorted(conventions.items(), key=lambda item: ("reduction" in item[0]) != wanted)
-        yield from choose(dict(ordered), doubt=None)
+        ordered = sorted(conventions, key=lambda name: ("reduction" in name) != wanted)
+        yield from choose({name: conventions[name] for name in ordered}, doubt=None)
 
 
 def _shares(row: Step, base: Step, null: Step, explained: Quantity) -> dict[str, Quantity]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from harness.audit import intervals
 from harness.audit.intervals import Interval
@@ -53,7 +54,7 @@ def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
             options["the log-scale standard error itself"] = on_log_scale
         for name, value in options.items():
             for unit in units:
-                rule = f"The CV is {name}{', in percent' * (unit == 100)}."
+                rule = f"The CV is {name}, in percent." if unit == 100 else f"The CV is {name}."
                 relation = relate("cv", cv, value if unit == 1 else 100 * value, rule)
                 conventions.setdefault(rule, []).append(relation)
     return choose(conventions, doubt=None)
@@ -83,16 +84,21 @@ def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     limited = [row for row in rows if row.printed("lower") or row.printed("upper")]
     conventions: dict[str, list[Relation]] = {}
     for row in limited:
-        for name, (centre, spread, on_log_scale) in _spreads(row, units).items():
+        for name, spread in _spreads(row, units).items():
             for z_name, z in _MULTIPLIERS.items():
                 rule = f"The limits are {name}, with z = {z_name}."
-                low = centre / exp(z * spread) if on_log_scale else centre - z * spread
-                high = centre * exp(z * spread) if on_log_scale else centre + z * spread
+                margin = z * spread.size
+                if spread.on_log_scale:
+                    low = spread.centre / exp(margin)
+                    high = spread.centre * exp(margin)
+                else:
+                    low = spread.centre - margin
+                    high = spread.centre + margin
                 conventions.setdefault(rule, []).extend(_limit_pair(row, low, high, rule))
-    if conventions and nearest_convention(conventions)[1]:
+    if conventions and nearest_convention(conventions).fits:
         return choose(conventions, _BOOTSTRAP)
     symmetric = _symmetric(limited)
-    fits = symmetric and nearest_convention(symmetric)[1]
+    fits = symmetric and nearest_convention(symmetric).fits
     return choose(symmetric if fits else conventions or symmetric, _BOOTSTRAP)
 
 
@@ -104,28 +110,45 @@ def _limit_pair(row: Step, low: Quantity, high: Quantity, rule: str) -> Iterator
         yield relate("limits", upper, high, rule)
 
 
-def _spreads(row: Step, units: tuple[int, ...]) -> dict[str, tuple[Quantity, Quantity, bool]]:
-    """By convention: the centre, the spread that z multiplies, and whether on the log scale."""
+class _Spread(NamedTuple):
+    """Limits lie z times `size` either side of `centre`, on the natural or the log scale."""
+
+    centre: Quantity
+    size: Quantity
+    on_log_scale: bool
+
+
+def _spreads(row: Step, units: tuple[int, ...]) -> dict[str, _Spread]:
+    """The spread under each convention that the row's cells allow."""
     se = row.cells.get("se")
     cv = row.cells.get("cv")
     index = row.cells.get("index")
-    ratios = {f"CV{'/100' * (u == 100)}": cv / u if u > 1 else cv for u in units} if cv else {}
+    ratios = {}
     if se and index:
-        ratios = {"se/index": se / index, **ratios}
+        ratios["se/index"] = se / index
+    if cv:
+        for unit in units:
+            if unit == 100:
+                ratios["CV/100"] = cv / unit
+            else:
+                ratios["CV"] = cv
     spreads = {}
     for role, name in _CENTRES.items():
         centre = row.cells.get(role)
         if centre is None:
             continue
         if se:
-            spreads[f"normal: {name} ± z·se"] = (centre, se, False)
+            spreads[f"normal: {name} ± z·se"] = _Spread(centre, se, on_log_scale=False)
         if log_se := row.cells.get("log_se") or se:
-            spreads[f"lognormal: {name} times exp(± z·se)"] = (centre, log_se, True)
+            rule = f"lognormal: {name} times exp(± z·se)"
+            spreads[rule] = _Spread(centre, log_se, on_log_scale=True)
         for ratio, value in ratios.items():
             exactly = f"lognormal: {name} times exp(± z·sqrt(log(1 + ({ratio})²)))"
-            spreads[exactly] = (centre, sqrt(log(1 + value**2)), True)
-            spreads[f"lognormal: {name} times exp(± z·{ratio})"] = (centre, value, True)
-            spreads[f"normal: {name} times (1 ± z·{ratio})"] = (centre, centre * value, False)
+            roughly = f"lognormal: {name} times exp(± z·{ratio})"
+            normal = f"normal: {name} times (1 ± z·{ratio})"
+            spreads[exactly] = _Spread(centre, sqrt(log(1 + value**2)), on_log_scale=True)
+            spreads[roughly] = _Spread(centre, value, on_log_scale=True)
+            spreads[normal] = _Spread(centre, centre * value, on_log_scale=False)
     return spreads
 
 
@@ -149,11 +172,11 @@ def _scaling(rows: Sequence[Step], raw: str, scaled: str) -> Sequence[Check]:
     if len(rows) < 2:
         return []
     conventions = {name: _scaled(rows, raw, scaled, name, f) for name, f in _DIVISORS.items()}
-    if not nearest_convention(conventions)[1]:
+    if not nearest_convention(conventions).fits:
         # One wrong raw value moves the mean, and with it every row; a shared divisor does not move.
         divisor = common_value(row.cells[raw] / row.cells[scaled] for row in rows)
         shared = _scaled(rows, raw, scaled, "one constant", lambda _: divisor)
-        if nearest_convention({"shared": shared})[1]:
+        if nearest_convention({"shared": shared}).fits:
             return shared
         conventions["periods"] = _by_period(rows, raw, scaled)
     return choose(conventions, doubt=None)

@@ -19,20 +19,26 @@ _MOST_ROWS = 3000
 
 def audit_page(audit: Audit, brief: bool = False) -> Page:
     """A `brief` page, for a notebook, has one figure and only the worst findings."""
-    figures = [*index_figures(audit), *[verdict_figure(audit)] * bool(audit.findings)]
+    figures = list(index_figures(audit))
+    if audit.findings:
+        figures.append(verdict_figure(audit))
     lines = audit_text.summary_lines(audit)
     summary: list[Block] = [Text(audit_text.EVIDENCE), Text("\n".join(lines), verbatim=True)]
     sections = [Section("Summary", summary), *_finding_sections(audit, brief)]
     if not brief:
         summary += figures[1:][-1:]
         indices = [*figures[1:-1], *_index_tables(audit)]
-        sections += [Section("Published indices", indices)] * bool(indices)
+        if indices:
+            sections.append(Section("Published indices", indices))
     if audit.findings and not brief:
         sections.append(Section("Every finding", _every_finding(audit)))
+    notices = []
+    if audit.as_recorded is False:
+        notices.append("The findings differ from the recorded ones.")
     return Page(
         f"Audit of {audit.title or Path(audit.name).name}",
         *verdict(audit),
-        notices=["The findings differ from the recorded ones."] * (audit.as_recorded is False),
+        notices=notices,
         lead=next(iter(figures), None),
         sections=sections,
         simulated=audit.simulated,
@@ -101,10 +107,13 @@ def _every_finding(audit: Audit) -> list[Block]:
             "arithmetic": every["note"],
         }
     )
-    for verdict, count in sorted(audit.counts.items(), key=lambda c: c[0] == Verdict.CONSISTENT):
+    counts = audit.counts
+    for verdict in sorted(counts, key=lambda verdict: verdict == Verdict.CONSISTENT):
+        count = counts[verdict]
         caption = f"{verdict.replace('-', ' ').capitalize()}: {counted(count, 'finding')}"
         rows = readable[every["verdict"] == verdict]
-        blocks += [Table(caption, rows, rows=_MOST_ROWS, folded=True)] * bool(count)
+        if count:
+            blocks.append(Table(caption, rows, rows=_MOST_ROWS, folded=True))
     return blocks
 
 

@@ -100,17 +100,25 @@ def _excess(finding: Finding) -> float:
 
 def _kinds(findings: list[Finding]) -> list[list[Finding]]:
     kinds: dict[tuple[str, str], list[Finding]] = {}
+    following = []
     doubtful = (f for f in findings if f.truncated or f.verdict != Verdict.CONSISTENT)
     for finding in sorted(doubtful, key=_excess, reverse=True):
         # Relations that merely rest on a restored value are one kind, and the least telling.
-        follows = finding.verdict == Verdict.DAMAGED and bool(finding.rule)
-        kinds.setdefault(("", "") if follows else (finding.check, finding.rule), []).append(finding)
-    return [group for _, group in sorted(kinds.items(), key=lambda kind: not kind[0][0])]
+        if finding.verdict == Verdict.DAMAGED and finding.rule:
+            following.append(finding)
+        else:
+            kinds.setdefault((finding.check, finding.rule), []).append(finding)
+    groups = list(kinds.values())
+    if following:
+        groups.append(following)
+    return groups
 
 
 def place(finding: Finding) -> str:
+    if not finding.line:
+        return finding.source
     spot = f", page {finding.page}" if finding.page else f", line {finding.line}"
-    return finding.source + spot * bool(finding.line)
+    return finding.source + spot
 
 
 def values(finding: Finding) -> str:

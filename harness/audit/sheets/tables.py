@@ -110,17 +110,16 @@ def _model_tables(sheet: Sheet, context: Context) -> Iterator[Steps]:
         roles.setdefault(_meaning_of_df(sheet, roles), roles.pop("df"))
     steps = _steps(sheet, roles, label)
     naming = [k for k in wordy if k < label and k != sheet.key]
-    parts = itertools.accumulate(
-        row > 0
-        and (
-            any(sheet.texts[k][row] not in ("", sheet.texts[k][row - 1]) for k in naming)
-            or (bool(NULL_MODEL.fullmatch(step.label)) and "residual_deviance" in roles)
-        )
+    starts = [
+        row
         for row, step in enumerate(steps)
-    )
-    for _, group in itertools.groupby(zip(parts, itertools.count(), steps), key=lambda x: x[0]):
-        _, positions, rows = zip(*group, strict=True)
-        name = context.family if family is None else sheet.texts[family][positions[0]].lower()
+        if row == 0
+        or any(sheet.texts[k][row] not in ("", sheet.texts[k][row - 1]) for k in naming)
+        or (NULL_MODEL.fullmatch(step.label) and "residual_deviance" in roles)
+    ]
+    for start, end in itertools.pairwise([*starts, len(steps)]):
+        rows = tuple(steps[start:end])
+        name = context.family if family is None else sheet.texts[family][start].lower()
         table = Steps(
             replace(sheet.place, line=rows[0].place.line),
             "typed" if roles.keys() & {"residual_deviance", "aic", "delta_aic"} else "marginal",

@@ -33,7 +33,7 @@ def read_summaries(text: str) -> list[PrintedSummary]:
 def read_printouts(text: str) -> Printouts:
     """Every summary and deviance table in `text`, and the places that only resemble one."""
     lines = clean_lines(text)
-    tables, unread_tables, taken = find_deviance_tables(lines)
-    summaries, unread = find_summaries([line for line in lines if line.number not in taken])
-    in_order = sorted(unread + unread_tables, key=lambda place: place.line)
-    return Printouts(tuple(summaries), tuple(tables), tuple(in_order))
+    found = find_deviance_tables(lines)
+    summaries, unread = find_summaries([line for line in lines if line.number not in found.lines])
+    in_order = sorted(unread + found.unread, key=lambda place: place.line)
+    return Printouts(tuple(summaries), tuple(found.tables), tuple(in_order))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from harness.printout.reader.lines import (
     Line,
@@ -47,10 +48,23 @@ _TESTS = ("p", "f", "lr_chisq", "chisq", "sum_squares")
 _LONGEST_GAP = 8
 
 
+class FoundTables(NamedTuple):
+    """The tables, those that cannot be checked, and the numbers of the lines that they fill."""
+
+    tables: list[PrintedTable]
+    unread: list[Unread]
+    lines: set[int]
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: LineFields
+
+
 @dataclass
 class _Block:
     columns: list[str]
-    rows: list[tuple[int, LineFields]] = field(default_factory=list)
+    rows: list[_Row] = field(default_factory=list)
 
 
 @dataclass
@@ -69,8 +83,7 @@ class _Draft:
         return any(block.rows for block in self.blocks)
 
 
-def find_deviance_tables(lines: list[Line]) -> tuple[list[PrintedTable], list[Unread], set[int]]:
-    """The tables, those that cannot be checked, and the numbers of the lines that they fill."""
+def find_deviance_tables(lines: list[Line]) -> FoundTables:
     tables = []
     unread = []
     taken = set()
@@ -86,7 +99,7 @@ def find_deviance_tables(lines: list[Line]) -> tuple[list[PrintedTable], list[Un
             unread.append(Unread(draft.line, reason, damaged=True))
         if table or draft.title:
             taken.update(draft.lines)
-    return tables, unread, taken
+    return FoundTables(tables, unread, taken)
 
 
 def _drafts(lines: list[Line]) -> list[_Draft]:
@@ -166,8 +179,8 @@ def _take_row(draft: _Draft, line: Line, interrupted: bool) -> bool:
         # The header was lost, and the first full row shows that there are tests as well.
         block.columns += ["f", "p"][6 - cells.numeric :] if cells.numeric <= 6 else []
     known = len(block.rows) < len(first.rows) and block is not first
-    if known and cells.words[:1] == first.rows[len(block.rows)][1].words[:1]:
-        block.rows.append((line.number, cells))
+    if known and cells.words[:1] == first.rows[len(block.rows)].cells.words[:1]:
+        block.rows.append(_Row(line.number, cells))
         return True
     if (
         block.rows
@@ -175,13 +188,14 @@ def _take_row(draft: _Draft, line: Line, interrupted: bool) -> bool:
         and cells.label(0) == _label(first, 0)
         and block.columns[-1:] == ["p"]
     ):
-        draft.blocks.append(_Block([], [(line.number, cells)]))  # The stars, wrapped on their own.
+        # The stars, wrapped on their own.
+        draft.blocks.append(_Block([], [_Row(line.number, cells)]))
         return True
     filled = _filled(block.columns, cells, is_first=not block.rows)
     complete = filled == block.columns or not interrupted
     if block is not first or filled is None or not complete or _is_stranger(block, cells):
         return False
-    block.rows.append((line.number, cells))
+    block.rows.append(_Row(line.number, cells))
     return True
 
 
@@ -225,7 +239,7 @@ def _filled(columns: list[str], cells: LineFields, is_first: bool) -> list[str] 
 
 
 def _label(block: _Block, position: int) -> str:
-    cells = block.rows[position][1]
+    cells = block.rows[position].cells
     return cells.label(len(_filled(block.columns, cells, position == 0) or ()))
 
 
@@ -252,4 +266,4 @@ def _row(blocks: list[_Block], position: int) -> PrintedRow:
             values = cells.numbers(len(names), line)
             numbers |= {name: value for name, value in zip(names, values, strict=True) if value}
             stars = cells.stars
-    return PrintedRow(_label(blocks[0], position), blocks[0].rows[position][0], numbers, stars)
+    return PrintedRow(_label(blocks[0], position), blocks[0].rows[position].line, numbers, stars)
