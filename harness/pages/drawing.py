@@ -21,7 +21,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def svg(figure: Figure, simulated: bool = False) -> str:
     """The same text on every run, whatever the user's own Matplotlib settings."""
     stamped = simulated or figure.simulated
-    height = figure.height + _STAMP_HEIGHT * stamped
+    height = figure.height + _STAMP_HEIGHT if stamped else figure.height
     with matplotlib.style.context(["default", style.SETTINGS]), warnings.catch_warnings():
         # The glyphs are only measured here. The reader's own fonts draw them.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")

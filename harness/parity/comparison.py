@@ -155,10 +155,8 @@ class Comparison:
         if self.count(NOT_IDENTIFIED):
             loose = self.values[self.values["verdict"] == NOT_IDENTIFIED]
             stages = [table for table in loose["table"].unique() if "/" in table]
-            lines.append(
-                f"  Not identified, and so not compared: {'rows of ' * bool(stages)}"
-                f"{listing(stages or loose['row'].unique())}."
-            )
+            what = f"rows of {listing(stages)}" if stages else listing(loose["row"].unique())
+            lines.append(f"  Not identified, and so not compared: {what}.")
         return "\n".join(lines)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -295,9 +293,18 @@ def compare_tables(
         furthest = allowed + np.where(loose, near_enough(expected, spread).ravel(), 0)
         is_far = gaps > furthest
         verdicts = np.select([is_far, loose], [DIFFERENT, NOT_IDENTIFIED], EQUAL)
-        labels = np.repeat(mine.index, mine.shape[1]), np.tile(mine.columns, len(mine))
-        numbers = name, *labels, python, r, gaps, np.where(is_far, furthest, allowed), verdicts
-        parts += [pd.DataFrame(dict(zip(COLUMNS, numbers, strict=True)))] if len(r) else []
+        numbers = {
+            "table": name,
+            "row": np.repeat(mine.index, mine.shape[1]),
+            "column": np.tile(mine.columns, len(mine)),
+            "python": python,
+            "r": r,
+            "gap": gaps,
+            "tolerance": np.where(is_far, furthest, allowed),
+            "verdict": verdicts,
+        }
+        if len(r):
+            parts.append(pd.DataFrame(numbers))
     return (pd.concat(parts, ignore_index=True) if parts else no_values()), problems
 
 

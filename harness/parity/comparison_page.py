@@ -31,13 +31,18 @@ _HEADINGS = {
 
 def comparison_page(comparison: Comparison, name: str = "", brief: bool = False) -> Page:
     """A `brief` page, for a notebook, leaves out the numbers that need no attention."""
-    blocks: list[Block] = [Text(comparison.call, verbatim=True)] * bool(comparison.call)
+    blocks: list[Block] = []
+    if comparison.call:
+        blocks.append(Text(comparison.call, verbatim=True))
     blocks += comparison_blocks(comparison, brief)
     if not brief:
         if comparison.names:
             names = pd.DataFrame(comparison.names.items(), columns=["statsmodels", "R"])
             blocks.append(Table("Columns that are the same.", names, "names.csv", folded=True))
         blocks.append(Table("Every number compared.", comparison.values, _VALUES, rows=0))
+    sections = []
+    if blocks and len(comparison.values):
+        sections.append(Section("What was compared", blocks))
     return Page(
         f"{name}: Python against R" if name else "Python against R",
         verdict_text(comparison),
@@ -48,7 +53,7 @@ def comparison_page(comparison: Comparison, name: str = "", brief: bool = False)
             *(f"R warned: {text}" for text in comparison.r_warnings),
         ],
         gap_figure(comparison),
-        [Section("What was compared", blocks)] * bool(blocks and len(comparison.values)),
+        sections,
         comparison.simulated,
     )
 
@@ -145,13 +150,17 @@ def cases_page(comparisons: Mapping[str, Comparison], skipped: Mapping[str, str]
         if "\n" in (text := one.report(name)) or one.caveats
     ]
     remarks += [Text(f"Skipped {name}: {reason}", "warning") for name, reason in skipped.items()]
-    sections += [Section("Remarks", remarks)] * bool(remarks)
+    if remarks:
+        sections.append(Section("Remarks", remarks))
     simulated = [one.simulated for one in comparisons.values()]
+    notices = []
+    if any(simulated) and not all(simulated):
+        notices.append("Some cases use simulated data; the table says which.")
     return Page(
         "Python against R",
         f"{overall(comparisons.values())}: {cases_verdict(comparisons, skipped)}",
         "bad" if failed else "warning" if remarks else "good",
-        ["Some cases use simulated data; the table says which."] * (len(set(simulated)) > 1),
+        notices,
         cases_figure(comparisons) if every else None,
         sections,
         all(simulated),
@@ -161,7 +170,8 @@ def cases_page(comparisons: Mapping[str, Comparison], skipped: Mapping[str, str]
 def case_blocks(comparison: Comparison, figure_name: str) -> list[Block]:
     """One comparison among others on a page."""
     blocks: list[Block] = [Text(verdict_text(comparison), tone(comparison))]
-    blocks += [Text(comparison.call, verbatim=True)] * bool(comparison.call)
+    if comparison.call:
+        blocks.append(Text(comparison.call, verbatim=True))
     blocks += [Text(text, "warning") for text in _remarks(comparison)]
     blocks += filter(None, [gap_figure(comparison, figure_name)])
     return blocks + [

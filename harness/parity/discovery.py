@@ -10,6 +10,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 from harness.parity.processes import ProcessTree
 
@@ -32,17 +33,23 @@ def find_rscript() -> Path | None:
     return Path(found) if found else None
 
 
+class _Install(NamedTuple):
+    version: str
+    home: Path
+
+
 def _windows_homes() -> list[Path]:
     """The folder of each R that is installed, the newest first: 4.10 comes before 4.9."""
     installs = list(_registered())
     for variable, folder in _USUAL_FOLDERS.items():
         if os.environ.get(variable):
-            installs += [(h.name, h) for h in Path(os.environ[variable], folder).glob("R-*")]
-    installs.sort(key=lambda install: _version_in(install[0]), reverse=True)
-    return [home for _, home in installs]
+            homes = Path(os.environ[variable], folder).glob("R-*")
+            installs += [_Install(home.name, home) for home in homes]
+    installs.sort(key=lambda install: _version_in(install.version), reverse=True)
+    return [install.home for install in installs]
 
 
-def _registered() -> Iterator[tuple[str, Path]]:
+def _registered() -> Iterator[_Install]:
     """The version and folder of each R in the registry, which may have been deleted since."""
     try:
         registry = importlib.import_module("winreg")
@@ -52,9 +59,10 @@ def _registered() -> Iterator[tuple[str, Path]]:
         # Each version has a key of its own. Their parent repeats the one that was installed last.
         for version in _subkeys(registry, hive, key):
             if home := _value(registry, hive, rf"{key}\{version}", "InstallPath"):
-                yield version, Path(home)
+                yield _Install(version, Path(home))
         if home := _value(registry, hive, key, "InstallPath"):
-            yield _value(registry, hive, key, "Current Version") or Path(home).name, Path(home)
+            current = _value(registry, hive, key, "Current Version")
+            yield _Install(current or Path(home).name, Path(home))
 
 
 def _subkeys(registry: ModuleType, hive: str, key: str) -> Iterator[str]:
@@ -66,7 +74,8 @@ def _subkeys(registry: ModuleType, hive: str, key: str) -> Iterator[str]:
 
 def _value(registry: ModuleType, hive: str, key: str, name: str) -> str | None:
     with contextlib.suppress(OSError), registry.OpenKey(getattr(registry, hive), key) as opened:
-        return str(registry.QueryValueEx(opened, name)[0])
+        value, _ = registry.QueryValueEx(opened, name)
+        return str(value)
     return None
 
 

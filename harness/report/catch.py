@@ -1,7 +1,7 @@
 """Figures of the estimated catch."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -24,20 +24,26 @@ def _fleet_columns(subject: Subject) -> list[str]:
     return [name for name in asked.by if name != "year"] if asked else []
 
 
-def _split(subject: Subject) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+class _Split(NamedTuple):
     """The rows of the totals, and those of each fleet unless the fleets are vessels."""
+
+    total: pd.DataFrame
+    fleets: dict[str, pd.DataFrame]
+
+
+def _split(subject: Subject) -> _Split:
     catch = subject.result.catch
     by = _fleet_columns(subject)
     assert catch is not None
     whole = ~catch["year"].duplicated().to_numpy()
     fleets = catch[~whole].groupby(by, sort=False) if by else ()
     secret = subject.source.private.intersection(by)
-    return catch[whole], {", ".join(key): rows for key, rows in fleets if not secret}
+    return _Split(catch[whole], {", ".join(key): rows for key, rows in fleets if not secret})
 
 
 def _years(subjects: Sequence[Subject]) -> YearAxis:
     """The effort table may have years that the sets lack."""
-    labels = [year for s in subjects for year in (*_split(s)[0]["year"], *s.years.labels)]
+    labels = [year for s in subjects for year in (*_split(s).total["year"], *s.years.labels)]
     return YearAxis(subjects[0].years.title, list(dict.fromkeys(labels)))
 
 
@@ -65,12 +71,13 @@ def catch_figure(subject: Subject) -> Figure:
             years.mark(axes, total["year"])
             from_zero(axes)
             if amount.max() > 0:
-                axes.set_ylim(top=min(axes.get_ylim()[1], panels.HEADROOM * amount.max()))
+                _, top = axes.get_ylim()
+                axes.set_ylim(top=min(top, panels.HEADROOM * amount.max()))
             name_axes(axes, y=unit)
         if drawn:
             legend(all_axes[0], ", ".join(_fleet_columns(subject)))
 
-    bars = ", ± 1 standard error of the total" * bool(total["cv_number"].notna().any())
+    bars = ", ± 1 standard error of the total" if total["cv_number"].notna().any() else ""
     grid = PanelLayout(len(units), tall=1.9, right=LEGEND if drawn else 0.25)
     caption = f"Estimated catch{bars}.{note}"
     return grid.figure(subject.figure_name("catch"), caption, draw, subject.source.simulated_effort)
@@ -85,7 +92,7 @@ def catch_comparison(subjects: Sequence[Subject]) -> Figure:
 
     def draw(axes: "Axes") -> None:
         for k, subject in enumerate(subjects[:_MOST_LINES]):
-            total = _split(subject)[0]
+            total = _split(subject).total
             name = style.label(subject.source.name)
             years.line(axes, total["year"], total["number"], label=name, **style.series_style(k))
         look = {"color": style.GREY, "linestyle": ":", "marker": "x"}

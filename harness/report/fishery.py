@@ -78,7 +78,8 @@ def _stack(axes: "Axes", x: np.ndarray, shares: pd.DataFrame, width: float) -> N
     base = np.zeros(len(x))
     for k, (name, share) in enumerate(shares.fillna(0).items()):
         top = base + 100 * share.to_numpy()
-        left, right = (x - width / 2, x + width / 2)
+        left = x - width / 2
+        right = x + width / 2
         bars = np.array([[left, base], [right, base], [right, top], [left, top]]).transpose(2, 0, 1)
         repeat, colour = divmod(k, len(style.PALETTE))
         look: dict[str, Any] = {
@@ -104,11 +105,11 @@ def length_blocks(subject: Subject, sets: Table, years: YearAxis, asked: Lengths
     if by:
         classes = totals.labelled(sets, {name: name for name in by}, columns.collation).dropna()
         joined = classes.astype(str).iloc[:, 0].str.cat(classes.astype(str).iloc[:, 1:], sep=", ")
-        apart = totals.length_tables(
+        class_means, class_counts = totals.length_tables(
             lengths, keys.assign(**{"class": joined.replace("all", "all ")})
         )
-        means = pd.concat([means, apart[0]])
-        counts = pd.concat([counts, apart[1]])
+        means = pd.concat([means, class_means])
+        counts = pd.concat([counts, class_counts])
     names = [name for name in syntax.names_in(parse(asked.value)) if name in sets.names]
     names = [name for name in names if isinstance(sets.column(name), Numeric)]
     unit = f"Length ({style.label(names[0], 18)})" if len(names) == 1 else "Length (as recorded)"

@@ -116,7 +116,8 @@ def _catch_figure(
         width = starts[1] - starts[0] if len(starts) > 1 else 1
         edges = np.append(starts, starts[-1] + width)
         # Bins one fish wide are centred on their count.
-        edges = edges - 0.5 * (width == 1 and shares.iloc[1] == 0)
+        if width == 1 and shares.iloc[1] == 0:
+            edges = edges - 0.5
         empty = 0 if edges[0] < 0 else -width
         axes.bar(empty, shares.iloc[0], width, color=style.ORANGE, label="No catch")
         axes.stairs(shares.iloc[1:], edges, fill=True, color=style.BLUE, label="Some catch")
@@ -129,13 +130,11 @@ def _catch_figure(
             panels.name_ticks(beside, names)
             name_axes(beside, roles.area or "", style.label(catch), "Catch by area")
 
-    count = 1 + bool(names)
+    count = 2 if names else 1
     below = panels.room_below([names], PanelLayout(count, count).wide)
     caption = "The distribution of catch. The last bar also holds all larger catches."
-    caption += (
-        " An area with under three vessels, or sets if those are unknown, is left out."
-        * bool(names)
-    )
+    if names:
+        caption += " An area with under three vessels, or sets if those are unknown, is left out."
     return PanelLayout(count, count, 1.7, below).figure(
         subject.figure_name("catch-distribution"), caption, draw
     )

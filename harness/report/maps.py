@@ -41,7 +41,7 @@ class _View:
         gaps = np.diff(wests, append=wests[0] + 360)
         west = wests[(gaps.argmax() + 1) % len(wests)]
         span = 360 - gaps.max() + SIZE
-        pad = SIZE * (span <= 360 - 2 * SIZE)
+        pad = SIZE if span <= 360 - 2 * SIZE else 0
         south = cells["south"].min() - SIZE
         north = cells["south"].max() + 2 * SIZE
         return cls(west - pad, west + span + pad, max(south, -90), min(north, 90))
@@ -111,7 +111,8 @@ def _whole_figure(
             _draw_boxes(axes, view, boxes)
 
     caption = "Nominal CPUE and effort by 5° cell, over all years."
-    caption += " Lines mark the recipe's areas." * bool(boxes)
+    if boxes:
+        caption += " Lines mark the recipe's areas."
     grid = view.grid(2, 1)
     if view.slope > _UPRIGHT:
         # Side by side, with room between them for the first one's colour bar.
@@ -191,17 +192,20 @@ def _colour_bar(axes: "Axes", colours: Any, unit: str, values: pd.Series) -> Non
     height = canvas.get_figheight()
     bar = place(canvas, room.x1 * style.WIDTH + 0.1, room.y0 * height, 0.12, room.height * height)
     name_axes(bar, y=unit)
-    beyond = "max" if values.max() > colours.get_clim()[1] else "neither"
+    _, highest = colours.get_clim()
+    beyond = "max" if values.max() > highest else "neither"
     canvas.colorbar(colours, cax=bar, label=bar.get_ylabel(), extend=beyond)
     short_ticks(bar.yaxis)
 
 
 def _draw_boxes(axes: "Axes", view: _View, boxes: Sequence[Box]) -> None:
     for box in boxes:
-        south = max(box.latitude[0], view.south)
-        north = min(box.latitude[1], view.north)
-        span = (box.longitude[1] - box.longitude[0]) % 360 or 360
-        start = view.west if span == 360 else float(view.x(box.longitude[0]))
+        box_south, box_north = box.latitude
+        box_west, box_east = box.longitude
+        south = max(box_south, view.south)
+        north = min(box_north, view.north)
+        span = (box_east - box_west) % 360 or 360
+        start = view.west if span == 360 else float(view.x(box_west))
         for edge in (start - 360, start):
             west = max(edge, view.west)
             east = min(edge + span, view.east)

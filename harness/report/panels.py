@@ -127,8 +127,9 @@ def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> Non
 def largest(sizes: pd.Series) -> tuple[list[Any], str]:
     """As many as a legend can tell apart, in their own order, and a sentence if some are left."""
     kept = sizes.index[sizes.rank(ascending=False, method="first") <= _MOST_ENTRIES]
-    note = f" Only the {len(kept)} largest of {len(sizes):,} are drawn."
-    return list(kept), note * (len(kept) < len(sizes))
+    if len(kept) == len(sizes):
+        return list(kept), ""
+    return list(kept), f" Only the {len(kept)} largest of {len(sizes):,} are drawn."
 
 
 def room_below(names: Iterable[Sequence[str]], wide: float) -> float:
@@ -138,7 +139,8 @@ def room_below(names: Iterable[Sequence[str]], wide: float) -> float:
 
 
 def name_ticks(axes: "Axes", names: Sequence[str]) -> None:
-    turn = 90 * _crowded(names, size_of(axes)[0])
+    wide, _ = size_of(axes)
+    turn = 90 if _crowded(names, wide) else 0
     shown = [style.label(name, style.LONGEST_TICK) for name in names]
     axes.set_xticks(range(len(names)), shown, rotation=turn, fontsize=8 if len(names) < 22 else 6.5)
     axes.set_xlim(-0.6, len(names) - 0.4)

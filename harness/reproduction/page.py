@@ -69,11 +69,10 @@ def overview_page(results: Sequence[Reproduction]) -> Page:
         )
     ]
     for one in results:
+        audit_outcome, audit_tone = audit_verdict(one.audit)
         blocks: list[Block] = [
             Text(f"{one.audit.title}. Its full report is {one.paper}/report.html."),
-            Text(
-                f"{audit_text.EVIDENCE} {audit_verdict(one.audit)[0]}", audit_verdict(one.audit)[1]
-            ),
+            Text(f"{audit_text.EVIDENCE} {audit_outcome}", audit_tone),
             *filter(None, [figures.get(one.paper)]),
         ]
         blocks += [

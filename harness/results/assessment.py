@@ -51,7 +51,8 @@ class Indices:
         if usable.empty:
             raise InputError("No year has both an index and its error. See the run's warnings.")
         groups = list(dict.fromkeys(group for group, _, _ in labels))
-        names = _distinct([_plain(name, group, "simulated" * simulated) for group in groups])
+        suffix = "simulated" if simulated else ""
+        names = _distinct([_plain(name, group, suffix) for group in groups])
         rows = {
             "series": [names[groups.index(group)] for group, _, _ in labels],
             "year": [int(year) for _, _, year in labels],

@@ -95,16 +95,15 @@ class Difference:
             if self.passed
             else f"DIFFERENT: the first stage that differs is {self.first_stage}"
         ]
-        lines += [SIMULATED] * self.simulated
+        if self.simulated:
+            lines.append(SIMULATED)
         for title, changes in (
             ("Recipe", self.recipe),
             ("Data", self.data),
             ("Versions", self.versions),
         ):
-            lines += [
-                f"{title}:" + " unchanged" * (not changes),
-                *(f"  {text}" for text in changes),
-            ]
+            lines.append(f"{title}:" if changes else f"{title}: unchanged")
+            lines += [f"  {text}" for text in changes]
         if self.added:
             lines.append(ONLY_NEW)
             lines += [f"  {text}" for text in self.added]

@@ -46,8 +46,10 @@ def difference_page(difference: Difference, brief: bool = False) -> Page:
     if not brief and figures:
         table = Table("Both indices.", indices, "old_and_new_index.csv", rows=400, folded=True)
         undrawn = len(panels) - len(figures)
-        rest = [Text(f"{undrawn:,} more series are only in the table.")] * bool(undrawn)
-        sections.append(Section("Indices", [*figures[1:], *rest, table]))
+        blocks: list[Block] = [*figures[1:]]
+        if undrawn:
+            blocks.append(Text(f"{undrawn:,} more series are only in the table."))
+        sections.append(Section("Indices", [*blocks, table]))
     return Page(
         "What moved from {} to {}".format(*difference.folders),
         _verdict(difference),
@@ -84,7 +86,8 @@ def _moved(difference: Difference, brief: bool) -> list[Block]:
     moved = difference.moved
     every = Table("Every number that moved.", moved, "moved.csv", rows=0)
     if difference.passed:
-        return [Text("Nothing moved by more than the tolerance."), *[every] * (not brief)]
+        nothing = Text("Nothing moved by more than the tolerance.")
+        return [nothing] if brief else [nothing, every]
     stages = moved.groupby("stage", sort=False)
     counts = stages["row"].agg(**{"rows moved": "nunique", "numbers moved": "size"}).reset_index()
     blocks: list[Block] = [Table("By stage, in the order of the work.", counts)]
@@ -94,7 +97,8 @@ def _moved(difference: Difference, brief: bool) -> list[Block]:
         (str(stage), largest_moves(str(stage), rows, k == 0))
         for k, (stage, rows) in enumerate(stages)
     ]
-    for stage, rows in [entry for entry in shown if len(entry[1])][:_MOST_STAGES]:
+    shown = [(stage, rows) for stage, rows in shown if len(rows)]
+    for stage, rows in shown[:_MOST_STAGES]:
         table = rows.drop(columns="stage").assign(change=rows["new"] - rows["old"])
         folded = stage not in (difference.first_stage, f"{MAIN}/index")
         blocks.append(Table(f"{stage}, largest moves first.", table, None, 15, 7, folded))
@@ -133,7 +137,8 @@ def _draw(difference: Difference, title: str, rows: pd.DataFrame, canvas: "Canva
     index_axis(top, f"Index ({style.label(unit, 34)})")
     # One year without a finite optimum must not flatten all the others.
     highest = rows[["old_index", "new_index"]].replace(np.inf, np.nan).max(axis=None)
-    if top.get_ylim()[1] > 3 * highest > 0:
+    _, ceiling = top.get_ylim()
+    if ceiling > 3 * highest > 0:
         top.set_ylim(top=3 * highest)
     years.mark(bottom, years.labels)
     bottom.set_ylabel("Change (% of old)")
