@@ -53,7 +53,11 @@ def _installed(distribution: str) -> str:
 
 
 def _advise_packages(names: list[str], with_r: bool = False) -> None:
-    debian = ["r-base-core"] * with_r + [f"r-cran-{name.lower()}" for name in names]
+    debian = [f"r-cran-{name.lower()}" for name in names]
+    first = ""
+    if with_r:
+        debian.insert(0, "r-base-core")
+        first = "install R, then "
     quoted = ", ".join(f'"{name}"' for name in names)
     print(f"  On Debian or Ubuntu: apt-get install {' '.join(debian)}")
-    print(f"  Elsewhere, {'install R, then ' * with_r}in R: install.packages(c({quoted}))")
+    print(f"  Elsewhere, {first}in R: install.packages(c({quoted}))")

@@ -59,7 +59,10 @@ def run(
         )
     result.save(folder, figures=not no_figures)
     discard(journal)
-    print(*filter(None, [result.title, SIMULATED * result.simulated]), sep="\n")
+    heading = [result.title] if result.title else []
+    if result.simulated:
+        heading.append(SIMULATED)
+    print("\n".join(heading))
     _show("Rows", result.steps.reset_index())
     if result.candidates is not None:
         _show("Candidates", result.candidates.reset_index(names="candidate").round(1), "{:.1f}")

@@ -47,7 +47,8 @@ def verify(
     A recipe is compared at every stage. Stored results are used where there are any, and otherwise
     live R. With no arguments, all bundled cases are run.
     """
-    if live + record + (against is not None) > 1 or (live and reference):
+    modes = [live, record, against is not None]
+    if modes.count(True) > 1 or (live and reference):
         raise InputError("Choose one of --live, --record and --against, or a --reference.")
     if out is not None:
         from harness.pages.folder import check_folder

@@ -76,14 +76,23 @@ def _layout(numbers: list[float], digits: int, nsmall: int) -> str:
     needs = [_significant(x, digits) for x in numbers]
     decimals = max(0, *(figures - 1 - exponent for figures, exponent in needs))
     whole = max(
-        (x < 0) + _whole_digits(x, exponent, digits)
+        _sign_width(x) + _whole_digits(x, exponent, digits)
         for x, (_, exponent) in zip(numbers, needs, strict=True)
     )
     mantissa = max(figures for figures, _ in needs) - 1
     exponent_width = 5 if any(abs(exponent) >= 100 for _, exponent in needs) else 4
-    fixed = whole + decimals + (decimals > 0)
-    scientific = (min(numbers) < 0) + 1 + mantissa + (mantissa > 0) + exponent_width
+    fixed = whole + _fraction_width(decimals)
+    scientific = _sign_width(min(numbers)) + 1 + _fraction_width(mantissa) + exponent_width
     return f".{max(decimals, nsmall)}f" if fixed <= scientific else f".{mantissa}e"
+
+
+def _sign_width(value: float) -> int:
+    return 1 if value < 0 else 0
+
+
+def _fraction_width(decimals: int) -> int:
+    """The decimals and their point, which is written only if there are any."""
+    return decimals + 1 if decimals > 0 else 0
 
 
 def _significant(value: float, digits: int) -> tuple[int, int]:
@@ -99,4 +108,4 @@ def _whole_digits(value: float, exponent: int, digits: int) -> int:
     # 99999.4 rounds to 1e+05 at four digits, yet still takes five places in fixed notation.
     places = max(0, digits - exponent)
     carried = 0 < exponent <= 22 and abs(value) < 10.0**exponent - 0.5 / 10.0**places
-    return max(1, exponent + 1 - carried)
+    return exponent if carried else max(1, exponent + 1)

@@ -100,7 +100,8 @@ def _unpacked(
 
 def read_text(path: Path) -> str:
     """A printout, call or settings file as text with `\\n` line ends, however it was saved."""
-    return as_text(path, read_bytes(path))[0]
+    text, _ = as_text(path, read_bytes(path))
+    return text
 
 
 def as_text(path: Path, content: bytes) -> tuple[str, bool]:

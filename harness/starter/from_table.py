@@ -75,8 +75,9 @@ def recipe_for(table: Table, title: str, source: Mapping[str, object], wishes: W
         _others(catches) + keys({"catch": catch}),
         _others(efforts) + keys({"effort": effort}),
         comment("CPUE is the catch for this much effort.") + keys({"per": per}),
-        keys({"simulated": True}) * is_simulated(table.data),
     ]
+    if is_simulated(table.data):
+        data.append(keys({"simulated": True}))
     heading = comment(
         "A first recipe, guessed from the table's headers and values. Check each choice before "
         "you trust the index. To switch on a part that is commented out, remove its # signs."
@@ -127,18 +128,21 @@ def _model(draft: Draft, date: str | None, wishes: Wishes) -> list[str]:
     for name in choice.factors:
         is_text = isinstance(draft.table.column(name), Text)
         terms.append(quote_name(name) if is_text else f"as.factor({quote_name(name)})")
-    terms += [f"offset(log({quote_name(columns.effort)}))"] * (not kind.startswith("delta"))
+    if not kind.startswith("delta"):
+        terms.append(f"offset(log({quote_name(columns.effort)}))")
     note = (
         f"{columns.catch} is {'a count' if are_counts else 'not a whole number'}, and is zero in "
         f"{(catches == 0).mean():.0%} of the {len(catches):,} rows kept. "
         f"The types are {listing(_TYPES)}."
     )
-    note += f" Left out: {'; '.join(choice.left_out)}." * bool(choice.left_out)
+    if choice.left_out:
+        note += f" Left out: {'; '.join(choice.left_out)}."
     formula = f"{quote_name(columns.catch)} ~ {' + '.join(terms)}"
     by_area = "The index is the mean over these areas, each with the same weight."
     resampled = "Limits come from the delta method. For a bootstrap instead:"
-    return [
-        block(note, "[model]", {"type": kind, "formula": formula}),
-        *[block(by_area, "[index]", {"area": choice.area})] * bool(choice.area),
-        block(resampled, "[uncertainty]", {"method": "bootstrap", "replicates": 1000}, False),
-    ]
+    blocks = [block(note, "[model]", {"type": kind, "formula": formula})]
+    if choice.area:
+        blocks.append(block(by_area, "[index]", {"area": choice.area}))
+    bootstrap = {"method": "bootstrap", "replicates": 1000}
+    blocks.append(block(resampled, "[uncertainty]", bootstrap, False))
+    return blocks

@@ -138,12 +138,12 @@ def _fault(
     if gaps.mean() > _MOST_MISSING or (gaps & ~factor.missing()).any():
         return f"it is missing in {gaps.sum():,} rows"
     years = levels_of(table, others[0])
-    for k in np.flatnonzero(np.bincount(years.codes + 1, gaps * 2.0 - 1)[1:] > 0):
+    missing_less_known = np.bincount(years.codes + 1, np.where(gaps, 1.0, -1.0))[1:]
+    for k in np.flatnonzero(missing_less_known > 0):
         return f"it is missing in most of {years.levels[k]}"
     size = len(factor.levels)
-    catches, zeros = (
-        np.bincount(factor.codes[r & ~gaps], minlength=size) for r in (positive, ~positive)
-    )
+    catches = np.bincount(factor.codes[positive & ~gaps], minlength=size)
+    zeros = np.bincount(factor.codes[~positive & ~gaps], minlength=size)
     if catches.min() < _LEAST_CATCHES:
         return f"{factor.levels[catches.argmin()]} has almost no catch"
     if is_delta and zeros.any() and not zeros.all():
@@ -159,7 +159,8 @@ def _fault(
 
 def _indicators(table: Table) -> sparse.csc_array:
     """The main effects of all the columns, with a row for each combination that occurs."""
-    cells = Table(table.data.iloc[grouped(table, table.names)[1]])
+    _, first_rows = grouped(table, table.names)
+    cells = Table(table.data.iloc[first_rows])
     rows = np.arange(len(cells))
     blocks = [sparse.csc_array(np.ones((len(cells), 1)))]
     for name in cells.names:

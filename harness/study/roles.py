@@ -105,4 +105,5 @@ def vessel_codes(sets: Table, column: str) -> Integers:
     """Spellings that differ only in case, spaces or punctuation are one vessel. A blank is -1."""
     words = as_text(sets.column(column))
     plain = np.array([_plain(level) or None for level in words.levels], dtype=object)
-    return lookup(pd.factorize(plain)[0], words.codes)
+    codes, _ = pd.factorize(plain)
+    return lookup(codes, words.codes)

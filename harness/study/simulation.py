@@ -150,7 +150,7 @@ def simulate(paper: str, *, sets: int | None = None, seed: int = 1) -> pd.DataFr
     log = log.rename(columns={"hooks": columns.effort})
     # Vessels are drawn in no order, so the first ones can be those that under-report.
     careless = log["vessel"].to_numpy() <= fleet.under_reporting_share * fleet.vessels
-    reported = log.join(further).assign(**{columns.catch: 1.0 - careless})
+    reported = log.join(further).assign(**{columns.catch: np.where(careless, 0.0, 1.0)})
     modelled = _modelled_sets([*fleet.prepare, *recipe.settings.prepare], reported, columns)
     modelled = modelled.assign(effect=_effects(fleet.effects, Table(modelled), rng))
     for name in dict.fromkeys(truth.catch or columns.catch for truth in fleet.truth):
@@ -191,9 +191,10 @@ def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
     first, last = fleet.years
     year = first + np.arange(n_trips) * (last - first + 1) // n_trips
     vessel = rng.integers(fleet.vessels, size=n_trips)
-    shares = np.array(
-        [g.share * ((year >= g.years[0]) & (year <= g.years[1])) for g in fleet.grounds]
-    )
+    shares = np.zeros((len(fleet.grounds), n_trips))
+    for k, one in enumerate(fleet.grounds):
+        opens, closes = one.years
+        shares[k, (year >= opens) & (year <= closes)] = one.share
     ground = (shares.cumsum(axis=0) < rng.random(n_trips) * shares.sum(axis=0)).sum(axis=0)
     log = {"vessel": vessel[trip] + 1, "trip": trip + 1, "year": year[trip]}
     log["month"] = rng.integers(1, 13, n_trips)[trip]
@@ -215,7 +216,8 @@ def _fishing(fleet: Fleet, n: int, rng: np.random.Generator) -> pd.DataFrame:
     log["hooks"] = (rng.normal(1, 0.1, n) * fleet.hooks).round(-1).astype(int)
     aim = rng.beta(1.2, 1.2, n_trips)[trip]
     log["swordfish"] = rng.poisson(rng.gamma(2, 4 * aim) * log["hooks"] / 1000)
-    log["bigeye"] = rng.poisson(rng.gamma(1, 3 * (1 - aim) + 6 * deep) * log["hooks"] / 1000)
+    bigeye_rate = 3 * (1 - aim) + np.where(deep, 6, 0)
+    log["bigeye"] = rng.poisson(rng.gamma(1, bigeye_rate) * log["hooks"] / 1000)
     return pd.DataFrame(log)
 
 
@@ -301,4 +303,4 @@ def _from_index(
     odds = (100 / zeros - 1) * sets["effect"].to_numpy()
     positive = np.minimum(odds / (1 + odds), mean)
     more = rng.poisson(rng.gamma(2, (mean / positive - 1) / 2))
-    return (rng.random(len(sets)) < positive) * (1.0 + more)
+    return np.where(rng.random(len(sets)) < positive, 1.0 + more, 0.0)

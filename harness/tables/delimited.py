@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+import statistics
 import unicodedata
 from collections import Counter
 from pathlib import Path
@@ -47,7 +48,7 @@ def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own way to state the separator.
     top = max(declared.end() if declared else 0, _after_lines(text, options.skip or 0))
     separator, sample = _best_sample(path, text, top, declared[1] if declared else _SEPARATORS)
-    width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    width = statistics.mode(len(row.cells) for row in sample)
     layout.check_width(path, width)
     titles = layout.header_row([row.cells for row in sample], width) if options.skip is None else 0
     header = _header(path, text, sample[titles:], width)

@@ -156,7 +156,8 @@ def tidied(cells: Cells, titles: int) -> Cells:
     if len(cells.lines) == 0:
         raise InputError(f"{cells.source} has a header but no rows. Check how it was exported.")
     notes: list[int] = []
-    for row in range(len(cells.lines) - 1, 0, -1)[: MOST_NOTES * (len(columns) > 2)]:
+    most_notes = MOST_NOTES if len(columns) > 2 else 0
+    for row in range(len(cells.lines) - 1, 0, -1)[:most_notes]:
         texts = cells.row(row)
         is_new = all(c.is_alone(row) for c, text in zip(cells.columns, texts, strict=True) if text)
         if not (is_new and is_note(texts, len(texts))):
@@ -178,7 +179,7 @@ def records_only(cells: Cells) -> Cells:
     """Without a row of units, repeats of the header, and totals at the end: none is a set."""
     if _has_units(cells):
         cells = cells.without([0], f"a row of units: {listing(filter(None, cells.row(0)))}")
-    repeats = np.arange(len(cells.lines) * (len(cells.columns) > 1))
+    repeats = np.arange(len(cells.lines) if len(cells.columns) > 1 else 0)
     for column in cells.columns:
         if len(repeats):
             code = compute.index(column.words, column.header).as_py()

@@ -81,7 +81,8 @@ def _reading(column: Column, separator: str) -> _Reading:
     if (odd := matches(words, _NOT_PLAIN)).any():
         plain = [word.translate(_SIGNS) for word in words.filter(odd).to_pylist()]
         words = compute.replace_with_mask(words, odd, pa.array(plain, pa.string()))
-    rows = np.bincount(column.codes, minlength=len(words)) * ~matches(words, r"\s*(?:NA|\.)?\s*")
+    rows = np.bincount(column.codes, minlength=len(words))
+    rows[matches(words, r"\s*(?:NA|\.)?\s*")] = 0
     numbers = {mark: matches(words, pattern) for mark, pattern in _SPELLINGS.items()}
     has_comma = (flags(compute.match_substring(words, ",")) & (numbers["."] | numbers[","])).any()
     if column.has_stored_numbers or (separator == "," and not has_comma):

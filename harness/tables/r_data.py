@@ -88,7 +88,7 @@ class _Reader:
         if found.info.type is not RObjectType.VEC:
             return []
         if classes := self.classes(found):
-            return [(name, found)] * ("data.frame" in classes)
+            return [(name, found)] if "data.frame" in classes else []
         names = self.strings(_attribute(found, "names")) or range(1, len(found.value) + 1)
         return [
             (f"{name}${key}".removeprefix("$"), part)

@@ -100,7 +100,7 @@ def as_frame(stored: Stored) -> pd.DataFrame:
 
 def read_stored(path: Path, options: ReadOptions) -> Stored:
     stored = _in_its_format(path, options)
-    if not stored.columns or stored.columns[0][1].empty:
+    if all(series.empty for _, series in stored.columns):
         raise InputError(f"{stored.source} has no rows. Check how it was saved.")
     if not options.missing and not options.dates:
         return stored
