@@ -4,18 +4,19 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import harness
+from benchmarks import bycatch
+from benchmarks.bycatch import AREAS, YEARS
 from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.recipe.loading import bundled_recipes
 
-LOGBOOKS = 100
-YEARS = np.array([0.0, 0.3, 0.1, -0.4, -0.2, 0.5])
-AREAS = np.array([0.0, -0.6, 0.4])
+LOGBOOKS = 200
 LOG_VARIANCE = 0.8
 VESSEL_VARIANCE = 0.25
 DELTA = """
@@ -100,6 +101,10 @@ def main() -> int:
             truth,
         ),
     ]
+    for kind in bycatch.KINDS:
+        logbook = partial(bycatch.logbook, kind)
+        recipe = bycatch.recipe(kind)
+        biases.append(measure(f"{kind}, delta method", recipe, logbook, bycatch.truth(kind)))
     return int(max(biases) > 0.02)
 
 

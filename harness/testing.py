@@ -31,10 +31,35 @@ def assert_matches_r(
 ) -> Comparison:
     """Raise AssertionError unless `fit` equals what R gets from `call` on `data`.
 
-    R's side is live R, or the stored `reference`, which R first writes if `record` is true.
+    Parameters
+    ----------
+    fit : Fit, or a result of statsmodels
+        One of statsmodels' also passes if each number that is not equal is explained by a known
+        difference. Those that change what a coefficient means give a warning.
+    call : str
+        The model call for R.
+    data : DataFrame or path
+    reference : path, optional
+        R's stored answer. Without it, R runs now.
+    record : bool
+        Have R first write `reference`.
+    collation : {"en", "C"}
+        How R sorts text levels: as in English, or by code point.
 
-    `fit` is ours or statsmodels'. One of statsmodels' also passes if each number that is not equal
-    is explained by a known difference. Those that change what a coefficient means give a warning.
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import harness
+    >>> from harness.files.bundled import REFERENCE_OUTPUTS as bundled
+    >>> data = bundled / "data/traps/level_locale/data.csv"  # made up
+    >>> fit = harness.glm("catch ~ port", harness.read_table(data), "poisson")
+    >>> call = "glm(catch ~ port, family = poisson, data = d)"
+    >>> stored = bundled / "r/traps/level_locale.json"
+    >>> harness.testing.assert_matches_r(fit, call, data, reference=stored).outcome
+    'PASS'
     """
     __tracebackhide__ = True
     if not (isinstance(fit, Fit) or is_statsmodels(fit)):

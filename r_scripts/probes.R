@@ -68,3 +68,24 @@ probe_lme4_data <- function(name) {
   data <- get(data(list = name, package = "lme4", envir = environment()))
   lapply(data, function(column) if (is.factor(column)) as.character(column) else column)
 }
+
+probe_biochemists <- function() as.list(pscl::bioChemists)
+
+# pscl's result with its default control.
+probe_pscl <- function(call, table) {
+  use_collation("en")
+  suppressPackageStartupMessages(library(pscl))
+  fit <- eval(parse_one(call), call_environment(read_data(table), "d"))
+  list(names = names(coef(fit)), estimate = unname(coef(fit)),
+       std_error = unname(sqrt(diag(vcov(fit)))), log_likelihood = fit$loglik)
+}
+
+# The log density, and its derivatives by phi and by p.
+probe_tweedie <- function(y, mu, p, phi) mgcv::ldTweedie(y, mu, p, phi)[1, c(1, 2, 4)]
+
+probe_tw <- function(formula, table) {
+  suppressPackageStartupMessages(library(mgcv))
+  fit <- gam(eval(parse_one(formula)), tw(), read_data(table), method = "ML",
+             control = list(epsilon = 1e-12, newton = list(conv.tol = 1e-10)))
+  fit$family$getTheta(TRUE)
+}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats
+from harness.arrays import Floats, group_sums
 from harness.cpue.groups import levels_of
 from harness.cpue.influence import Effect
 from harness.data import values
@@ -110,11 +110,16 @@ def _variables(
     numbers = {term.variables: number for number, term in enumerate(terms.terms, start=1)}
     for i in predictor.frame.predictors:
         if year not in syntax.names_in(terms.variables[i]):
-            effect = _of_term(predictor, whole, numbers[i,]) if (i,) in numbers else whole
-            yield i, _classes(predictor.frame, i, effect, private)
+            if (i,) in numbers:
+                effect = _of_term(predictor, whole, numbers[i,])
+                yield i, _classes(predictor.frame, i, effect, None, private)
+            else:
+                yield i, _classes(predictor.frame, i, whole, predictor.frame.offset, private)
 
 
-def _classes(frame: ModelFrame, i: int, effect: Effect, private: Collection[str]) -> Classes:
+def _classes(
+    frame: ModelFrame, i: int, effect: Effect, offset: Floats | None, private: Collection[str]
+) -> Classes:
     node = frame.terms.variables[i]
     value = frame.predictors[i]
     table = frame.scope.table
@@ -122,7 +127,10 @@ def _classes(frame: ModelFrame, i: int, effect: Effect, private: Collection[str]
     if not isinstance(value, Numeric):
         factor = value.without_unused()
         is_private = any(name in private for name in names)
-        return by_level(names[0], factor, effect.means(factor.codes), is_private)
+        order = effect.means(factor.codes)
+        if offset is not None:
+            order = order + group_sums(factor.codes, offset) / np.bincount(factor.codes)
+        return by_level(names[0], factor, order, is_private)
     if value.values.ndim == 1:
         return by_value(label(node), value.values)
     # A spline or a polynomial is shown against the column that it is made from.

@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from harness.errors import InputError
+from harness.files.guard import check_overwrite
 from harness.files.reading import read_text
 from harness.files.writing import write_atomically
 from harness.models.call import ModelCall
@@ -125,8 +126,9 @@ def record_reference(question: Question, path: Path) -> None:
 
 def check_replaceable(path: Path) -> None:
     """R's answer is stored byte for byte, and only ever over an earlier reference."""
-    if path.exists() and FORMAT not in read_text(path)[:200]:
-        raise InputError(f"{path} exists and is not a reference. Choose another name.")
+    is_reference = path.exists() and FORMAT in read_text(path)[:200]
+    refusal = "exists and is not a reference. Choose another name."
+    check_overwrite([path], refusal=refusal, owned=[path] if is_reference else [])
 
 
 def load_reference(path: Path) -> Reference:

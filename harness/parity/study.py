@@ -69,9 +69,30 @@ def verify_recipe(
 ) -> Comparison:
     """Run a recipe here and in R, and compare every stage.
 
-    R's side is the stored `reference` or, by default, the recipe's own if it has one. Otherwise,
-    or with `live`, R runs now. With `record`, R first writes the reference. With the `engine`
-    statsmodels, that refits each of the study's final models, and only those are compared.
+    Parameters
+    ----------
+    recipe : path or str
+        A recipe's file, or the name of a bundled paper.
+    data : DataFrame or path, optional
+        Instead of the recipe's own logbook.
+    reference : path, optional
+        R's stored answer. By default it is the recipe's own, and if there is none, R runs now.
+    live : bool
+        Run R now, even if there is a stored answer.
+    record : bool
+        Have R first write the reference.
+    engine : {"harness", "statsmodels"}
+        statsmodels refits each of the study's final models, and only those are compared.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import harness
+    >>> harness.verify_recipe("tsai2016").outcome  # on a simulated logbook
+    'PASS'
     """
     second = is_second_opinion(engine)
     if live and (record or reference is not None):

@@ -45,11 +45,43 @@ def verify_call(
     encoding: str | None = None,
     engine: str = "harness",
 ) -> Comparison:
-    """Fit `call` to `data`, a DataFrame or a file, and compare every number with R's.
+    """Fit a call here, and compare every number with R's. By default R runs now.
 
-    R's side is live R; or the stored `reference`, which R first writes if `record` is true; or the
-    printout in the file `against`. `methods` also compares covariances, predictions, residuals,
-    influence and deviance tables. With the `engine` statsmodels, that makes the fit instead.
+    Parameters
+    ----------
+    call : str
+        A model call, as it is written in R.
+    data : DataFrame or path
+    reference : path, optional
+        R's stored answer, to compare with instead.
+    record : bool
+        Have R first write `reference`.
+    against : path, optional
+        A file with R's printed summary of a GLM, to compare with instead.
+    methods : bool
+        Also compare covariances, predictions, residuals, influence and deviance tables.
+    collation : {"en", "C"}
+        How text levels are sorted: as in English, or by code point.
+    encoding : str, optional
+        That of the data file, if it is not found rightly.
+    engine : {"harness", "statsmodels"}
+        What makes the fit.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import harness, pandas as pd, pathlib
+    >>> sets = pd.DataFrame({"catch": [1, 3, 6, 10]})  # made up
+    >>> _ = pathlib.Path("from_r.txt").write_text('''
+    ... Coefficients:
+    ...             Estimate Std. Error z value Pr(>|z|)
+    ... (Intercept)   1.6094     0.2236   7.198 6.13e-13 ***
+    ... ''')
+    >>> harness.verify_call("glm(catch ~ 1, poisson)", sets, against="from_r.txt").outcome
+    'PASS'
     """
     if (second := is_second_opinion(engine)) and (against is not None or methods):
         raise InputError(

@@ -11,6 +11,7 @@ from harness.formula.random_terms import split_random
 from harness.formula.screening import refuse_random_terms
 from harness.formula.syntax import Call, call, is_call
 from harness.formula.terms import expand
+from harness.models.two_part.call import split_parts
 
 
 def _expression(text: str) -> str:
@@ -23,11 +24,13 @@ def _formula(text: str) -> str:
     node = parse(text)
     node = node if is_call(node, "~") else call("~", node)
     assert isinstance(node, Call)
-    fixed, random = split_random(node)
-    terms = expand(fixed)
-    refuse_random_terms(terms)
-    for variable in (*terms.variables, *(node for term in random for node in term.variables)):
-        check_allowed(variable)
+    *left, right = node.operands
+    for side in split_parts(right):
+        fixed, random = split_random(call("~", *left, side))
+        terms = expand(fixed)
+        refuse_random_terms(terms)
+        for variable in (*terms.variables, *(one for term in random for one in term.variables)):
+            check_allowed(variable)
     return deparse(node)
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, model_validator
 
 from harness.cpue.grid import Convention
-from harness.cpue.model_types import MODEL_TYPES, ModelType, Option, model_parts
+from harness.cpue.model_types import MODEL_TYPES, ZERO, ModelType, Option, model_parts
 from harness.cpue.parts import Columns, Method, Part
 from harness.errors import listing
 from harness.formula.parser import parse
+from harness.formula.syntax import Call, Node, call
 from harness.formula.terms import expand
+from harness.models.two_part.call import split_parts
 from harness.recipe.fields import Expression, Formula, Label, Labels, Names, Positive
 from harness.recipe.settings import Section
 from harness.recipe.steps import AnyStep
@@ -75,6 +77,17 @@ def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
         raise ValueError(f"a {kind} model has no {key} part. Its parts are {listing(keys)}.")
     if "formula" not in given and len(given) < len(keys):
         raise ValueError(f"give formula for both parts, or {' and '.join(keys)}.")
+    for key, text in given.items():
+        if len(_sides(text)) > 1 and (key != "formula" or ZERO not in keys):
+            raise ValueError(
+                f"{key} has a bar, which divides only the formula of a zero-inflated or hurdle "
+                "model. Put a random term in brackets, as in (1 | vessel), and an or in I()."
+            )
+
+
+def _sides(formula: str) -> list[Node]:
+    """The right side, or its two parts."""
+    return split_parts(cast(Call, parse(formula)).operands[-1])
 
 
 class ModelSettings(Formulas):
@@ -120,7 +133,8 @@ class ModelSettings(Formulas):
             *self.given.values(),
             *(t for group in self.groups.values() for t in group.given.values()),
         ]
-        return {term.label for text in texts for term in expand(parse(text)).terms}
+        formulas = (call("~", side) for text in texts for side in _sides(text))
+        return {term.label for formula in formulas for term in expand(formula).terms}
 
     def parts(self, group: str, columns: Columns) -> tuple[Part, ...]:
         own = self.groups[group].given if group in self.groups else {}

@@ -157,6 +157,8 @@ two_part_estimate <- function(model, x, data) {
   if (!is.null(own) && own$loglik < first$loglik - 1e-9 * abs(first$loglik)) {
     stop("pscl's likelihood is lower at the maximum than where pscl stopped")
   }
+  # With weights, zeroinfl's slope in theta is not that of its likelihood, so its Hessian is wrong.
+  has_hessian <- model$kind == "hurdle" || model$dist != "negbin" || all(data$weights == 1)
   at <- function(u) {
     all <- drop(transform %*% u)
     list(coefficients = lapply(1:2, function(k) {
@@ -170,12 +172,12 @@ two_part_estimate <- function(model, x, data) {
          at_limit = lapply(moves(directions)[1:2], function(move) sqrt(rowSums(move^2)) > 1e-4),
          log_likelihood = if (is.null(own)) best$value else own$loglik,
          n_parameters = sum(lengths(kept)) + has_theta, dist = model$dist,
-         errors = two_part_errors(own, transform, root, directions, block),
+         errors = two_part_errors(if (has_hessian) own, transform, root, directions, block),
          lost_theta = if (has_theta && model$dist == "poisson") first$theta[[1]],
          one_step_on = at(best$u + newton_step(best))))
 }
 
-# The coefficients' covariance and log theta's error: by pscl, unless a direction is open; and
+# The coefficients' covariance and log theta's error: by pscl, if its `own` fit is given; and
 # `exact`. `open` marks the parameters that take part in such a direction.
 two_part_errors <- function(own, transform, root, directions, block) {
   exact <- tcrossprod(transform %*% root)

@@ -13,6 +13,7 @@ from harness.cpue.resampling import Resampler
 from harness.cpue.series import standardize
 from harness.data.table import Table
 from harness.errors import FitError
+from harness.models.glm import refit
 from tests.recipe.study import YEAR, assert_close
 
 COLUMNS = Columns("year", "catch", "hooks")
@@ -116,12 +117,12 @@ def test_theta_is_estimated_anew():
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian"])
 def test_a_failure_of_either_part_loses_the_whole_replicate(monkeypatch, family):
-    def fit(problem, its_family, real=bootstrap.irls):
+    def fit(problem, its_family, real=refit.irls):
         if its_family.r_name == family:
             raise FitError("planted")
         return real(problem, its_family)
 
-    monkeypatch.setattr(bootstrap, "irls", fit)
+    monkeypatch.setattr(refit, "irls", fit)
     rates, failed = replicates(EXTREME)
     assert (np.isnan(rates).all(), failed) == (True, [1])
 

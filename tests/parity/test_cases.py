@@ -19,8 +19,10 @@ from tests.strategies import calls, logbooks
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
 CASES = bundled_cases()
-GLM_CASES = [name for name in CASES if not name.startswith("mixed/")]
-UNIDENTIFIED = {"traps/nb_theta_limit"}
+TWO_PART_CASES = [name for name in CASES if name.startswith(("zeroinfl/", "hurdle/"))]
+LM_CASES = [name for name in CASES if name.startswith("linear/")]
+GLM_CASES = [name for name, case in CASES.items() if re.match(r"(MASS::)?glm\b", case.call)]
+UNIDENTIFIED = {"traps/nb_theta_limit", "zeroinfl/no_excess_zeros", "hurdle/theta_limit"}
 
 
 def check(name, comparison):
@@ -97,6 +99,25 @@ def check_texts(case, fit):
 def test_text_is_rs(name):
     case = CASES[name]
     check_texts(case, fit_case(case, harness.read_table(case.data)))
+
+
+@pytest.mark.parametrize("name", LM_CASES)
+def test_a_linear_models_text_is_rs(name):
+    case = CASES[name]
+    fit = fit_case(case, harness.read_table(case.data))
+    texts = {"summary": fit.summary(), **(fit._deviance_tables() if case.methods else {})}
+    lines = {key: str(text).split("\n") for key, text in texts.items()}
+    assert lines == load_reference(case.reference).texts
+
+
+@pytest.mark.parametrize("name", [name for name in TWO_PART_CASES if name not in UNIDENTIFIED])
+def test_a_two_part_summary_is_pscls_but_for_the_iterations(name):
+    case = CASES[name]
+    fit = fit_case(case, harness.read_table(case.data))
+    expected = load_reference(case.reference).texts["summary"]
+    own_count = f"Number of iterations in Newton optimization: {fit.iterations} "
+    expected = [own_count if line.startswith("Number of iterations") else line for line in expected]
+    assert fit.summary().split("\n") == expected
 
 
 def test_summary_gives_that_text():

@@ -1,4 +1,4 @@
-"""Binomial, lognormal and negative binomial models on public fishery files, against live R."""
+"""Models of each fitter on public fishery files, against live R."""
 
 import pytest
 
@@ -31,6 +31,30 @@ MODELS = [
 @pytest.mark.parametrize("name", FILES)
 def test_model(real_data, name, model):
     comparison = harness.verify_call(model.format(*FILES[name]), real_data / name)
+    assert comparison.passed, comparison
+    assert not comparison.count("not identified")
+
+
+FURTHER_MODELS = {
+    "lm": "lm(log({0}/{1}) ~ {2}, subset = {0} > 0 & {1} > 0, data = d)",
+    "tweedie": "glm({0} ~ {2} + offset(log({1})), tweedie(1.4, 0), subset = {1} > 0, data = d)",
+    "zeroinfl poisson": "zeroinfl({0} ~ {2} + offset(log({1})) | log({1}), d, {1} > 0)",
+    "zeroinfl negbin": 'zeroinfl({0} ~ {2} + offset(log({1})) | {3}, d, {1} > 0, dist = "negbin")',
+    "hurdle poisson": "hurdle({0} ~ {2} + offset(log({1})) | {3}, d, {1} > 0)",
+    "hurdle negbin": 'hurdle({0} ~ {2} + offset(log({1})) | {3}, d, {1} > 0, dist = "negbin")',
+}
+ZERO_TERMS = {
+    "iphc_bc_longline_sets.csv": "latitude + log(depth_m)",
+    "hbll_yelloweye_sets.csv": "X + Y",
+    "llsim_observer_trips.csv": "hbf",
+}
+
+
+@pytest.mark.parametrize("model", FURTHER_MODELS)
+@pytest.mark.parametrize("name", ZERO_TERMS)
+def test_further_model(real_data, name, model):
+    call = FURTHER_MODELS[model].format(*FILES[name], ZERO_TERMS[name])
+    comparison = harness.verify_call(call, real_data / name)
     assert comparison.passed, comparison
     assert not comparison.count("not identified")
 

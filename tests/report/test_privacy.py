@@ -81,7 +81,7 @@ def test_the_map_finds_its_columns_or_says_why_not(tmp_path, names, steps, named
 
 
 def test_a_wrong_column_is_refused_before_any_fit(tmp_path, monkeypatch):
-    monkeypatch.delattr("harness.study.run.analyse_glm")
+    monkeypatch.delattr("harness.study.run.analyse")
     with pytest.raises(harness.InputError, match=r"data vessel: .* vesel.*Did you mean vessel\?"):
         run(tmp_path, DATA + model(), fleet(), vessel="vesel")
 

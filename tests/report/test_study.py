@@ -113,7 +113,7 @@ def test_the_check_of_labels_notices_planted_faults(browser, tmp_path):
         (
             ["2001/02", "2002/03"],
             model("delta-glimmix", "factor(year) + (1 | vessel)"),
-            "do not apply",
+            "Leverage and Cook's distance are not computed",
         ),
     ],
 )

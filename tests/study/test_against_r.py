@@ -109,6 +109,19 @@ OPTIONS = {
         "factor(year) * area + fleet",
         'select = "deviance-share"\nrandom_years = "BIC"\nsubset = "year != 2012 | blshark > 0"',
     ),
+    "glimmix in full": model("delta-glimmix", f"{TERMS} + (1 | vessel)", 'trials = "cell"')
+    + '[index]\narea = "area"\narea_weights = { east = 3, dateline = 1, west = 2 }\n'
+    + "stepwise = true\n"
+    + BOOTSTRAP
+    + CATCH,
+    "hurdle with a bar": model("hurdle-negative-binomial").replace('))"', ')) | fleet + lat"')
+    + '[index]\nweights = "observed"\n[catch]\nrate = "predicted"\n',
+    "zero-inflated odd years": step("derive", name="blshark", value="blshark * (year != 2008)")
+    + model("zero-inflated-poisson", more='zero = "~ fleet + offset(log(hooks))"')
+    + CATCH,
+    "tweedie by period": PERIOD
+    + model("tweedie", more='by = "period"\ntests = ["type2", "sequential"]')
+    + CATCH,
     "other species": model(more='catch = "bigeye"\nsubset = "hbf < 9"').replace("blshark", "")
     + '[index]\ntrend = "n-2"\n[lengths]\nvalue = "fork_length"\nby = "fleet"\n'
     + BOOTSTRAP,

@@ -78,9 +78,9 @@ FAULTS = {
         model(terms="factor(year) + (1 | vessel)").replace("negative-binomial", "poisson"),
         'needs type = "delta-glimmix"',
     ),
-    "glimmix bootstrap": (
-        model("delta-glimmix") + '[uncertainty]\nmethod = "bootstrap"',
-        "the bootstrap is not supported",
+    "glimmix by stepAIC": (
+        model("delta-glimmix", more='select = "both"'),
+        "stepAIC is not supported",
     ),
     "unknown kept term": (model(more='select = "both"\nkeep = ["aera"]'), "keep names aera"),
     "later version": (model(), "version"),
@@ -90,7 +90,7 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_fault(cli, recipe, tmp_path, monkeypatch, name):
     text, expected = FAULTS[name]
-    monkeypatch.setattr("harness.cpue.parts.fit_model", None)
+    monkeypatch.setattr("harness.cpue.parts.fit_checked", None)
     base = "version = 2\n" * (name == "later version") + BASE
     result = cli("run", recipe(text, base=base), "--out", tmp_path / "out")
     assert (result.exit_code, (tmp_path / "out").exists()) == (2, False)

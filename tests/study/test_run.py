@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import harness
+from harness.cpue import bootstrap
 from harness.errors import FitError
 from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.models.glm import refit
 from harness.recipe.loading import bundled_recipes
 from tests.study.recipes import BASE, BOOTSTRAP, TERMS, model, step
 
@@ -132,16 +134,14 @@ def test_a_replicate_that_loses_a_level_is_counted(recipe, logbook):
 
 
 def test_a_replicate_that_fails_is_counted(recipe, monkeypatch):
-    from harness.cpue import bootstrap
-
-    calls, real = iter(range(99)), bootstrap.irls
+    calls, real = iter(range(99)), refit.irls
 
     def sometimes(*arguments):
         if next(calls) % 10 == 0:
             raise FitError("planted")
         return real(*arguments)
 
-    monkeypatch.setattr(bootstrap, "irls", sometimes)
+    monkeypatch.setattr(refit, "irls", sometimes)
     monkeypatch.setattr(bootstrap, "_MOST_IN_STACK", 1)
     result = harness.run(recipe(model("poisson") + BOOTSTRAP))
     assert "3 of 30 replicates failed" in " ".join(result.warnings)
@@ -171,7 +171,7 @@ def test_the_results_folder(cli, recipe, logbook, tmp_path):
     assert "&lt;b&gt;sharks" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("target", ["harness.study.run.analyse_glm", "pathlib.Path.write_bytes"])
+@pytest.mark.parametrize("target", ["harness.study.run.analyse", "pathlib.Path.write_bytes"])
 def test_an_interrupted_run_leaves_the_previous_results_whole(
     recipe, tmp_path, monkeypatch, target
 ):

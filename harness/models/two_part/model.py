@@ -37,6 +37,10 @@ from harness.models.two_part.problem import Problem, Rows
 _PART_NAMES = ("count", "zero")
 # The negative binomial density sums over every number up to the largest count.
 _LARGEST_COUNT = 1e7
+_PSCL_WEIGHTS = (
+    "With weights, pscl's zeroinfl stops short of the maximum in theta, and misstates the standard "
+    "errors. These are the numbers that pscl gives when each row is repeated by its weight."
+)
 
 
 class _Counts(QuasiPoisson):
@@ -122,6 +126,9 @@ def fit_two_part(call: TwoPartCall, scope: Scope) -> TwoPartModel:
         )
         aliasing = fit_warnings.aliasing(frames[k], designs[k], basis.kept, as_in_r=False)
         warnings += [f"In the {name} part: {text}" for text in aliasing]
+    distribution = call.distribution
+    if distribution.estimates_theta and not distribution.is_hurdle and (data.weights != 1).any():
+        warnings.append(_PSCL_WEIGHTS)
     model = TwoPartModel(call, frame, parts, data, rows, maximum, ())
     return replace(model, warnings=(*warnings, *limit_warnings(model)))
 
