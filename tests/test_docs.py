@@ -9,6 +9,7 @@ fixtures without which the rest of the page is skipped.
 import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -66,3 +67,15 @@ def test_examples_and_links(page, cli, tmp_path, monkeypatch, request):
 def test_the_lists_are_complete(page, names):
     text = (ROOT / "docs" / page).read_text("utf-8")
     assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(.]", text)] == []
+
+
+def test_the_architecture_page_has_the_lints_layers_and_real_paths():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    table = text.partition("| Packages |")[2].partition("\n\n")[0]
+    shown = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines()[2:]]
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert shown == [layer.split(" | ") for layer in layers if layer != "__main__"]
+    paths = re.findall(r"`((?:harness|r_scripts|reference_outputs|tests)/[\w/.]+)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []

@@ -37,7 +37,7 @@ class AnalysisResult(FittedAnalysis):
         None unless the recipe has a `[catch]`.
     catch_by_stratum : pandas.DataFrame or None
         Each stratum's `effort`, `rate`, `number` and `weight`, and the `basis` of its rate.
-    fits : mapping of str to GlmFit or MixedFit
+    fits : mapping of str to Fit
         The fits, by part as in `count`, or by group and part as in `late/binomial`.
     stages : mapping of str to pandas.DataFrame
         Every table of numbers in the order of the work, as `diff` and `verify_recipe` compare them.

@@ -44,7 +44,8 @@ def run_recipe(
     roles = find_roles(recipe, sets)
     simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
     places = {
-        name: f"{recipe.path}" + f", variants {name}" * (name != MAIN) for name in recipe.analyses
+        name: str(recipe.path) if name == MAIN else f"{recipe.path}, variants {name}"
+        for name in recipe.analyses
     }
     efforts = {}
     chosen = {}
