@@ -93,7 +93,9 @@ def twin_levels(name: str, levels: Iterable[str]) -> list[str]:
     for level in levels:
         spellings["".join(level.casefold().split())].append(f'"{level}"')
     twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
+    if not twins:
+        return []
     return [
         f"{name} has levels that differ only by case or spaces: {listing(twins)}. "
         "As in R, they are separate levels."
-    ] * bool(twins)
+    ]

@@ -34,7 +34,7 @@ def _zeros(subject: Subject, group: str) -> str:
     if years.empty:
         return ""
     latest = subject.years.at(years).max() == subject.years.at(rows["year"]).max()
-    among = ", the latest among them" * bool(latest)
+    among = ", the latest among them" if latest else ""
     return f" It is 0 in {counted(len(years), 'year')} without a catch{among}."
 
 
@@ -57,9 +57,11 @@ def _course(subject: Subject, group: str) -> str:
     if limits:
         level = subject.source.analysis.uncertainty.level
         size += f" ({100 * level:g}% limits about {_number(limits[0])} to {_number(limits[1])})"
-    if not limits or limits[0] <= 1 <= limits[1]:
+    if not limits:
         verb = "went"
-        size = size + ", which is no clear change" * bool(limits)
+    elif limits[0] <= 1 <= limits[1]:
+        verb = "went"
+        size += ", which is no clear change"
     text = f"{name}, in {unit}, {verb} from {_value(first)} to {_value(last)}: {size}."
     if len(subject.series) == 1 and len(rows) > 2:
         text += f" It was highest in {rows['year'].iloc[rows['index'].argmax()]}"

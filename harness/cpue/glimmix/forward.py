@@ -30,7 +30,7 @@ class Deviance:
         df = smaller.df - self.df
         change = smaller.value - self.value
         if df == 0 or self.df == 0:
-            return {"df": df, "residual_deviance": self.value, "change": change * bool(df)}
+            return {"df": df, "residual_deviance": self.value, "change": change if df else 0.0}
         ratio = self.n * math.log(smaller.value / self.value) if self.is_normal else change
         return {
             "df": df,
