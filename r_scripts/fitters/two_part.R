@@ -83,6 +83,19 @@ polished <- function(u, evaluate) {
   stop("the likelihood's maximum was not reached")
 }
 
+# A long step of pscl's search can land where no zero is an excess one. The likelihood is flat there,
+# so the search stops, although a higher maximum may exist. R then starts again from even odds.
+off_the_plateau <- function(first, z, evaluate) {
+  if (max(first$etas[[2]]) > -10) return(first)
+  block <- rep(seq_along(z), vapply(z, ncol, 0))
+  second <- tryCatch(polished(replace(first$u, block == 2, 0), evaluate), error = function(e) first)
+  if (second$value < first$value + 1e-6) return(first)
+  warning(sprintf(paste("pscl's own search stopped without excess zeros, at a log-likelihood of %.3f.",
+                        "A second start reached %.3f, and that fit is the one compared."),
+                  first$value, second$value), call. = FALSE)
+  second
+}
+
 # pscl's fit to two model matrices.
 pscl_fit <- function(model, x, data, ...) {
   frame <- data.frame(y = data$y, a = data$offsets[[1]], b = data$offsets[[2]], w = data$weights)
@@ -128,6 +141,7 @@ two_part_estimate <- function(model, x, data) {
   functions <- row_likelihoods(model)
   evaluate <- function(u) likelihood_at(u, z, model, data, functions)
   best <- polished(unname(u), evaluate)
+  if (model$kind == "zeroinfl") best <- off_the_plateau(best, z, evaluate)
   has_theta <- model$dist == "negbin"
   block <- rep(seq_along(z), vapply(z, ncol, 0))
   if (has_theta && best$u[block == 3] > POISSON_LIMIT) {
@@ -151,7 +165,7 @@ two_part_estimate <- function(model, x, data) {
 
   start <- list(count = best$u[block == 1], zero = best$u[block == 2])
   if (model$dist == "negbin") start$theta <- c(count = exp(best$u[block == 3]))
-  options <- list(start = start, maxit = 0, ndeps = rep(1e-4, length(block)))
+  options <- list(start = start, maxit = 0, ndeps = rep(1e-5, length(block)))
   if (model$kind == "hurdle") options$separate <- FALSE
   own <- if (!any(open)) do.call(pscl_fit, c(list(model, z[1:2], data), options))
   if (!is.null(own) && own$loglik < first$loglik - 1e-9 * abs(first$loglik)) {
