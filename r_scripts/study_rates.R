@@ -9,112 +9,6 @@
 #   likelihood     as from logLik
 #   stages(tests)  its tables
 
-levels_in <- function(x) levels(droplevels(as.factor(x)))
-
-given_weights <- function(index) {
-  given <- lapply(index$level_weights, unlist)
-  if (length(index$area_weights)) given[[index$area]] <- unlist(index$area_weights)
-  given
-}
-
-# A weight for each row of `grid`, whose columns hold labels. `seen` holds the sets' labels.
-grid_weights <- function(grid, seen, given, scheme) {
-  weight <- rep(1, nrow(grid))
-  for (column in intersect(names(grid), names(given))) {
-    weight <- weight * given[[column]][as.character(grid[[column]])]
-  }
-  free <- setdiff(names(grid), names(given))
-  if (scheme == "observed") {
-    key <- key_of(grid, free)
-    weight <- weight * tabulate(match(key_of(seen, free), key), length(key))[match(key, key)]
-  } else if (scheme == "reference") {
-    for (column in free) weight <- weight * (grid[[column]] == levels_in(seen[[column]])[1])
-  }
-  unname(weight)
-}
-
-# The cells of year, strata and response-scale columns, and the matrix that averages them.
-make_cells <- function(sets, data, index, strata) {
-  shown <- unique(unlist(c(data$year, strata)))
-  averaged <- setdiff(unlist(c(index$area, index$response_scale)), shown)
-  axes <- lapply(sets[c(shown, averaged)], levels_in)
-  cells <- rev(expand.grid(rev(axes), stringsAsFactors = FALSE))
-  weight <- grid_weights(cells[averaged], sets, given_weights(index), index$weights)
-  output <- by_appearance(key_of(cells, shown))
-  list(cells = cells, output = output, share = weight / ave(weight, output, FUN = sum),
-       labels = cells[!duplicated(output), shown, drop = FALSE])
-}
-
-# A fit's terms, to be read on other rows. `mean(x)` and its like keep their values in the sets.
-terms_for_new_rows <- function(fit) {
-  sets <- environment(formula(fit))$sets
-  fixed <- function(x) {
-    if (!is.call(x)) return(x)
-    if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
-      return(unname(eval(x, sets)))
-    }
-    if (deparse1(x[[1]]) %in% c("scale", "bs", "ns")) x <- makepredictcall(eval(x, sets), x)
-    as.call(lapply(x, fixed))
-  }
-  right <- delete.response(terms(fit))
-  structure(right, predvars = fixed(attr(right, "predvars")))
-}
-
-# The model matrix and the offset that `predict` would use, with NA for a level that is new.
-row_functions <- function(fit, new) {
-  right <- terms_for_new_rows(fit)
-  frame <- model.frame(right, new, na.action = na.pass)
-  for (name in names(fit$xlevels)) frame[[name]] <- factor(frame[[name]], fit$xlevels[[name]])
-  rows <- model.matrix(right, frame, contrasts.arg = fit$contrasts)
-  offset <- rep_len(c(model.offset(frame), 0), nrow(new))
-  rows[!is.finite(rowSums(rows) + offset), ] <- NA
-  list(rows = rows, offset = offset)
-}
-
-# The averaged model matrix row, and the offset, that `predict` would use for each cell.
-linear_functions <- function(fit, eligible, cells, index) {
-  frame <- model.frame(fit)
-  sets <- environment(formula(fit))$sets
-  variables <- variables_of(formula(fit))
-  used <- unique(c(unlist(members_of(formula(fit))), attr(terms(fit), "offset")))
-  is_factor <- !vapply(frame, is.numeric, NA)
-  given <- given_weights(index)
-  values <- list(.constant = 1)
-  seen <- sets
-  labels <- list()
-  for (k in used) for (column in intersect(all.vars(variables[[k]]), names(sets))) {
-    if (!is_factor[k] && column %in% names(cells)) {
-      labels[[column]] <- unique(cells[[column]])
-      values[[column]] <- type.convert(labels[[column]], as.is = TRUE)
-      next
-    }
-    if (!is_factor[k]) {
-      values[[column]] <- mean(eligible[[column]])
-      next
-    }
-    if (!column %in% c(names(cells), names(given))) seen[[column]] <- frame[[k]]
-    values[[column]] <- sets[[column]][!duplicated(seen[[column]])]
-    labels[[column]] <- as.character(unique(seen[[column]]))
-  }
-  grid <- expand.grid(values, stringsAsFactors = FALSE)
-  named <- expand.grid(replace(values, names(labels), labels), stringsAsFactors = FALSE)
-  right <- terms_for_new_rows(fit)
-  new <- model.frame(right, grid, xlev = fit$xlevels)
-  x <- model.matrix(right, new, contrasts.arg = fit$contrasts)
-  held <- intersect(names(cells), names(labels))
-  weight <- grid_weights(named[setdiff(names(labels), held)], seen, given, index$weights)
-  key <- key_of(named, held)
-  rows <- rowsum(x * weight / ave(weight, key, FUN = sum), key)
-  list(rows = rows[match(key_of(cells, held), rownames(rows)), , drop = FALSE],
-       offset = rep_len(c(model.offset(new), 0), nrow(new))[match(key_of(cells, held), key)])
-}
-
-is_estimable <- function(rows, coefficients, design) {
-  if (!anyNA(coefficients)) return(!is.na(rows[, 1]))
-  free <- MASS::Null(t(unique(design)))
-  rowSums(abs(rows %*% free)) < 1e-7 * pmax(1, rowSums(abs(rows)))
-}
-
 # The derivative of f at 0, by a five-point central difference.
 differentiate <- function(f, h = 1e-3) (8 * (f(h) - f(-h)) - f(2 * h) + f(-2 * h)) / (12 * h)
 
@@ -173,7 +67,8 @@ grid_rates <- function(grid, parts, estimates, sets, data, index) {
     factor$variance[!modelled] <- 0
     factor
   }, parts, estimates, grid$functions)
-  rate <- as.numeric(share > 0) * Reduce(`*`, lapply(factors, `[[`, "value"))
+  product <- Reduce(`*`, lapply(factors, `[[`, "value"))
+  rate <- as.numeric(share > 0) * ifelse(grid$never_catches, 0, product)
   slopes <- do.call(cbind, c(list(0 * rate), lapply(factors, `[[`, "slopes")))
   correlation <- NULL
   if (index$is_lo) {
@@ -201,25 +96,66 @@ with_infinite_levels <- function(fitted, estimate, years, data, index) {
   setdiff(unlist(columns), unlist(c(data$year, index$area, index$response_scale)))
 }
 
+# For each of some rows, whether its level of the factor `x` has no positive set among them.
+lacks_catch <- function(x, sets, data) {
+  ave(as.numeric(sets[[data$catch]] > 0), as.character(eval(x, sets)), FUN = sum) == 0
+}
+
+# Each column's values in the levels that never catch; none, unless the index needs such a level.
+never_catching <- function(sets, parts, fitted, rows_for, data, index) {
+  found <- list()
+  is_needed <- FALSE
+  for (k in seq_along(parts)) for (template in fitted[[k]]$templates) {
+    factors <- factors_of(template, data)
+    own <- sets[rows_for(parts[[k]], sets), ]
+    for (column in names(factors)) {
+      values <- unique(as.character(sets[[column]][lacks_catch(factors[[column]], sets, data)]))
+      is_axis <- column %in% unlist(c(index$area, index$response_scale))
+      lacking <- lacks_catch(factors[[column]], own, data)
+      if (!length(values) || !(if (parts[[k]]$name == "positive") is_axis else any(lacking))) next
+      found[[column]] <- values
+      given <- given_weights(index)
+      if (!column %in% names(given)) own[[column]] <- eval(factors[[column]], own)
+      weight <- grid_weights(own[column], own, given, weights_for(parts[[k]], index))
+      is_needed <- is_needed || if (is_axis) parts[[k]]$name == "positive" else any(weight[lacking] > 0)
+    }
+  }
+  if (is_needed) found
+}
+
+has_any <- function(rows, values) {
+  columns <- intersect(names(values), names(rows))
+  Reduce(`|`, lapply(columns, function(k) as.character(rows[[k]]) %in% values[[k]]), logical(nrow(rows)))
+}
+
+weights_for <- function(part, index) {
+  c(if (part$name == "binomial") index$binomial_weights, index$weights)[1]
+}
+
 # `models` has the model's keys for each part.
-standardize <- function(sets, parts, models, data, index, strata = NULL, new = NULL) {
+standardize <- function(all_sets, parts, models, data, index, strata = NULL, new = NULL) {
   rows_for <- function(part, sets) eligible_for(part, sets, data) & informative(part, sets, data)
-  fitted <- Map(function(part, model) {
+  fit_all <- function(sets) Map(function(part, model) {
     rows <- rows_for(part, sets)
     if (any(rows)) part$chooser(part, sets[rows, ], model, data)
   }, parts, models)
+  fitted <- fit_all(all_sets)
+  never <- never_catching(all_sets, parts, fitted, rows_for, data, index)
+  is_modelled <- !has_any(all_sets, never)
+  sets <- all_sets[is_modelled, ]
+  if (length(never)) fitted <- fit_all(sets)
   for (k in seq_along(parts)) {
     years <- sets[[data$year]][rows_for(parts[[k]], sets)]
     unbounded <- with_infinite_levels(fitted[[k]], fitted[[k]]$estimate, years, data, index)
     index$response_scale <- c(index$response_scale, unbounded)
   }
   grids <- lapply(c(list(list()), strata), function(by) {
-    grid <- make_cells(sets, data, index, by)
+    grid <- make_cells(all_sets, data, index, by, do.call(c, lapply(fitted, `[[`, "templates")))
+    grid$never_catches <- has_any(grid$cells, never)
     grid$functions <- Map(function(part, one) {
       typical <- if (index$is_lo) one$sets else sets[eligible_for(part, sets, data), ]
-      own <- index
-      if (part$name == "binomial") own$weights <- c(index$binomial_weights, index$weights)[1]
-      lapply(one$templates, linear_functions, typical, grid$cells, own)
+      own <- replace(index, "weights", weights_for(part, index))
+      lapply(one$templates, linear_functions, typical, grid$cells, own, data)
     }, parts, fitted)
     effort <- grid$cells[[data$effort]]
     grid$units <- data$per / if (is.null(effort)) mean(sets[[data$effort]]) else as.numeric(effort)
@@ -229,6 +165,7 @@ standardize <- function(sets, parts, models, data, index, strata = NULL, new = N
     functions <- lapply(fitted, function(one) lapply(one$templates, row_functions, new))
     grids[[2]] <- list(cells = new, labels = new, output = seq_len(nrow(new)),
                        share = rep(1, nrow(new)), functions = functions,
+                       never_catches = has_any(new, never),
                        units = data$per / new[[data$effort]])
   }
   read <- function(estimates, sets) {
@@ -237,11 +174,20 @@ standardize <- function(sets, parts, models, data, index, strata = NULL, new = N
     c(list(first), lapply(grids[-1], grid_rates, parts, estimates, sets, data, index))
   }
   refit <- function(counts) {
+    counts <- counts[is_modelled]
     drawn <- sets[rep(seq_len(nrow(sets)), counts), , drop = FALSE]
     if (!nrow(drawn)) return(rep(NA, sum(sapply(grids, function(grid) nrow(grid$labels)))))
     names <- rep(rownames(sets), counts)
     again <- Map(function(part, one) {
       rows <- rows_for(part, drawn)
+      # A level that is averaged on the link scale is lost if it has no catch.
+      factors <- do.call(c, lapply(one$templates, factors_of, data))
+      averaged <- factors[!names(factors) %in% unlist(c(index$area, index$response_scale))]
+      lacking <- lapply(averaged, function(x) {
+        level <- as.character(eval(x, sets))[match(names, rownames(sets))]
+        !level %in% level[rows & drawn[[data$catch]] > 0]
+      })
+      rows <- rows & !Reduce(`|`, lacking, FALSE)
       if (!any(rows)) return(NULL)
       estimate <- one$refit(names[rows])
       if (length(with_infinite_levels(one, estimate, drawn[[data$year]][rows], data, index))) {
@@ -252,7 +198,7 @@ standardize <- function(sets, parts, models, data, index, strata = NULL, new = N
     unlist(lapply(read(again, drawn), `[[`, "rate"))
   }
   results <- read(lapply(fitted, `[[`, "estimate"), sets)
-  list(sets = sets, parts = parts, fitted = fitted, labels = lapply(grids, `[[`, "labels"),
+  list(sets = all_sets, parts = parts, fitted = fitted, labels = lapply(grids, `[[`, "labels"),
        options = index, index = results[[1]]$rate, rates = unlist(lapply(results, `[[`, "rate")),
        spread = do.call(rbind, lapply(results, `[[`, "spread")), refit = refit)
 }

@@ -1,8 +1,9 @@
 """The standard conditions at which a model is read: years, strata, and the weights between them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
 from harness.models.contract import LinearPredictor
 from harness.models.margins import Margins, at_means, mean_rows
+from harness.models.nesting import Nest, find_nests
 
 _MAX_CELLS = 2_000_000
 
@@ -58,6 +60,12 @@ class Convention:
             return None
         return np.ones(len(levels)) if self.weights == "equal" else np.eye(1, len(levels))[0]
 
+    def nested_weights(self, column: str, factor: Factor, crossed: Floats | None) -> Floats | None:
+        """As `find_nests` takes them, from those that the levels have when they are crossed."""
+        if self.weights == "reference" and column not in self.given:
+            return None
+        return np.bincount(factor.codes).astype(float) if crossed is None else crossed
+
 
 @dataclass(frozen=True, eq=False)
 class ReferenceGrid:
@@ -74,9 +82,16 @@ class ReferenceGrid:
 
 
 def make_grid(
-    table: Table, columns: Columns, convention: Convention, strata: Sequence[str] = ()
+    table: Table,
+    columns: Columns,
+    convention: Convention,
+    strata: Sequence[str] = (),
+    modelled: Sequence[Collection[str]] = (),
 ) -> ReferenceGrid:
-    """Cells that report by year and `strata`, averaged over the other response-scale columns."""
+    """Cells that report by year and `strata`, averaged over the other response-scale columns.
+
+    `modelled` has the columns of each linear predictor's factors, which may be nested.
+    """
     shown = list(dict.fromkeys([columns.year, *strata]))
     averaged = [column for column in convention.response_scale if column not in shown]
     axes = {column: levels_of(table, column, columns.collation) for column in (*shown, *averaged)}
@@ -85,24 +100,22 @@ def make_grid(
         raise InputError(
             f"{listing(axes)} cross into over {_MAX_CELLS:,} cells. Use coarser strata."
         )
-    weights = np.ones(shape[len(shown) :])
-    counts = []
-    for k, column in enumerate(averaged):
-        own = convention.level_weights(column, axes[column].levels)
-        counts.append(axes[column].codes if own is None else np.zeros(len(table), dtype=int))
-        weights = (
-            weights if own is None else weights * own.reshape([-1] + [1] * (len(averaged) - k - 1))
-        )
-    if averaged:
-        observed = np.zeros([codes.max() + 1 for codes in counts])
-        np.add.at(observed, tuple(counts), 1)
-        weights = weights * observed
-    shares = sparse.csr_array(weights.reshape(1, -1) / weights.sum())
-    n_reported = math.prod(shape[: len(shown)])
-    labels = pd.MultiIndex.from_product([axes[column].levels for column in shown], names=shown)
-    averaging = sparse.kron(sparse.eye_array(n_reported), shares, format="csr")
-    averaging.eliminate_zeros()  # A cell of no weight need not be estimable.
     codes = dict(zip(axes, np.indices(shape).reshape(len(shape), -1), strict=True))
+    together = max(([c for c in axes if c in own] for own in modelled), key=len, default=[])
+    nests = _nested_axes({column: axes[column] for column in together}, shown, convention)
+    crossed = [column for column in averaged if not any(column in nest.codes for nest in nests)]
+    shares = _crossed_shares({column: axes[column] for column in crossed}, convention)
+    weights = np.broadcast_to(shares[tuple(codes[c] for c in crossed)], math.prod(shape))
+    for nest in nests:
+        weights = weights * np.append(nest.weights, 0)[nest.rows_of(codes)]
+    n_reported = math.prod(shape[: len(shown)])
+    by_report = weights.reshape(n_reported, -1)
+    # A stratum that the nesting rules out keeps its cells, none of which is estimable.
+    weights = np.where(by_report.any(axis=1, keepdims=True), by_report, 1).ravel()
+    cells = np.flatnonzero(weights)  # A cell of no weight need not be estimable.
+    entries = (weights[cells], (cells // by_report.shape[1], cells))
+    averaging = sparse.csr_array(entries, (n_reported, len(weights)))
+    labels = pd.MultiIndex.from_product([axes[column].levels for column in shown], names=shown)
     numbers = {}
     for column in strata:
         if isinstance(value := table.column(column), Numeric):
@@ -110,6 +123,43 @@ def make_grid(
             of_level[axes[column].codes] = value.values
             numbers[column] = of_level[codes[column]]
     return ReferenceGrid(axes, codes, numbers, averaging, labels.to_frame(index=False))
+
+
+def _crossed_shares(axes: Mapping[str, Factor], convention: Convention) -> Floats:
+    """An array with a dimension for each axis, which sums to 1."""
+    weights = np.ones([len(axis.levels) for axis in axes.values()])
+    counted = []
+    for k, (column, axis) in enumerate(axes.items()):
+        own = convention.level_weights(column, axis.levels)
+        counted.append(axis.codes if own is None else np.zeros_like(axis.codes))
+        if own is not None:
+            weights = weights * own.reshape([-1] + [1] * (len(axes) - k - 1))
+    if axes:
+        sizes = [codes.max() + 1 for codes in counted]
+        observed = np.bincount(np.ravel_multi_index(counted, sizes), minlength=math.prod(sizes))
+        weights = weights * observed.reshape(sizes)
+    return np.asarray(weights / weights.sum())
+
+
+def _nested_axes(
+    axes: Mapping[str, Factor], shown: Collection[str], convention: Convention
+) -> list[Nest]:
+    """Weights that are observed jointly already fall only on the combinations that occur."""
+    if len(axes) < 2:
+        return []
+    weights = {
+        column: convention.nested_weights(
+            column, axis, convention.level_weights(column, axis.levels)
+        )
+        for column, axis in axes.items()
+        if column not in shown
+    }
+    unobserved = {*shown, *convention.given}
+    return [
+        nest
+        for nest in find_nests(axes, weights, shown)
+        if convention.weights != "observed" or unobserved & set(nest.codes)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,32 +189,56 @@ def design_on_grid(
 ) -> GridDesign:
     """Numeric columns sit at their means over the `typical` rows, unless they are strata."""
     frame = predictor.frame
-    fitted = frame.scope.table
     year = next(iter(grid.axes))
     sources = factor_columns(frame, [year, *convention.response_scale])
     n_cells = grid.averaging.shape[1]
     fixed = {}
     weights = {}
     known = np.ones(n_cells, dtype=bool)
-    for i, (column, factor) in sources.items():
-        # The level of the model's factor that each value of its column falls in.
-        raw = levels_of(fitted, column, frame.scope.collation)
-        level = np.zeros(len(raw.levels), dtype=np.intp)
-        level[raw.codes] = factor.codes
+    for i, (column, _) in sources.items():
         if column in grid.axes:
-            cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(raw.levels)
-            fixed[i] = level[cells]
+            values, levels = _levels_of_values(frame, i, column)
+            cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(values)
+            fixed[i] = levels[cells]
             known = known & (cells >= 0)
-        elif (
-            own := convention.level_weights(
-                column, raw.levels if column in convention.given else factor.levels
-            )
-        ) is not None:
-            weights[i] = group_sums(level, own) if column in convention.given else own
+        elif (own := factor_weights(frame, i, column, convention)) is not None:
+            weights[i] = own
     covariates, offset = at_means(frame, typical, held=grid.numbers)
     rows = mean_rows(frame, Margins(weights, covariates), fixed, n_cells)
-    known &= predictor.row_space.holds(rows)
-    return GridDesign(rows[:, predictor.kept], np.broadcast_to(offset, n_cells), known)
+    estimable = predictor.row_space.holds(rows)
+    if not estimable.all():
+        others = {i: source for i, source in sources.items() if source[0] != year}
+        shares = {i: convention.nested_weights(*others[i], weights.get(i)) for i in others}
+        nests = find_nests({i: factor for i, (_, factor) in others.items()}, shares, fixed)
+        if nests:
+            within = mean_rows(frame, Margins(weights, covariates, nests), fixed, n_cells)
+            chosen = np.arange(n_cells) + np.where(estimable, 0, n_cells)
+            rows = sparse.vstack([rows, within], format="csr")[chosen]
+            estimable = predictor.row_space.holds(rows)
+        for nest in nests:
+            if fixed.keys() & set(nest.codes):
+                estimable &= nest.rows_of(fixed) >= 0
+    return GridDesign(rows[:, predictor.kept], np.broadcast_to(offset, n_cells), known & estimable)
+
+
+def factor_weights(
+    frame: ModelFrame, variable: int, column: str, convention: Convention
+) -> Floats | None:
+    """Of the levels of a model's factor; None where they are weighted as they are observed."""
+    if column not in convention.given:
+        return convention.level_weights(column, cast(Factor, frame.predictors[variable]).levels)
+    values, levels = _levels_of_values(frame, variable, column)
+    return group_sums(levels, cast(Floats, convention.level_weights(column, values)))
+
+
+def _levels_of_values(
+    frame: ModelFrame, variable: int, column: str
+) -> tuple[tuple[str, ...], Integers]:
+    """The values of a factor's column, and the level of the factor that each falls in."""
+    values = levels_of(frame.scope.table, column, frame.scope.collation)
+    levels = np.zeros(len(values.levels), dtype=np.intp)
+    levels[values.codes] = cast(Factor, frame.predictors[variable]).codes
+    return values.levels, levels
 
 
 def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:

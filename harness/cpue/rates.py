@@ -83,6 +83,7 @@ class IndexEstimator:
     """How fits become reported rates: take each part's mean in each cell, multiply, then average.
 
     `units` turns each cell's count into CPUE. The index itself rests on the first `n_index_cells`.
+    A cell that `never_catches` has the rate 0.
     `correction` and `lo_variance` are as in `Convention`.
     """
 
@@ -90,6 +91,7 @@ class IndexEstimator:
     cell_years: Integers
     averaging: sparse.csr_array
     units: Floats
+    never_catches: Flags
     n_index_cells: int
     correction: str
     lo_variance: str | None
@@ -102,6 +104,7 @@ class IndexEstimator:
             cell_years=np.concatenate([self.cell_years, other.cell_years]),
             averaging=sparse.block_diag([self.averaging, other.averaging], format="csr"),
             units=np.concatenate([self.units, other.units]),
+            never_catches=np.concatenate([self.never_catches, other.never_catches]),
         )
 
     def rates(self, fits: Sequence[Sequence[Parameters | None]], years: Years) -> Floats:
@@ -170,7 +173,7 @@ class IndexEstimator:
         mean_variance = positive.variances(positive_fit)
         df = positive_fit.error_df(positive.year_term)
         c_variance = lo.positive_variance(mean, mean_variance, positive_fit.dispersion, df)
-        is_caught = log_slopes[1][0] != 0
+        is_caught = (log_slopes[1][0] != 0) & ~self.never_catches
         in_index = np.flatnonzero((is_caught & (c * p > 0))[: self.n_index_cells])
         correlation = lo.correlation(p[in_index], np.exp(mean + mean_variance / 2)[in_index])
         form = str(self.lo_variance)
@@ -179,7 +182,8 @@ class IndexEstimator:
 
     def _product(self, factors: Sequence[Floats], years: Years) -> Floats:
         has_catch = np.where(years.sets > 0, years.positive > 0, np.nan)
-        return has_catch[..., self.cell_years] * np.prod(factors, axis=0)
+        rates = np.where(self.never_catches, 0, np.prod(factors, axis=0))
+        return has_catch[..., self.cell_years] * rates
 
     def _factors(self, fits: Sequence[Sequence[Parameters | None]], years: Years) -> list[Floats]:
         """Each part's factor on each cell's rate. It is 1 in the years that it is not fitted to."""

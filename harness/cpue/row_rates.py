@@ -31,6 +31,7 @@ def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
         cell_years=values.as_text(rows.column(columns.year)).recoded(series.years.levels),
         averaging=sparse.eye_array(len(rows), format="csr"),
         units=columns.per / columns.efforts(rows),
+        never_catches=series.never_catching.in_table(rows),
     )
 
 

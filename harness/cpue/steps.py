@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from harness.cpue.fitted_part import FittedPart
 from harness.cpue.parts import Columns, Part
-from harness.cpue.series import FittedPart, Series, standardize
+from harness.cpue.series import Series, standardize
 from harness.formula.syntax import names_in
 from harness.formula.terms import Terms
 

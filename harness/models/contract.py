@@ -162,6 +162,20 @@ class FittedModel(ABC):
     def fitted_means(self) -> Floats:
         """For each row, given any random effects."""
 
+    @property
+    @abstractmethod
+    def fitted_variances(self) -> Floats:
+        """Of each row's response, at a prior weight of 1."""
+
+    @abstractmethod
+    def zero_probabilities(self) -> Floats | None:
+        """Of each row's response; None unless it is a catch that may be exactly 0."""
+
+    @property
+    @abstractmethod
+    def has_settled(self) -> bool:
+        """Whether the search ended at the means' estimates, even if theta ran on to infinity."""
+
     @abstractmethod
     def parameters(self) -> Parameters: ...
 
@@ -171,6 +185,10 @@ class FittedModel(ABC):
 
     @abstractmethod
     def refitter(self) -> Refitter: ...
+
+    def warm_refitter(self) -> Refitter:
+        """For most of the same rows. It may start from the estimates, and hold theta at its own."""
+        return self.refitter()
 
     @abstractmethod
     def likelihood(self) -> Likelihood:

@@ -60,6 +60,10 @@ class Family(ABC):
         """None if the family has no distribution function, or none for these responses."""
         return None
 
+    def zero_probabilities(self, data: Observations, mu: Floats) -> Floats | None:
+        """None unless the family is one of counts or weights that may be exactly 0."""
+        return None
+
     def full_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
         """For comparing models. It differs only where R's `logLik` gives none."""
         return self.log_likelihood(data, mu, deviance)
@@ -187,6 +191,9 @@ class Poisson(Family):
             return None
         return quantile_residuals.poisson(np.rint(data.y), mu, uniform)
 
+    def zero_probabilities(self, data: Observations, mu: Floats) -> Floats | None:
+        return np.exp(-mu)
+
 
 def fractional(y: Floats) -> Flags:
     """Where R's densities hold that a count is not a whole number."""
@@ -259,6 +266,9 @@ class NegativeBinomial(Poisson):
         if fractional(data.y).any():
             return None
         return quantile_residuals.negative_binomial(np.rint(data.y), mu, self.theta, uniform)
+
+    def zero_probabilities(self, data: Observations, mu: Floats) -> Floats | None:
+        return np.exp(-self.theta * np.log1p(mu / self.theta))
 
 
 class Gamma(Family):

@@ -5,7 +5,7 @@ variables. So each term is averaged on its own small grid, and the full crossing
 never built.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame, offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
 from harness.formula.syntax import Node
+from harness.models.nesting import Nest
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,12 @@ class Margins:
 
     `weights` holds each level's weight. A factor without an entry is weighted as it is observed,
     jointly with the others like it. `covariates` holds each numeric variable, with one row for all
-    the means, or a row for each.
+    the means, or a row for each. The factors in `nests` are weighted by those instead.
     """
 
     weights: Mapping[int, Floats]
     covariates: Mapping[int, Numeric]
+    nests: Sequence[Nest] = ()
 
 
 def at_means(
@@ -77,35 +79,48 @@ def mean_rows(
     varying = {i: value for i, value in margins.covariates.items() if len(value) > 1}
     blocks = [intercept_column(terms, n_rows)]
     for term, codings in zip(terms.terms, choose_codings(terms, frame.predictors), strict=True):
+        averaged = [i for i in term.variables if i in factors and i not in fixed]
+        nests = [nest for nest in margins.nests if set(nest.codes) & set(averaged)]
+        nested = [i for nest in nests for i in nest.codes]
         held: dict[int, Numeric | Factor] = {
-            i: replace(factors[i], codes=fixed[i]) for i in term.variables if i in fixed
+            i: replace(factors[i], codes=fixed[i]) for i in (*term.variables, *nested) if i in fixed
         }
         held |= {i: varying[i] for i in term.variables if i in varying}
         groups, firsts = group_rows(held.values(), n_rows)
-        others = {i: factors[i] for i in term.variables if i in factors and i not in fixed}
-        levels, weights = _combinations(others, margins, len(frame.rows))
+        crossed = {i: factors[i] for i in averaged if i not in nested}
+        levels, weights = _combinations(crossed, nests, margins, len(frame.rows))
         outer, inner = np.divmod(np.arange(len(firsts) * len(weights)), len(weights))
+        for i in levels.keys() & fixed.keys():
+            agrees = levels[i][inner] == fixed[i][firsts[outer]]
+            outer = outer[agrees]
+            inner = inner[agrees]
         grid: dict[int, Numeric | Factor] = {
             **{i: value.take(0 * inner) for i, value in margins.covariates.items()},
             **{i: value.take(firsts[outer]) for i, value in held.items()},
-            **{i: replace(others[i], codes=codes[inner]) for i, codes in levels.items()},
+            **{i: replace(factors[i], codes=codes[inner]) for i, codes in levels.items()},
         }
-        averaging = sparse.csr_array((weights[inner], (outer, np.arange(len(outer)))))
+        shape = (len(firsts), len(outer))
+        averaging = sparse.csr_array((weights[inner], (outer, np.arange(len(outer)))), shape)
         blocks.append((averaging @ term_columns(terms, term, grid, codings)[0])[groups])
     return sparse.hstack(blocks, format="csr")
 
 
 def _combinations(
-    factors: Mapping[int, Factor], margins: Margins, n_observed: int
+    factors: Mapping[int, Factor], nests: Sequence[Nest], margins: Margins, n_observed: int
 ) -> tuple[dict[int, Integers], Floats]:
     """The combinations of levels to average over, and weights that sum to 1."""
     observed = {i: factor for i, factor in factors.items() if i not in margins.weights}
     groups, firsts = group_rows(observed.values(), n_observed)
     levels = {i: factor.codes[firsts] for i, factor in observed.items()}
     weights = np.bincount(groups) / n_observed
-    for i in [i for i in factors if i in margins.weights]:
-        own = margins.weights[i] / margins.weights[i].sum()
-        outer, inner = np.divmod(np.arange(len(weights) * len(own)), len(own))
-        levels = {**{j: codes[outer] for j, codes in levels.items()}, i: inner}
-        weights = weights[outer] * own[inner]
+    further = [
+        Nest(pd.DataFrame({i: np.arange(len(own))}), own / own.sum())
+        for i in factors
+        if (own := margins.weights.get(i)) is not None
+    ]
+    for nest in (*further, *nests):
+        outer, inner = np.divmod(np.arange(len(weights) * len(nest.weights)), len(nest.weights))
+        levels = {i: codes[outer] for i, codes in levels.items()}
+        levels |= {i: codes.to_numpy()[inner] for i, codes in nest.codes.items()}
+        weights = weights[outer] * nest.weights[inner]
     return levels, weights

@@ -60,6 +60,12 @@ class Tweedie(Family):
         start = self.deviance(data, mu) / data.n
         return compound_poisson.Sample(data, mu, self.power).best_dispersion(start)
 
+    def zero_probabilities(self, data: Observations, mu: Floats) -> Floats | None:
+        if not self.is_compound_poisson:
+            return None
+        dispersions = self.ml_dispersion(data, mu) / data.weights
+        return np.exp(-(mu ** (2 - self.power)) / (dispersions * (2 - self.power)))
+
     def quantile_residuals(
         self, data: Observations, mu: Floats, dispersion: float, uniform: Floats
     ) -> Floats | None:

@@ -50,6 +50,7 @@ _SCRIPTS = (
     *FITTER_SCRIPTS,
     "study_prepare.R",
     "study_models.R",
+    "study_grid.R",
     "study_rates.R",
     "study_outputs.R",
     "study_catch.R",

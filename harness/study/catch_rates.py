@@ -9,12 +9,11 @@ from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.catch import Stratum, choose_rates
-from harness.cpue.grid import make_grid
 from harness.cpue.groups import grouped, levels_of
 from harness.cpue.parts import COUNT, Columns
 from harness.cpue.row_rates import at_rows
 from harness.cpue.scaling import nominal_rates
-from harness.cpue.series import Series, on_grid
+from harness.cpue.series import Series
 from harness.data import values
 from harness.data.table import Table
 from harness.data.values import Numeric
@@ -62,9 +61,8 @@ def _by_stratum(
     extended: dict[str, Series] = {}
     keys: list[Stratum] = []
     for group, one in series.items():
-        grid = make_grid(one.table, columns, one.convention, effort.held)
-        more = on_grid(grid, one.table, one.parts, columns, one.convention)
-        extended[group] = one.followed_by(more)
+        grid = one.grid(effort.held)
+        extended[group] = one.followed_by(one.on_grid(grid))
         keys += _whole_years(group, one)
         keys += [
             Stratum(group, row[columns.year], tuple(row[name] for name in effort.held))
@@ -98,7 +96,7 @@ def _by_row(
         if len(rows[group]):
             own = Table(effort.table.data.iloc[rows[group]])
             estimators[group] = at_rows(one, own, columns)
-            has_rate[rows[group]] = ~np.isnan(replace(one, estimator=estimators[group]).rates)
+            has_rate[rows[group]] = ~np.isnan(one.rates_by(estimators[group]))
             warnings += _extrapolations(one, own, columns)
     strata, labels = _strata(effort, columns, has_rate)
 

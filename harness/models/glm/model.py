@@ -33,6 +33,9 @@ from harness.models.iterates import Sets
 from harness.models.observations import Observations
 from harness.models.response import check_start, observations
 
+# With mu / theta below this, a negative binomial's variance is within 5% of the Poisson's.
+_POISSON_LIKE = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
@@ -133,6 +136,21 @@ class GlmModel(Solved, FittedModel):
     def fitted_means(self) -> Floats:
         return self.estimate.mu
 
+    @property
+    def fitted_variances(self) -> Floats:
+        return self.dispersion * _final_family(self.estimate, self.theta).variance(self.estimate.mu)
+
+    def zero_probabilities(self) -> Floats | None:
+        family = _final_family(self.estimate, self.theta)
+        return family.zero_probabilities(self.problem.data, self.estimate.mu)
+
+    @property
+    def has_settled(self) -> bool:
+        theta = self.theta
+        if theta is not None and theta.warning:
+            return self.estimate.converged and self.estimate.mu.mean() < _POISSON_LIKE * theta.value
+        return self.estimate.converged
+
     def parameters(self) -> Parameters:
         kept = self.estimate.solution.kept
         coefficients = self.estimate.coefficients[kept]
@@ -149,6 +167,11 @@ class GlmModel(Solved, FittedModel):
         sets = Sets(replace(self.problem.data), self.design.cells, self.design.matrix.shape[0])
         matrix = self.linear_predictors[0].matrix
         return GlmRefitter(matrix, sets, call.family, call.control, call.estimates_theta)
+
+    def warm_refitter(self) -> GlmRefitter:
+        family = _final_family(self.estimate, self.theta)
+        start = self.estimate.coefficients[self.estimate.solution.kept]
+        return replace(self.refitter(), family=family, estimates_theta=False, start=start)
 
     @np.errstate(all="ignore")
     def likelihood(self) -> Likelihood:

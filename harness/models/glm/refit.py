@@ -43,13 +43,14 @@ def glm_parameters(
 
 @dataclass(frozen=True, eq=False)
 class GlmRefitter:
-    """`matrix` has no aliased column."""
+    """`matrix` has no aliased column. With a `start`, a fit takes a shorter path than R's."""
 
     matrix: sparse.csr_array
     sets: Sets
     family: Family
     control: Control
     estimates_theta: bool
+    start: Floats | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """What is worked out from the design is larger than it, and is not sent to a worker."""
@@ -81,7 +82,7 @@ class GlmRefitter:
             if self.estimates_theta:
                 estimate, _ = alternate(problem, self.family.link, None, None)
             else:
-                estimate = irls(problem, self.family)
+                estimate = irls(problem, self.family, self.start)
         except FitError as error:
             return error.with_traceback(None)
         if not estimate.converged:

@@ -75,6 +75,17 @@ class MixedModel(MixedEstimate, FittedModel):
     def fitted_means(self) -> Floats:
         return self.call.family.link.inverse(self.fit.predictor(self.mixed) + self.data.offset)
 
+    @property
+    def fitted_variances(self) -> Floats:
+        return self.fit.profile.scale * self.call.family.variance(self.fitted_means)
+
+    def zero_probabilities(self) -> Floats | None:
+        return self.call.family.zero_probabilities(self.data, self.fitted_means)
+
+    @property
+    def has_settled(self) -> bool:
+        return self.converged
+
     def parameters(self) -> Parameters:
         return Parameters(
             InverseLink(self.call.family.link),

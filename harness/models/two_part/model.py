@@ -80,6 +80,20 @@ class TwoPartModel(FittedModel):
     def fitted_means(self) -> Floats:
         return self.call.distribution(self.etas, self.maximum.log_theta)
 
+    @property
+    @np.errstate(all="ignore")
+    def fitted_variances(self) -> Floats:
+        return self.call.distribution.variance(self.etas, self.maximum.log_theta)
+
+    @np.errstate(all="ignore")
+    def zero_probabilities(self) -> Floats:
+        zeros = np.zeros(len(self.data.y))
+        return 1 - self.call.distribution.above(zeros, self.etas, self.maximum.log_theta)
+
+    @property
+    def has_settled(self) -> bool:
+        return self.maximum.converged
+
     def parameters(self) -> Parameters:
         return _parameters(self.maximum, self.rows, is_resample=False)
 
