@@ -114,7 +114,7 @@ pscl_mean <- function(model) {
   fit$coefficients <- lapply(fit$coefficients, `*`, 0)
   function(etas, shape) {
     if (model$dist == "negbin") fit$theta[] <- exp(shape)
-    new <- data.frame(a = etas[[1]], b = etas[[2]])
+    new <- data.frame(a = unname(etas[[1]]), b = unname(etas[[2]]))
     suppressWarnings(unname(predict(fit, new, type = "response", na.action = na.pass)))
   }
 }

@@ -145,8 +145,9 @@ def test_lm_can_stand_in_a_type(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["tweedie", "hurdle-negative-binomial", "delta-glimmix"])
-def test_a_bootstrap_is_the_same_in_two_processes(tmp_path, kind):
-    many = {"method": "bootstrap", "replicates": 330}  # More than one batch.
+def test_a_bootstrap_is_the_same_in_two_processes(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr("harness.cpue.bootstrap._MOST_IN_STACK", 1)
+    many = {"method": "bootstrap", "replicates": 20}  # Three batches.
     alone = run(tmp_path, kind, uncertainty=many, index={}).index
     pd.testing.assert_frame_equal(harness.run(tmp_path / "recipe.toml", SETS, jobs=2).index, alone)
 
