@@ -44,6 +44,7 @@ class Data(Section):
     decimal: Literal[".", ","] | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Labels = ()
+    text: Labels = ()
     collation: Literal["en", "C"] = "en"
 
     @property

@@ -18,6 +18,7 @@ class ReadOptions:
     decimal: str | None = None
     dates: str | None = None
     missing: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
