@@ -22,7 +22,7 @@ Collation = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(help="The data's encoding, where it is in doubt: cp1252, cp932, big5.")
 ]
-DATA_HELP = "A CSV, Excel, Parquet, R or SAS file."
+DATA_HELP = "A CSV, text, Excel, Parquet, R, SAS, Stata or SPSS file."
 Live = Annotated[
     bool, typer.Option("--live", help="Compare with R running now, not stored results.")
 ]
@@ -31,7 +31,7 @@ Live = Annotated[
 _READING: dict[str, Any] = {
     "encoding": Encoding,
     "sheet": Annotated[
-        str | None, typer.Option(help="Which sheet, R object or file of a zip archive to read.")
+        str | None, typer.Option(help="Which sheet, R object, data set or zipped file to read.")
     ],
     "skip": Annotated[
         int | None, typer.Option(help="Lines above the header, if it is not found by itself.")
@@ -43,6 +43,10 @@ _READING: dict[str, Any] = {
     "missing": Annotated[
         list[str] | None, typer.Option(help="A value that means missing, such as n/a. Repeatable.")
     ],
+    "text": Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A column of codes to keep as text. Repeatable."),
+    ],
 }
 
 
@@ -52,7 +56,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         flags = {name: arguments.pop(name) for name in _READING}
-        flags["missing"] = tuple(flags["missing"] or ())
+        for repeatable in ("missing", "text"):
+            flags[repeatable] = tuple(flags[repeatable] or ())
         command(**arguments, reading=ReadOptions(**flags))
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]

@@ -78,8 +78,9 @@ def bare_text_warnings(name: str, table: Table) -> list[str]:
     mixture = _Mixture.of(column)
     if not mixture.words:
         # A filter may have dropped the very rows that made the column text.
-        is_many = len(mixture.numbers) >= _MANY_NUMBERS
-        return [f"{name} holds numbers as text, so it is a factor, as in R."] * is_many
+        if len(mixture.numbers) < _MANY_NUMBERS:
+            return []
+        return [f"{name} holds numbers as text, so it is a factor, as in R."]
     if mixture.has_slip or mixture.is_measured:
         raise _stray_error(name, table, mixture)
     if len(mixture.numbers) > 1 and 2 * mixture.word_rows < mixture.rows:

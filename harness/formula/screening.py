@@ -1,5 +1,8 @@
 """Faults in the data that R either blames on the wrong thing or lets pass in silence."""
 
+import itertools
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -68,7 +71,7 @@ def numbers_read_as_text(node: Node, table: Table) -> list[str]:
 
 
 def suspect_levels(node: Node, factor: Factor) -> list[str]:
-    """Warn of a blank level, a row of totals, and levels that differ only by case or spaces."""
+    """Warn of a blank level, a row of totals, and levels that may be one, spelled two ways."""
     warnings = []
     for code, level in enumerate(factor.levels):
         if not level.strip():
@@ -91,11 +94,49 @@ def suspect_levels(node: Node, factor: Factor) -> list[str]:
 def twin_levels(name: str, levels: Iterable[str]) -> list[str]:
     spellings = defaultdict(list)
     for level in levels:
-        spellings["".join(level.casefold().split())].append(f'"{level}"')
-    twins = [" and ".join(group) for group in spellings.values() if len(group) > 1]
-    if not twins:
+        spellings[_without_punctuation(_squeezed(level))].append(level)
+    groups = [group for group in spellings.values() if len(group) > 1]
+    if not groups:
         return []
+    if all(len(set(map(_squeezed, group))) == 1 for group in groups):
+        difference = "case or spaces"
+    else:
+        difference = "case, spaces, punctuation or full-width letters"
+    twins = [" and ".join(f'"{level}"' for level in group) for group in groups]
     return [
-        f"{name} has levels that differ only by case or spaces: {listing(twins)}. "
+        f"{name} has levels that differ only by {difference}: {listing(twins)}. "
         "As in R, they are separate levels."
     ]
+
+
+def _squeezed(level: str) -> str:
+    return "".join(level.casefold().split())
+
+
+def _without_punctuation(level: str) -> str:
+    """In ordinary letters, and with only the marks that make a number: 7.1 is not 71, nor -1 1."""
+    # An acute accent is often typed for an apostrophe, and normalizing would make it a space.
+    plain = unicodedata.normalize("NFKC", re.sub("[´`]", "'", level)).casefold()
+    plain = re.sub("[−‐‑–—]", "-", plain)
+    runs = ["", *("".join(run) for _, run in itertools.groupby(plain, _is_punctuation)), ""]
+    kept = [
+        _numeric_marks(before, run, after) if _is_punctuation(run[0]) else run
+        for before, run, after in zip(runs, runs[1:-1], runs[2:], strict=False)
+    ]
+    return "".join(kept) or plain
+
+
+def _is_punctuation(letter: str) -> bool:
+    return unicodedata.category(letter).startswith("P")
+
+
+def _numeric_marks(before: str, marks: str, after: str) -> str:
+    """What a run of punctuation means to the number that follows it, if one does."""
+    if not after[:1].isdigit():
+        return ""
+    if before[-1:].isdigit():
+        is_signed = len(marks) > 1 and marks.endswith("-")
+        return ".-" if is_signed else "."
+    if before[-1:].isalpha() and len(marks) == 1:
+        return ""
+    return next((mark for mark in ("-.", "-", ".") if marks.endswith(mark)), "")

@@ -47,7 +47,8 @@ class Recipe:
                 )
             data = self.beside(settings.file)
         wanted = logbook_names(self.settings, self.analyses.values())
-        return Dataset.of(data, options.over(settings.reading)).answering_to(wanted)
+        elsewhere = side_names(self.settings, self.analyses.values()) if self.side_files else set()
+        return Dataset.of(data, options.over(settings.reading), elsewhere).answering_to(wanted)
 
     def side_table(self, name: str) -> Dataset:
         """An effort or weight table. It is read as the logbook is, but has its own layout."""
@@ -57,7 +58,7 @@ class Recipe:
             raise InputError(f"{self.path}: {name} is read at several sheets. Save each as a file.")
         options = replace(self.settings.data.reading, sheet=sheets.pop(), skip=None)
         wanted = side_names(self.settings, analyses)
-        return Dataset.of(self.beside(name), options).answering_to(wanted)
+        return Dataset.of(self.beside(name), options, elsewhere=options.text).answering_to(wanted)
 
     def candidate_parts(self, columns: Columns, group: str = "") -> dict[str, tuple[Part, ...]]:
         """A candidate without formulas is the model of the analysis that it names."""

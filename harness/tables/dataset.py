@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -35,14 +35,19 @@ class Dataset:
     renamed: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: "Data", options: ReadOptions | str | None = None) -> "Dataset":
-        """`options`, or just an encoding, apply to a file. A table that is read passes through."""
+    def of(
+        cls, data: "Data", options: ReadOptions | str | None = None, elsewhere: Collection[str] = ()
+    ) -> "Dataset":
+        """`options`, or just an encoding, apply to a file. A table that is read passes through.
+
+        `elsewhere` are the names in `options.text` that may belong to another table.
+        """
         if isinstance(data, Dataset):
             return data
         if not isinstance(data, str | os.PathLike):
             return cls(Table(data).data)
         options = options if isinstance(options, ReadOptions) else ReadOptions(options)
-        stored = read_stored(Path(data), options)
+        stored = read_stored(Path(data), options, elsewhere)
         return cls(as_frame(stored), Path(data), options, stored.for_r)
 
     def answering_to(self, wanted: Iterable[str]) -> "Dataset":

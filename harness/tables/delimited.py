@@ -18,7 +18,7 @@ from pyarrow import csv as arrow_csv
 
 from harness.errors import InputError
 from harness.files.encodings import CODE_PAGE_NAMES, likely_code_pages, marked_encoding
-from harness.tables import layout
+from harness.tables import layout, spaced
 from harness.tables.layout import Cells, Column
 from harness.tables.options import ReadOptions
 
@@ -32,14 +32,16 @@ class _Row(NamedTuple):
     end: int
 
 
-def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
+def read_delimited(
+    path: Path, content: bytes, options: ReadOptions, may_be_spaced: bool = False
+) -> Cells:
     text, guessed = _decode(path, content, options.encoding)
     if "\0" in text:
         text = re.sub(r'\0+(?=[,\t;|"\r\n]|\Z)', "", text)  # Padding from fixed-width fields.
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(
-            f"{path} is not a table that can be read. Save it as CSV, Excel, Parquet, .rds, .rda "
-            "or .sas7bdat."
+            f"{path} is not a table that can be read. Save it as CSV, Excel, Parquet, .rds, .rda, "
+            ".sas7bdat, .xpt, .dta or .sav."
         )
     # macOS stores an accent apart from its letter, which would match nothing that is typed.
     text = unicodedata.normalize("NFC", text.removeprefix("\ufeff")).rstrip("\x1a")
@@ -48,6 +50,12 @@ def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own way to state the separator.
     top = max(declared.end() if declared else 0, _after_lines(text, options.skip or 0))
     separator, sample = _best_sample(path, text, top, declared[1] if declared else _SEPARATORS)
+    shape = None
+    if may_be_spaced and not declared:
+        shape = spaced.outline(_head(text, top), find_header=options.skip is None)
+    if shape and _is_spaced(shape, separator, sample):
+        cells = spaced.read_spaced(path, text[top:], text.count("\n", 0, top) + 1, shape)
+        return _noting_code_page(cells, guessed)
     width = statistics.mode(len(row.cells) for row in sample)
     layout.check_width(path, width)
     titles = layout.header_row([row.cells for row in sample], width) if options.skip is None else 0
@@ -66,13 +74,39 @@ def read_delimited(path: Path, content: bytes, options: ReadOptions) -> Cells:
     # R takes a line of spaces for a row, where Arrow was told to pass over it.
     plain &= re.search(r"\n[ \t,]+(?:\n|\Z)", text) is None
     cells = Cells(str(path), columns, np.arange(len(rows[0])), separator, plain=plain)
-    if guessed:
-        cells = cells.noting(
-            f"read as {guessed} ({CODE_PAGE_NAMES[guessed]}). If names look wrong, give --encoding"
-        )
+    cells = _noting_code_page(cells, guessed)
     if notes:
         cells = cells.noting(f"skipped {layout.below(notes)}")
     return layout.tidied(cells, titles)
+
+
+def _noting_code_page(cells: Cells, guessed: str | None) -> Cells:
+    if guessed is None:
+        return cells
+    return cells.noting(
+        f"read as {guessed} ({CODE_PAGE_NAMES[guessed]}). If names look wrong, give --encoding"
+    )
+
+
+def _head(text: str, top: int) -> str:
+    """Enough lines to show a table's shape."""
+    head = text[top : top + _SAMPLE_CHARACTERS]
+    return head[: _after_lines(head, 3 * layout.SAMPLE_ROWS)]
+
+
+def _is_spaced(shape: spaced.Outline, separator: str, sample: list[_Row]) -> bool:
+    """Whether spaces part the columns. A comma in every row may be a decimal mark."""
+    if any(spaced.has_in_header(shape, other) for other in ",;|"):
+        return False
+    regular_rows, width = _regularity(sample)
+    if not regular_rows:
+        return True
+    has_header = any(len(row.cells) == width and _is_names(row.cells) for row in sample)
+    return shape.width > width and not has_header and not spaced.has_in_header(shape, separator)
+
+
+def _is_names(cells: list[str]) -> bool:
+    return not any(layout.is_figure(word) for cell in cells for word in cell.split())
 
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, str | None]:

@@ -1,6 +1,8 @@
 """Finding the table among the titles, units, totals and notes that people put around it."""
 
+import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -31,13 +33,18 @@ class Column:
     header: str
     codes: Integers
     words: pa.Array
-    # Whether a workbook stored numbers here, which we then spelled with a decimal point.
-    has_stored_numbers: bool = False
+    # What a workbook stored here. Its fractions are spelled with a decimal point.
+    has_number_cells: bool = False
+    has_stored_fractions: bool = False
+    has_numerals_as_text: bool = False
+    # Whether the cells stay text whatever they look like, and are levels in the numbers' order.
+    is_text: bool = False
+    in_numeric_order: bool = False
 
     @classmethod
-    def of(cls, header: str, cells: pa.Array, has_stored_numbers: bool = False) -> "Column":
+    def of(cls, header: str, cells: pa.Array) -> "Column":
         encoded = cells.dictionary_encode()
-        return cls(header, encoded.indices.to_numpy(), encoded.dictionary, has_stored_numbers)
+        return cls(header, encoded.indices.to_numpy(), encoded.dictionary)
 
     def cell(self, row: int) -> str:
         return self.words[self.codes[row]].as_py()
@@ -57,6 +64,7 @@ class Column:
 class Cells:
     """A table of text. `lines` are each row's place among the rows that were first given.
 
+    A workbook has no `separator`.
     `notes` tell of all that was passed over. `plain` says that R's `read.csv` sees the same cells.
     """
 
@@ -100,6 +108,21 @@ def check_width(source: str | Path, width: int) -> None:
 def is_figure(cell: str) -> bool:
     """Whether a cell looks like a number or a date, however it is spelled."""
     return _FIGURE.fullmatch(cell) is not None
+
+
+def is_total(cell: str) -> bool:
+    return _TOTAL.fullmatch(cell) is not None
+
+
+def spelled(cell: object) -> str:
+    """A workbook's cell as a CSV file would hold it."""
+    if type(cell) is float:
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, datetime.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return unicodedata.normalize("NFC", str(cell))
 
 
 def is_note(row: Sequence[str], width: int) -> bool:
@@ -167,8 +190,15 @@ def tidied(cells: Cells, titles: int) -> Cells:
 
 
 def below(notes: Sequence[str]) -> str:
-    shown = listing((f'"{note[:40]}"' for note in notes), 2)
-    return f"{counted(len(notes), 'line')} below the table: {shown}"
+    return f"{counted(len(notes), 'line')} below the table: {_quoted(notes)}"
+
+
+def asides(lines: Sequence[str]) -> str:
+    return f"{counted(len(lines), 'line')} of comments or rules: {_quoted(lines)}"
+
+
+def _quoted(lines: Sequence[str]) -> str:
+    return listing((f'"{line[:40]}"' for line in lines), 2)
 
 
 def _one_line(header: str) -> str:
@@ -209,5 +239,5 @@ def _total_label(cells: Cells) -> str | None:
     last = len(cells.lines) - 1
     for column, text in zip(cells.columns, cells.row(last), strict=True):
         if text:
-            return text if _TOTAL.fullmatch(text) and column.is_alone(last) else None
+            return text if is_total(text) and column.is_alone(last) else None
     return None

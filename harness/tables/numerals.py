@@ -58,7 +58,7 @@ def respelled(cells: Cells, options: ReadOptions) -> Cells:
         r.marks[0]
         for r in readings
         if len(r.marks) == 1
-        and not r.column.has_stored_numbers
+        and not r.column.has_stored_fractions
         and any(r.first_with(mark) is not None for mark in _OTHER)
     }
     if cells.separator == "," and "." in shown and options.decimal != ",":
@@ -78,6 +78,8 @@ def _same(columns: Sequence[Column], others: Sequence[Column]) -> bool:
 
 def _reading(column: Column, separator: str) -> _Reading:
     words = column.words
+    if column.is_text:
+        return _Reading(column, words, {}, ())
     if (odd := matches(words, _NOT_PLAIN)).any():
         plain = [word.translate(_SIGNS) for word in words.filter(odd).to_pylist()]
         words = compute.replace_with_mask(words, odd, pa.array(plain, pa.string()))
@@ -85,7 +87,7 @@ def _reading(column: Column, separator: str) -> _Reading:
     rows[matches(words, r"\s*(?:NA|\.)?\s*")] = 0
     numbers = {mark: matches(words, pattern) for mark, pattern in _SPELLINGS.items()}
     has_comma = (flags(compute.match_substring(words, ",")) & (numbers["."] | numbers[","])).any()
-    if column.has_stored_numbers or (separator == "," and not has_comma):
+    if column.has_stored_fractions or (separator == "," and not has_comma):
         del numbers[","]
     counts = {mark: int(rows[found].sum()) for mark, found in numbers.items()}
     best = max(counts.values())

@@ -3,18 +3,21 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from harness.data.dates import written_dates
 from harness.data.table import SOURCE, to_value
-from harness.data.values import Text
-from harness.errors import HarnessWarning, InputError
+from harness.data.values import Numeric, Text, as_text
+from harness.errors import HarnessWarning, InputError, suggestion
 from harness.files.reading import read_bytes, starts_with
-from harness.tables import parquet
+from harness.tables import parquet, statistical
+from harness.tables.codes import columns_named
 from harness.tables.delimited import read_delimited
 from harness.tables.options import ReadOptions
 from harness.tables.stored import Stored
@@ -22,7 +25,6 @@ from harness.tables.text_types import typed_table
 from harness.tables.workbook import is_workbook, read_workbook
 
 _R_MARK = re.compile(rb"RD[XAB][23]\r?\n[XAB]\r?\n|[XB]\n[\0\2\3]{4}|A\r?\n[23]\r?\n\d{6}\r?\n")
-_SAS_MARK = bytes(12) + b"\xc2\xea\x81\x60"
 
 
 def read_table(
@@ -34,12 +36,14 @@ def read_table(
     decimal: str | None = None,
     dates: str | None = None,
     missing: str | Sequence[str] = (),
+    text: str | Sequence[str] = (),
 ) -> pd.DataFrame:
-    r"""Read a CSV, Excel, Parquet, R or SAS file, with the types that R gives its columns.
+    r"""Read a text, Excel, Parquet, R, SAS, Stata or SPSS file, with the types that R would give.
 
     In text and workbooks, a column is logical, integer or double if every value is; blanks there
-    are missing. Otherwise it is text, where only `NA` is missing. The keywords settle what a file
-    leaves open.
+    are missing. Otherwise it is text, where only `NA` is missing. Codes that a workbook stores as
+    text stay text, and a column with a label for every value is a factor. The keywords settle what
+    a file leaves open.
 
     Parameters
     ----------
@@ -48,7 +52,7 @@ def read_table(
     encoding : str, optional
         The encoding of its text, such as `"cp932"`.
     sheet : str, optional
-        Which sheet, R object or member of a zip archive to read.
+        Which sheet, R object, SAS data set or member of a zip archive to read.
     skip : int, optional
         How many lines stand above the header.
     decimal : {".", ","}, optional
@@ -57,6 +61,8 @@ def read_table(
         The order of day, month and year in dates.
     missing : str or sequence of str, optional
         Further values that mean missing.
+    text : str or sequence of str, optional
+        Columns to keep as text, such as one with the areas 7.1 and 7.10.
 
     Returns
     -------
@@ -71,7 +77,8 @@ def read_table(
     Warns
     -----
     HarnessWarning
-        If rows that are no records, such as notes or totals, are left out.
+        If rows that are no records, such as notes or totals, are left out, or if numbers may be
+        codes.
 
     Examples
     --------
@@ -83,10 +90,15 @@ def read_table(
     0  2001      3  18.5
     1  2002      0   NaN
     """
-    words = [missing] if isinstance(missing, str | int | float) else missing
     name = None if sheet is None else str(sheet)
-    options = ReadOptions(encoding, name, skip, decimal, dates, tuple(map(str, words)))
+    options = ReadOptions(encoding, name, skip, decimal, dates, _words(missing), _words(text))
     return as_frame(read_stored(Path(path), options))
+
+
+def _words(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    if isinstance(given, str | int | float):
+        return (str(given),)
+    return () if given is None else tuple(map(str, given))
 
 
 def as_frame(stored: Stored) -> pd.DataFrame:
@@ -98,13 +110,26 @@ def as_frame(stored: Stored) -> pd.DataFrame:
     return data
 
 
-def read_stored(path: Path, options: ReadOptions) -> Stored:
+def read_stored(path: Path, options: ReadOptions, elsewhere: Collection[str] = ()) -> Stored:
+    """`elsewhere` are the names in `options.text` that may belong to another table."""
     stored = _in_its_format(path, options)
     if all(series.empty for _, series in stored.columns):
         raise InputError(f"{stored.source} has no rows. Check how it was saved.")
-    if not options.missing and not options.dates:
+    headers = [header for header, _ in stored.columns]
+    for name in options.text:
+        if name not in elsewhere and not columns_named(headers, [name]):
+            raise InputError(
+                f"{stored.source} has no column {name} to keep as text. {suggestion(name, headers)}"
+            )
+    texts = columns_named(headers, options.text)
+    if not options.missing and not options.dates and not texts:
         return stored
-    columns = [(header, _settled(series, options)) for header, series in stored.columns]
+    columns = []
+    for k, (header, series) in enumerate(stored.columns):
+        if k in texts:
+            columns.append((header, _as_text(_settled(series, replace(options, dates=None)))))
+        else:
+            columns.append((header, _settled(series, options)))
     return replace(stored, columns=columns, for_r=None)
 
 
@@ -120,14 +145,24 @@ def _in_its_format(path: Path, options: ReadOptions) -> Stored:
         from harness.tables.r_data import read_r_data  # Its parser is slow to import.
 
         stored = read_r_data(path, content, options)
-    elif content.startswith(_SAS_MARK):
-        from harness.tables.sas import read_sas
-
-        stored = read_sas(path, content, options)
+    elif kind := statistical.format_of(path, content):
+        stored = statistical.read_statistical(path, content, kind, options)
     else:
-        stored = typed_table(read_delimited(path, content, options), options)
+        stored = typed_table(read_delimited(path, content, options, may_be_spaced=True), options)
     # R unpacks the other archives by itself.
     return replace(stored, for_r=None) if starts_with(path, b"PK") else stored
+
+
+def _as_text(series: pd.Series) -> pd.Series:
+    """R's `as.character`, but that a whole number is written out, as the code 100000 is."""
+    value = to_value(series)
+    if value is None or type(value) is Text:
+        return series
+    if isinstance(value, Numeric) and value.kind == "double":
+        known = value.values[~value.missing()]
+        if np.isfinite(known).all() and (known == np.rint(known)).all():
+            value = replace(value, kind="integer")
+    return pa.array(as_text(value).strings(), pa.string()).to_pandas()
 
 
 def _settled(series: pd.Series, options: ReadOptions) -> pd.Series:

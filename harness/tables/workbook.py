@@ -1,21 +1,26 @@
 """A workbook's sheets as cells of text, which are then typed as a CSV file's would be."""
 
-import datetime
 import io
 import itertools
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from harness.errors import InputError
 from harness.files.reading import OLD_OFFICE_MARK, ZIP_MARK, chosen_part
-from harness.tables import layout
-from harness.tables.layout import Cells, Column
+from harness.tables import layout, merged
+from harness.tables.layout import Cells, Column, spelled
 from harness.tables.options import ReadOptions
 
 
@@ -43,13 +48,18 @@ def read_workbook(path: Path, content: bytes, options: ReadOptions) -> Cells:
             names = _sheets_with_data(workbook) or names
         name = chosen_part(path, "sheet", names, options.sheet)
         source = f"{path}, sheet {name}" if len(workbook.sheet_names) > 1 else str(path)
-        return sheet_cells(source, _rows(workbook, name), options.skip)
+        sheet = workbook.get_sheet_by_name(name)
+        blocks = merged.merged_blocks(content, sheet)
+        cells = sheet_cells(source, _rows(sheet), options.skip, blocks or ())
+    if blocks is None and any(column.blank().any() for column in cells.columns):
+        return cells.noting(
+            "in this format a merged cell holds for its first row alone. If the empty cells are "
+            "merged ones, save the file as .xlsx"
+        )
+    return cells
 
 
-def _rows(
-    workbook: CalamineWorkbook, name: str, most: int | None = None
-) -> Sequence[Sequence[object]]:
-    sheet = workbook.get_sheet_by_name(name)
+def _rows(sheet: CalamineSheet, most: int | None = None) -> Sequence[Sequence[object]]:
     return sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
 
 
@@ -58,39 +68,40 @@ def _sheets_with_data(workbook: CalamineWorkbook) -> list[str]:
     numbers = {}
     for sheet in workbook.sheets_metadata:
         if (sheet.typ, sheet.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible):
-            rows = _rows(workbook, sheet.name, layout.SAMPLE_ROWS)
-            counts = [sum(layout.is_figure(_spelled(cell)) for cell in row) for row in rows]
+            rows = _rows(workbook.get_sheet_by_name(sheet.name), layout.SAMPLE_ROWS)
+            counts = [sum(layout.is_figure(spelled(cell)) for cell in row) for row in rows]
             numbers[sheet.name] = max(counts, default=-1)
     enough = max(0, min(2, max(numbers.values(), default=0)))
     return [name for name, most in numbers.items() if most >= enough]
 
 
-def sheet_cells(source: str, rows: Sequence[Sequence[object]], skip: int | None = None) -> Cells:
+def sheet_cells(
+    source: str,
+    rows: Sequence[Sequence[object]],
+    skip: int | None = None,
+    blocks: Sequence[merged.Block] = (),
+) -> Cells:
     """The table in a sheet's rows. Its `lines` are the sheet's own row numbers."""
-    spelled = ((k, list(map(_spelled, rows[k]))) for k in range(skip or 0, len(rows)))
-    filled = ((k, row) for k, row in spelled if "".join(row).strip())
+    texts = ((k, list(map(spelled, rows[k]))) for k in range(skip or 0, len(rows)))
+    filled = ((k, row) for k, row in texts if "".join(row).strip())
     sample = dict(itertools.islice(filled, layout.SAMPLE_ROWS))
     if not sample:
         raise InputError(f"{source} is empty. Check that the table was saved.")
     width = sum(any(cells) for cells in zip(*sample.values(), strict=True))
-    titles = layout.header_row(list(sample.values()), width) if skip is None else 0
-    top = list(sample)[titles]
-    columns = [
-        _column(header, [row[k] for row in rows[top + 1 :]]) for k, header in enumerate(sample[top])
-    ]
-    return layout.tidied(Cells(source, columns, np.arange(top + 1, len(rows)) + 1), titles)
+    top = list(sample)[layout.header_row(list(sample.values()), width) if skip is None else 0]
+    header = merged.header_rows(rows, top, blocks)
+    names = merged.header_names(rows, top, header, blocks)
+    body = merged.filled_down(rows, header.stop, blocks)
+    columns = [_column(name, [row[k] for row in body]) for k, name in enumerate(names)]
+    titles = sum(line < header.start for line in sample)
+    return layout.tidied(Cells(source, columns, np.arange(header.stop, len(rows)) + 1), titles)
 
 
 def _column(header: str, cells: Sequence[object]) -> Column:
-    is_stored = any(type(cell) is float and not cell.is_integer() for cell in cells)
-    return Column.of(header, pa.array(map(_spelled, cells), pa.string()), is_stored)
-
-
-def _spelled(cell: object) -> str:
-    if type(cell) is float:
-        return repr(cell).removesuffix(".0")
-    if isinstance(cell, bool):
-        return str(cell).upper()
-    if isinstance(cell, datetime.datetime):
-        return str(cell).removesuffix(" 00:00:00")
-    return unicodedata.normalize("NFC", str(cell))
+    texts = {cell.strip() for cell in cells if isinstance(cell, str)}
+    return replace(
+        Column.of(header, pa.array(map(spelled, cells), pa.string())),
+        has_number_cells=any(type(cell) in (int, float) for cell in cells),
+        has_stored_fractions=any(type(cell) is float and not cell.is_integer() for cell in cells),
+        has_numerals_as_text=any(layout.is_figure(text) or text in ("T", "F") for text in texts),
+    )

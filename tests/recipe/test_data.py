@@ -167,3 +167,24 @@ def test_english_order_puts_a_before_capital_b(study):
 @covers("data.collation=C")
 def test_c_order_puts_capitals_first(study):
     assert_close(at_first_gear(study, "C"), [3, 6])
+
+
+@covers("data.text")
+def test_codes_are_kept_as_text(study):
+    content = b"year,area,catch,hooks\n2001,7.1,2,10\n2001,7.10,8,10\n2002,7.10,4,10\n"
+    keep = [{"step": "keep", "where": "area == '7.10'"}]
+    assert_close(from_file(study, content, {"text": "area"}, prepare=keep)["index"], [0.8, 0.4])
+
+
+def test_a_side_table_keeps_the_same_columns_as_text(study):
+    (study.folder / "sets.csv").write_text(
+        "year,area,boat,catch,hooks\n2001,7.1,01,2,10\n2001,7.10,01,8,10\n"
+    )
+    (study.folder / "effort.csv").write_text(
+        "year,area,fleet,hooks\n2001,7.1,01,100\n2001,7.10,01,10\n"
+    )
+    result = study.run(
+        data={"file": "sets.csv", "text": ["area", "boat", "fleet"]},
+        catch={"file": "effort.csv", "strata": "area", "by": "fleet", "rate": "nominal"},
+    )
+    assert_close(result.analyses["main"].catch["number"].iloc[0], 0.2 * 100 + 0.8 * 10)

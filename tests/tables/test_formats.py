@@ -5,7 +5,6 @@ import decimal
 import subprocess
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyreadstat
@@ -15,6 +14,7 @@ from pyarrow import parquet
 import harness
 from harness.parity.discovery import find_rscript
 from harness.tables.dataset import Dataset
+from tests.tables.sheets import workbook
 
 CALL = "glm(catch ~ factor(year(day)) + port + night + sst + offset(log(hooks)), poisson, d)"
 rng = np.random.default_rng(1)
@@ -133,17 +133,6 @@ def test_parquets_own_types(tmp_path):
     assert data["hooks"].tolist() == [900, pd.NA, pd.NA]
     assert data["kg"].tolist()[:2] == [0.3, 1234.7]
     assert data["day"][0] == pd.Timestamp("2001-12-31")
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 def test_a_workbook_as_people_keep_it(tmp_path):
