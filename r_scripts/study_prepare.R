@@ -22,7 +22,46 @@ add_column <- function(make) function(d, step, data) {
   d
 }
 
+# Stephens and MacCall (2004). The step's own tables go with the sets that it keeps.
+subset_by_species <- function(d, step, data) {
+  tie <- 1e-7
+  unit <- by_appearance(if (length(step$by)) key_of(d, step$by) else rownames(d))
+  present <- function(name) {
+    as.vector(tapply(ifelse(has_all(d, step$by), d[[name]] > 0, NA), unit, any))
+  }
+  target <- present(if (is.null(step$of)) data$catch else step$of)
+  others <- sapply(unique(unlist(step$species)), present)
+  share <- colSums(others[!is.na(target), , drop = FALSE], na.rm = TRUE) / sum(!is.na(target))
+  others <- others[, share > 0 & share >= step$min_share, drop = FALSE]
+  known <- complete.cases(target, others)
+  y <- target[known]
+  x <- cbind(`(Intercept)` = 1, others[known, , drop = FALSE])
+  free <- !is.na(coef(lm(as.numeric(y) ~ 0 + x)))
+  fit <- suppressWarnings(glm(y ~ 0 + x[, free], binomial, start = rep(0, sum(free)),
+                              control = glm.control(1e-10, 100)))
+  p <- unname(fitted(fit))
+  threshold <- step$threshold
+  if (is.null(threshold)) {
+    # Every distinct probability is tried, from the lowest up, and the first best one is taken.
+    tried <- sort(unique(p))
+    tried <- tried[c(TRUE, diff(tried) > tie)]
+    predicted <- length(p) - findInterval(tried, sort(p), left.open = TRUE)
+    threshold <- tried[which.min(abs(predicted - sum(y)))]
+  }
+  kept <- replace(known, known, p >= threshold - tie)
+  species <- cbind(estimate = NA, std_error = NA, n = colSums(x), n_with_target = colSums(x * y))
+  species[free, 1:2] <- cbind(coef(fit), sqrt(diag(vcov(fit))))
+  species[which(species[, "std_error"] >= 30), 1:2] <- NA
+  counts <- c(units = length(known), incomplete = sum(!known), `with the target` = sum(y),
+              kept = sum(kept), `kept with the target` = sum(kept & target))
+  structure(d[kept[as.integer(unit)], , drop = FALSE],
+            tables = list(species = species, threshold = cbind(value = c(probability = threshold)),
+                          `unit counts` = cbind(value = counts)))
+}
+
 STEPS <- list(
+  stephens_maccall = subset_by_species,
+
   keep = function(d, step, data) d[which(on_rows(step$where, d)), , drop = FALSE],
 
   reporting_rate = function(d, step, data) {
@@ -142,6 +181,9 @@ prepare_sets <- function(d, recipe) {
     received <- nrow(d)
     d <- STEPS[[step$step]](d, step, recipe$data)
     name <- paste0("prepare/", k, " ", step$step)
+    own <- attr(d, "tables")
+    for (kind in names(own)) tables[[paste0(name, "/", kind)]] <- own[[kind]]
+    attr(d, "tables") <- NULL
     tables <- c(tables, step_tables(name, received, d, written_by(step, recipe$data)))
   }
   received <- nrow(d)

@@ -1,6 +1,7 @@
 """The `[[prepare]]` steps of a recipe. Each takes the sets and gives them back changed."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from harness.arrays import Flags, Floats, group_sums
-from harness.cpue import clustering
+from harness.cpue import clustering, species_mix
 from harness.cpue.filters import reports_enough
 from harness.cpue.groups import grouped, incomplete
 from harness.cpue.parts import Columns
@@ -18,6 +19,7 @@ from harness.data import values
 from harness.data.table import to_series
 from harness.data.values import Factor, Numeric, Value
 from harness.errors import InputError, counted
+from harness.formula.deparse import quote_name
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.formula.syntax import Name, Node
@@ -48,9 +50,21 @@ def refuse(scope: Scope, column: str, bad: Flags, rule: str) -> None:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The sets after a step, with any `tables` and `warnings` of its own."""
+
+    data: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
 class Step(Section, ABC):
     @abstractmethod
     def apply(self, scope: Scope, columns: Columns) -> pd.DataFrame: ...
+
+    def outcome(self, scope: Scope, columns: Columns) -> Outcome:
+        return Outcome(self.apply(scope, columns))
 
     def written(self, columns: Columns) -> tuple[str, ...]:
         """The columns that the step makes or changes."""
@@ -265,6 +279,44 @@ class Cluster(NewColumn):
         return Numeric(clusters[trips], "integer")
 
 
+class StephensMacCall(Step):
+    step: Literal["stephens_maccall"]
+    species: Names = Field(min_length=1)
+    of: str | None = None
+    by: Names = ()
+    min_share: Share = 0.01
+    threshold: float | None = Field(default=None, gt=0, lt=1)
+
+    def apply(self, scope: Scope, columns: Columns) -> pd.DataFrame:
+        return self.outcome(scope, columns).data
+
+    def outcome(self, scope: Scope, columns: Columns) -> Outcome:
+        target = self.of or columns.catch
+        if target in self.species:
+            raise InputError(f"{target} is the target, and cannot predict itself. Remove it.")
+        units = grouped(scope.table, self.by)[0] if self.by else np.arange(len(scope.table))
+        unnamed = incomplete(scope.table, self.by)
+        found = {
+            name: species_mix.presence(units, np.where(unnamed, np.nan, _catches(scope, name)))
+            for name in (target, *self.species)
+        }
+        subset = species_mix.subset_by_species(
+            found.pop(target), found, self.min_share, self.threshold
+        )
+        return Outcome(scope.table.data[subset.kept[units]], subset.tables, subset.warnings)
+
+
+def _catches(scope: Scope, name: str) -> Floats:
+    catch = numbers(scope, Name(name))
+    refuse(scope, name, catch < 0, "a catch is zero or more. Correct it, or name it as missing")
+    if np.isnan(catch).any() and not (catch == 0).any():
+        raise InputError(
+            f"{name} has missing values and no zero. If they mean that none was caught, first "
+            f"derive it as ifelse(is.na({quote_name(name)}), 0, {quote_name(name)})."
+        )
+    return catch
+
+
 AnyStep = Annotated[
     Keep
     | Derive
@@ -275,6 +327,7 @@ AnyStep = Annotated[
     | Classes
     | AdjustEffort
     | Aggregate
-    | Cluster,
+    | Cluster
+    | StephensMacCall,
     Field(discriminator="step"),
 ]

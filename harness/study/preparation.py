@@ -21,7 +21,7 @@ from harness.formula.syntax import Name
 from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
-from harness.recipe.steps import Step, numbers, refuse
+from harness.recipe.steps import Outcome, Step, numbers, refuse
 from harness.study.effort_offsets import effort_offsets
 
 _MODULUS = 1_000_003
@@ -60,10 +60,12 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
             received = len(data)
-            data = apply_step(step, data, columns)
-            stages |= row_record(
-                f"prepare/{number} {step.step}", received, data, step.written(columns)
-            )
+            outcome = _outcome(step, data, columns)
+            data = outcome.data
+            stage = f"prepare/{number} {step.step}"
+            stages |= {f"{stage}/{name}": table for name, table in outcome.tables.items()}
+            stages |= row_record(stage, received, data, step.written(columns))
+            warnings += [f"Step {number}, {step.step}: {text}" for text in outcome.warnings]
     table = Table(data)
     needed = _needed_columns(recipe, Table(data))
     gaps = [name for name in needed if table.column(name).missing().any()]
@@ -94,11 +96,15 @@ def _twin_warnings(recipe: Recipe, table: Table) -> list[str]:
 
 
 def apply_step(step: Step, data: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    result = step.apply(Scope(Table(data), columns.collation), columns)
-    if result.empty:
+    return _outcome(step, data, columns).data
+
+
+def _outcome(step: Step, data: pd.DataFrame, columns: Columns) -> Outcome:
+    outcome = step.outcome(Scope(Table(data), columns.collation), columns)
+    if outcome.data.empty:
         raise InputError(f"none of the {len(data):,} rows is kept. Loosen this step.")
-    result.attrs = {key: data.attrs[key] for key in data.attrs.keys() & {SOURCE}}
-    return result
+    outcome.data.attrs = {key: data.attrs[key] for key in data.attrs.keys() & {SOURCE}}
+    return outcome
 
 
 def _needed_columns(recipe: Recipe, table: Table) -> list[str]:

@@ -34,11 +34,34 @@ def result_tables(result: FittedStudy) -> dict[str, pd.DataFrame]:
         prefix = "" if name == MAIN else f"variants/{name}/"
         tables |= {f"{prefix}{key}.csv": table for key, table in own.items() if table is not None}
     tables["steps.csv"] = result.steps.reset_index()
+    tables |= _species_mix_tables(result.stages)
     if "lengths" in result.stages:
         tables["lengths.csv"] = result.stages["lengths"].reset_index(names="group")
     if result.candidates is not None:
         tables["candidates.csv"] = result.candidates.reset_index(names="candidate")
     return tables
+
+
+def _species_mix_tables(stages: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """For each Stephens and MacCall step, its regression, and its threshold with what that kept."""
+    species = {}
+    subsets = {}
+    for name, table in stages.items():
+        stage, _, kind = name.rpartition("/")
+        if stage.startswith("prepare/") and kind == "species":
+            step = stage.removeprefix("prepare/")
+            species[step] = table.astype({"n": int, "n_with_target": int})
+            counts = stages[f"{stage}/unit counts"]["value"]
+            subsets[step] = {
+                "threshold": stages[f"{stage}/threshold"]["value"].item(),
+                **{key.replace(" ", "_"): int(count) for key, count in counts.items()},
+            }
+    if not species:
+        return {}
+    return {
+        "species_mix.csv": pd.DataFrame.from_dict(subsets, "index").reset_index(names="step"),
+        "species_coefficients.csv": pd.concat(species, names=["step", "species"]).reset_index(),
+    }
 
 
 def _fits_table(fits: Mapping[str, Fit]) -> pd.DataFrame | None:
