@@ -7,6 +7,13 @@ import typer
 
 import harness
 
+IncludeStopped = Annotated[
+    bool,
+    typer.Option(
+        "--include-stopped", help="Keep years under a health check's stop in the assessment files."
+    ),
+]
+
 
 def export(
     results: Annotated[list[Path], typer.Argument(help="Results folders of `harness run`.")],
@@ -20,8 +27,17 @@ def export(
             metavar="FIRST LAST", help="Pad or trim JABBA's tables to the years of its catch table."
         ),
     ] = None,
+    include_stopped: IncludeStopped = False,
 ) -> None:
     """Write indices for Stock Synthesis and JABBA, with their covariance between years."""
-    series = harness.export(results, out, analysis=analysis, fleet=fleet, month=month, years=years)
+    series = harness.export(
+        results,
+        out,
+        analysis=analysis,
+        fleet=fleet,
+        month=month,
+        years=years,
+        include_stopped=include_stopped,
+    )
     print(series.reset_index().to_string(index=False))
     print(f"\nThe files are in {out}")

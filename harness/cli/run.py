@@ -1,6 +1,7 @@
 """`harness run`."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import harness
+from harness.cli.export import IncludeStopped
 from harness.cli.options import recipe_data, with_reading_flags
 from harness.tables.options import NO_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from harness.health.run import Health
 
 
 _JOURNAL = ".resume"
@@ -39,6 +43,13 @@ def run(
     no_figures: Annotated[
         bool, typer.Option("--no-figures", help="Skip the figures and their diagnostics.")
     ] = False,
+    no_refits: Annotated[
+        bool, typer.Option("--no-refits", help="Skip the health checks that refit the model.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with status 1 if a health check says stop.")
+    ] = False,
+    include_stopped: IncludeStopped = False,
     reading: ReadOptions = NO_OPTIONS,
 ) -> None:
     """Run a study from logbook to index and catch, and write its results.
@@ -55,20 +66,36 @@ def run(
     journal = folder / _JOURNAL
     with _progress_bar() as progress:
         result = harness.run(
-            recipe, table, jobs=jobs, progress=progress, scheduler=scheduler, resume=journal
+            recipe,
+            table,
+            jobs=jobs,
+            progress=progress,
+            scheduler=scheduler,
+            resume=journal,
+            refits=not no_refits,
         )
-    result.save(folder, figures=not no_figures)
+    result.save(folder, figures=not no_figures, include_stopped=include_stopped)
     discard(journal)
-    heading = [result.title] if result.title else []
+    if result.title:
+        print(result.title)
     if result.simulated:
-        heading.append(SIMULATED)
-    print("\n".join(heading))
+        print(SIMULATED)
+    for name, health in result._health.items():
+        _show_health(name, health)
     _show("Rows", result.steps.reset_index())
     if result.candidates is not None:
         _show("Candidates", result.candidates.reset_index(names="candidate").round(1), "{:.1f}")
     for name, analysis in result.analyses.items():
         _show(f"Index ({name})", analysis.index.drop(columns=_ONLY_IN_FILE, errors="ignore"))
     print(f"\nResults are in {folder}. Open {folder / 'report.html'}")
+    if strict and any(len(health.stops) for health in result._health.values()):
+        raise typer.Exit(1)
+
+
+def _show_health(name: str, health: "Health") -> None:
+    print(f"\nHealth ({name}): {health.headline}")
+    for line in health.lines:
+        print(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      "))
 
 
 def _show(title: str, table: "pd.DataFrame", digits: str = "{:.4g}") -> None:

@@ -197,7 +197,7 @@ def design_on_grid(
     known = np.ones(n_cells, dtype=bool)
     for i, (column, _) in sources.items():
         if column in grid.axes:
-            values, levels = _levels_of_values(frame, i, column)
+            values, levels = levels_of_values(frame, i, column)
             cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(values)
             fixed[i] = levels[cells]
             known = known & (cells >= 0)
@@ -227,11 +227,11 @@ def factor_weights(
     """Of the levels of a model's factor; None where they are weighted as they are observed."""
     if column not in convention.given:
         return convention.level_weights(column, cast(Factor, frame.predictors[variable]).levels)
-    values, levels = _levels_of_values(frame, variable, column)
+    values, levels = levels_of_values(frame, variable, column)
     return group_sums(levels, cast(Floats, convention.level_weights(column, values)))
 
 
-def _levels_of_values(
+def levels_of_values(
     frame: ModelFrame, variable: int, column: str
 ) -> tuple[tuple[str, ...], Integers]:
     """The values of a factor's column, and the level of the factor that each falls in."""

@@ -23,7 +23,7 @@ def step_table(series: Series, columns: Columns) -> pd.DataFrame:
         names.append("+ random terms")
     steps = {}
     for n_terms, name in enumerate(names[:-1], start=1):
-        parts = [_with_only(part, labels[:n_terms]) for part in series.parts]
+        parts = [with_only(part, labels[:n_terms]) for part in series.parts]
         steps[name] = standardize(series.table.data, columns, parts, series.convention).index
     if names:
         steps[names[-1]] = series.index
@@ -49,7 +49,8 @@ def _in_order(final: Sequence[Terms], year: str) -> list[str]:
     return sorted(variables, key=place)
 
 
-def _with_only(fitted: FittedPart, labels: Sequence[str]) -> Part:
+def with_only(fitted: FittedPart, labels: Sequence[str]) -> Part:
+    """The part with those of its final fixed terms that have these labels, and no random term."""
     formulas = [
         terms.with_terms(term for term in terms.terms if term.label in labels)
         for terms in _final(fitted)

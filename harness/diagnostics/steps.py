@@ -5,6 +5,7 @@ import pandas as pd
 from harness.cpue.steps import step_table
 from harness.errors import HarnessError
 from harness.study.analysis import FittedAnalysis, Source
+from harness.study.index_table import comparable_years
 
 
 def scaled_steps(result: FittedAnalysis, source: Source, group: str) -> pd.DataFrame | str:
@@ -23,12 +24,7 @@ def scaled_steps(result: FittedAnalysis, source: Source, group: str) -> pd.DataF
             steps = step_table(result._series[group], source.columns)
         except HarnessError:
             return "a smaller model cannot be fitted"
-    nominal = rows["nominal"].set_axis(_comparable(rows["year"]))
+    nominal = rows["nominal"].set_axis(comparable_years(rows["year"]))
     steps = steps.rename(columns=lambda name: name.removeprefix("+ "))
-    steps.insert(0, "nominal", nominal[_comparable(steps.index)].to_numpy())
+    steps.insert(0, "nominal", nominal[comparable_years(steps.index)].to_numpy())
     return steps / steps.dropna().mean()
-
-
-def _comparable(years: pd.Series | pd.Index) -> pd.Index:
-    """The index's table has the year 01 as the number 1."""
-    return pd.Index(years).astype(str).str.replace(r"^(-?)0+(?=\d+$)", r"\1", regex=True)

@@ -13,7 +13,7 @@ _R_TEXT |= {"coverage", "mean_weight"}
 _FORMULAS = {"groups", *Formulas.model_fields}
 _COLUMNS = {"year", "catch", "effort", "by", "within", "of", "month", "latitude", "longitude"}
 _COLUMNS |= {"sum", "mean", "first", "species", "area", "response_scale", "scale_within"}
-_COLUMNS |= {"strata", "unit", "vessel"}
+_COLUMNS |= {"strata", "unit", "vessel", "fleet"}
 
 
 def grouping_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:

@@ -36,6 +36,7 @@ class Data(Section):
     per: Positive = 1
     simulated: bool = False
     vessel: str | None = None
+    fleet: str | None = None
     latitude: str | None = None
     longitude: str | None = None
     encoding: str | None = None

@@ -49,7 +49,7 @@ def index_figure(subject: Subject) -> Figure:
             entries,
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=3,
+            ncols=4,
             borderaxespad=0.1,
         )
 
@@ -59,6 +59,8 @@ def index_figure(subject: Subject) -> Figure:
     if options.method == "bootstrap":
         method = "the bootstrap"
     caption = f"Standardized and nominal CPUE, with {level} from {method}."
+    if any(rows["stopped"].any() for rows in series.values()):
+        caption += " A cross marks each year that is under a stop."
     if len(series) > len(panels):
         caption += f" Each {subject.source.analysis.model.by} is fitted separately."
     if any((rows["upper"] > _ceiling(rows)).any() for rows in series.values()):
@@ -87,6 +89,9 @@ def _draw_index(axes: "Axes", years: YearAxis, rows: pd.DataFrame, level: str) -
         zorder=4,
         clip_on=False,
     )
+    if (stopped := rows["stopped"].to_numpy()).any():
+        y = rows["index"][stopped]
+        axes.plot(x[stopped], y, "x", color=style.BLACK, ms=10, mew=1.6, label="Stop", zorder=5)
     axes.vlines(x, rows["lower"], upper, color=style.SKY, alpha=0.55, linewidth=width, label=level)
     years.line(
         axes,
@@ -114,7 +119,8 @@ def comparison(subjects: Sequence[Subject]) -> list[Figure]:
         for subject, group in lines[:_MOST_LINES]:
             # Periods that follow each other are one line in the legend.
             apart = subject.result.index["year"].duplicated().any() or len(subjects) == 1
-            name = f"{subject.source.name * (len(subjects) > 1)} {group * int(apart)}".strip()
+            analysis = subject.source.name if len(subjects) > 1 else ""
+            name = f"{analysis} {group}".strip() if apart else analysis
             entry = None if name in looks else style.label(name)
             look = style.series_style(looks.setdefault(name, len(looks)))
             rows = subject.series[group]
@@ -152,7 +158,8 @@ def _step_figure(subject: Subject, group: str, steps: pd.DataFrame) -> Figure:
 
     def draw(axes: "Axes") -> None:
         for k in shown:
-            name = "nominal" if k == 0 else f"{'+ ' * (k > 1)}{plain_term(steps.columns[k])}"
+            name = plain_term(steps.columns[k])
+            name = f"+ {name}" if k > 1 else name
             look = style.series_style((k - 1) % 6) | {"linewidth": 1, "markersize": 2.5}
             look |= {"linestyle": "-" if k <= 6 else "--"}
             if k == 0:

@@ -1,27 +1,28 @@
 """Results as a notebook shows them: the verdict, the index and its table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from harness.health.run import Health
 from harness.pages.page import Block, Page, Section, Table
 from harness.pages.render import notebook_html
 from harness.report.indices import comparison, index_figure
 from harness.report.subject import Subject
-from harness.report.verdict import discreet, verdict
+from harness.report.verdict import discreet, tone, verdict
 from harness.study.analysis import FittedAnalysis
 from harness.study.fitted_study import FittedStudy
 
 
-def study_html(result: FittedStudy) -> str:
-    subjects = [Subject.of(analysis) for analysis in result.analyses.values()]
+def study_html(result: FittedStudy, health: Mapping[str, Health]) -> str:
+    subjects = [Subject.of(analysis, health[name]) for name, analysis in result.analyses.items()]
     steps = Table("Rows through each step.", result.steps.reset_index(), folded=True)
     more: list[Block] = [steps, *comparison(subjects)]
     return _html(result.title or "CPUE study", subjects[0], result._sets, result.warnings, more)
 
 
-def analysis_html(result: FittedAnalysis) -> str:
-    subject = Subject.of(result)
+def analysis_html(result: FittedAnalysis, health: Health) -> str:
+    subject = Subject.of(result, health)
     title = f"{subject.source.name}: {subject.source.analysis.model.type} model"
     return _html(title, subject, subject.source.sets, result.warnings, [])
 
@@ -33,8 +34,8 @@ def _html(
     page = Page(
         title,
         verdict(subject, warnings),
-        "warning" if warnings else "neutral",
-        discreet(warnings, sets, subject.source.private),
+        tone(subject, warnings),
+        [*subject.health.lines, *discreet(warnings, sets, subject.source.private)],
         index_figure(subject),
         [Section("Index", [index, *more])],
         subject.source.simulated,

@@ -7,15 +7,18 @@ import pandas as pd
 from harness.cpue.groups import levels_of
 from harness.data import table as sets_as
 from harness.diagnostics.run import Diagnostics
+from harness.health.run import Health
 from harness.pages.page import Block, Page, Section, Table, Text
 from harness.pages.years import YearAxis
+from harness.recipe.schema import MAIN
 from harness.recipe.steps import Area, Box, Cluster
 from harness.report import catch, fishery, indices, logbook, tables
+from harness.report.health import health_blocks
 from harness.report.influence import influence_blocks
 from harness.report.maps import map_blocks
 from harness.report.residuals import residual_blocks
 from harness.report.subject import Subject
-from harness.report.verdict import discreet, verdict
+from harness.report.verdict import discreet, tone, verdict
 from harness.study.fitted_study import FittedStudy
 from harness.study.result_tables import result_tables
 from harness.study.roles import Roles
@@ -25,20 +28,25 @@ Tables = Mapping[str, pd.DataFrame]
 
 def study_page(
     result: FittedStudy,
+    health: Mapping[str, Health],
     diagnostics: Mapping[str, Diagnostics],
     assessment_folder: str | None = None,
 ) -> Page:
-    """`diagnostics` are by analysis. Without them, the page is to have no figures."""
+    """`health` and `diagnostics` are by analysis. Without the latter, there are no figures."""
     figures = bool(diagnostics)
     saved = result_tables(result)
     roles = result._roles
-    subjects = [Subject.of(one, diagnostics.get(name)) for name, one in result.analyses.items()]
+    subjects = [
+        Subject.of(one, health[name], diagnostics.get(name))
+        for name, one in result.analyses.items()
+    ]
     main, *variants = subjects
     index = [*main.undrawn, *tables.index_tables(main, saved)]
     steps = Table(
         "The rows that each step received and kept.", saved["steps.csv"], "steps.csv", 300
     )
     sections = [
+        Section("Health", health_blocks(main, figures)),
         Section("Index", [*indices.comparison(subjects), *index]),
         Section(
             "Data",
@@ -52,13 +60,13 @@ def study_page(
         *_fishery(result, main, saved, figures),
         Section("Estimated catch", _catch(subjects, saved)),
         *(_variant(subjects[: k + 2], saved, roles, figures) for k in range(len(variants))),
-        Section("About this report", _about(result, figures, assessment_folder)),
+        Section("About this report", _about(result, health, figures, assessment_folder)),
     ]
     return Page(
         title=result.title or "CPUE study",
         verdict=verdict(main, result.warnings),
-        tone="warning" if result.warnings else "neutral",
-        notices=discreet(result.warnings, result._sets, roles.private),
+        tone=tone(main, result.warnings),
+        notices=[*main.health.lines, *discreet(result.warnings, result._sets, roles.private)],
         lead=indices.index_figure(main),
         sections=[section for section in sections if section.blocks],
         simulated=result.simulated,
@@ -126,7 +134,9 @@ def _variant(subjects: Sequence[Subject], saved: Tables, roles: Roles, figures: 
     ]
     blocks = [
         Text(verdict(subject, subject.result.warnings)),
+        *(Text(line, "warning") for line in subject.health.lines),
         indices.index_figure(subject),
+        *health_blocks(subject, figures),
         *subject.undrawn,
         *tables.index_tables(subject, saved),
         *(part for part in parts if part.blocks),
@@ -134,7 +144,9 @@ def _variant(subjects: Sequence[Subject], saved: Tables, roles: Roles, figures: 
     return Section(f"Variant: {own.name}", blocks)
 
 
-def _about(result: FittedStudy, figures: bool, assessment_folder: str | None) -> list[Block]:
+def _about(
+    result: FittedStudy, health: Mapping[str, Health], figures: bool, assessment_folder: str | None
+) -> list[Block]:
     recipe = result._recipe
     data = result.provenance["data"]
     absent = {
@@ -151,12 +163,16 @@ def _about(result: FittedStudy, figures: bool, assessment_folder: str | None) ->
             "with its covariance. harness export sets the fleet and the month, and joins "
             "several runs."
         )
+    if len(health[MAIN].stops):
+        notes.append(
+            "Years under a stop go into no assessment file, unless --include-stopped is given."
+        )
     if not figures:
         notes.append("The figures, and the diagnostics behind them, were skipped on request.")
     elif len(recipe.analyses) > 1:
         notes.append(
-            "A variant has no map, and a coefficient-distribution-influence plot only for each "
-            "fit's most influential term. Its tables hold every term."
+            "A variant has no map and no figure of its refits, and a coefficient-distribution-"
+            "influence plot only for each fit's most influential term. Its tables hold every term."
         )
     if lacking := [name for name, missing in absent.items() if missing]:
         notes.append(

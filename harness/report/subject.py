@@ -10,6 +10,8 @@ import pandas as pd
 from harness.cpue.groups import levels_of
 from harness.data.table import Table
 from harness.diagnostics.run import Diagnostics, FitDiagnostics
+from harness.health.run import Health
+from harness.health.stopped import is_stopped
 from harness.pages import page, style
 from harness.pages.years import YearAxis
 from harness.recipe.schema import MAIN
@@ -24,12 +26,15 @@ class Subject:
 
     result: FittedAnalysis
     source: Source
+    health: Health
     diagnostics: Diagnostics | None = None
 
     @classmethod
-    def of(cls, result: FittedAnalysis, diagnostics: Diagnostics | None = None) -> "Subject":
+    def of(
+        cls, result: FittedAnalysis, health: Health, diagnostics: Diagnostics | None = None
+    ) -> "Subject":
         assert result._source is not None
-        return cls(result, result._source, diagnostics)
+        return cls(result, result._source, health, diagnostics)
 
     @property
     def is_main(self) -> bool:
@@ -53,8 +58,10 @@ class Subject:
 
     @cached_property
     def series(self) -> dict[str, pd.DataFrame]:
-        """The index of each group that is fitted separately."""
+        """The index of each group that is fitted separately, with the years that are `stopped`."""
         index = self.result.index
+        groups = index["group"] if "group" in index else pd.Series("", index.index)
+        index = index.assign(stopped=is_stopped(self.health.table, groups, index["year"]))
         return dict(list(index.groupby("group", sort=False))) if "group" in index else {"": index}
 
     @cached_property
@@ -69,7 +76,7 @@ class Subject:
             f"Figures are drawn for the {len(self.drawn)} of {len(self.series):,} separate fits "
             "that have the most sets. The tables hold them all."
         )
-        return [page.Text(text)] * (len(self.drawn) < len(self.series))
+        return [page.Text(text)] if len(self.drawn) < len(self.series) else []
 
     @property
     def fits(self) -> Mapping[str, FitDiagnostics]:

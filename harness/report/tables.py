@@ -27,9 +27,12 @@ _SECRET = " This file and result.json name vessels: mind that before sharing the
 
 def index_tables(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     caption = f"The index and its limits, in {subject.unit()}."
+    trend = "The decline, and the mean annual rate."
+    if is_undermined := len(subject.health.stops) > 0:
+        trend = "The trend rests on years under a stop, and so is not shown."
     found = [
         _table(subject, tables, "index", caption, rows=300, folded=not subject.is_main),
-        _table(subject, tables, "trend", "The decline, and the mean annual rate."),
+        _table(subject, tables, "trend", trend, rows=0 if is_undermined else 60),
         _table(subject, tables, "covariance", "The covariance between years.", rows=0),
         _table(subject, tables, "stepwise", "The index as terms are added.", rows=0),
     ]

@@ -9,8 +9,10 @@ from scipy import special
 
 from harness.data.table import Table
 from harness.data.values import as_text
-from harness.errors import counted
+from harness.errors import counted, listing
+from harness.health.remarks import CAUTION, STOP
 from harness.pages.markup import cell_text
+from harness.pages.page import Tone
 from harness.report.subject import Subject
 
 _MOST_SERIES = 4
@@ -21,10 +23,18 @@ def verdict(subject: Subject, warnings: Sequence[str]) -> str:
     sentences = [_course(subject, group) + _zeros(subject, group) for group in groups]
     if others := len(subject.series) - len(groups):
         sentences.append(f"The table gives the other {others:,} series.")
+    sentences.append(f"Health checks: {subject.health.headline}.")
     if warnings:
         some = "warning" if len(warnings) == 1 else f"{len(warnings):,} warnings"
         sentences.append(f"Read the {some} before using it.")
     return " ".join(sentences)
+
+
+def tone(subject: Subject, warnings: Sequence[str]) -> Tone:
+    levels = set(subject.health.table["level"])
+    if STOP in levels:
+        return "bad"
+    return "warning" if warnings or CAUTION in levels else "neutral"
 
 
 def _zeros(subject: Subject, group: str) -> str:
@@ -44,8 +54,14 @@ def _course(subject: Subject, group: str) -> str:
     rows = rows.iloc[np.argsort(subject.years.at(rows["year"]), kind="stable")]
     rows = rows[(rows["index"] > 0) & np.isfinite(rows["index"])]
     name = f"For {subject.group_title(group)}, the index" if group else "The index"
+    stopped = rows.loc[rows["stopped"], "year"]
+    rows = rows[~rows["stopped"]]
+    if len(stopped) and len(rows) < 2:
+        return f"{name} is under a stop, so no trend is stated."
     if rows.empty:
         return f"{name} has no estimate above zero in any year."
+    if len(stopped):
+        name += f" is under a stop in {listing(stopped)}. Over the other years it"
     first = rows.iloc[0]
     last = rows.iloc[-1]
     if len(rows) == 1:

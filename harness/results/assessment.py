@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from harness.errors import HarnessWarning, InputError, listing, suggestion
+from harness.errors import HarnessWarning, InputError, counted, listing, suggestion
 from harness.files.guard import write_guarded
 from harness.files.reading import read_text
 from harness.files.writing import check_closed, recover
+from harness.health.remarks import STOP
+from harness.health.stopped import is_stopped
 from harness.recipe.schema import MAIN
 from harness.results.stored import load_result
 
@@ -23,22 +25,31 @@ SS3 = "ss3_index.dat"
 _FIRST_LINE = "# cpue-harness index export, version 1"
 _SS3_END = "-9999 0 0 0 0"
 _LONGEST_SPAN = 1000
+_INSIST = "Read health.csv. To export such years all the same, give --include-stopped."
 
 
 @dataclass(frozen=True, eq=False)
 class Indices:
     """One analysis's usable years: `series`, `year`, `index` and `se` in `rows`.
 
-    `se` is on the log scale. `left_out` names the years that have no index or no error.
+    `se` is on the log scale. `left_out` names the years that have no index or no error, and
+    `stopped` those that a health check keeps out.
     """
 
     rows: pd.DataFrame
     covariance: pd.DataFrame
     left_out: tuple[str, ...]
+    stopped: tuple[str, ...]
     simulated: bool
 
     @classmethod
-    def of(cls, name: str, stages: Mapping[str, pd.DataFrame], simulated: bool) -> "Indices":
+    def of(
+        cls,
+        name: str,
+        stages: Mapping[str, pd.DataFrame],
+        simulated: bool,
+        health: pd.DataFrame | None,
+    ) -> "Indices":
         """From the `index` and `covariance` stages, whose rows are named `GROUP YEAR`."""
         index = stages["index"]
         usable = index[(index["index"] > 0) & (index["cv"] > 0) & np.isfinite(index["cv"])]
@@ -50,6 +61,17 @@ class Indices:
             )
         if usable.empty:
             raise InputError("No year has both an index and its error. See the run's warnings.")
+        left_out = tuple(index.index[(index["n"] > 0) & ~index.index.isin(usable.index)])
+        stopped: tuple[str, ...] = ()
+        if health is not None:
+            named = pd.DataFrame(labels, columns=["group", "space", "year"])
+            is_out = is_stopped(health, named["group"], named["year"])
+            if is_out.all():
+                checks = listing(health.loc[health["level"] == STOP, "check"].unique())
+                raise InputError(f"Every year is under a stop ({checks}). {_INSIST}")
+            stopped = tuple(usable.index[is_out])
+            usable = usable[~is_out]
+            labels = [label for label, out in zip(labels, is_out, strict=True) if not out]
         groups = list(dict.fromkeys(group for group, _, _ in labels))
         suffix = "simulated" if simulated else ""
         names = _distinct([_plain(name, group, suffix) for group in groups])
@@ -59,9 +81,8 @@ class Indices:
             "index": usable["index"].to_numpy(),
             "se": np.sqrt(np.log1p(usable["cv"].to_numpy() ** 2)),
         }
-        left_out = tuple(index.index[(index["n"] > 0) & ~index.index.isin(usable.index)])
         covariance = stages["covariance"].loc[usable.index, usable.index]
-        return cls(pd.DataFrame(rows), covariance, left_out, simulated)
+        return cls(pd.DataFrame(rows), covariance, left_out, stopped, simulated)
 
 
 def _plain(*words: str) -> str:
@@ -83,6 +104,8 @@ def assessment_files(
     lines = [_FIRST_LINE, "# Lognormal error (error type 0): se is sqrt(ln(1 + CV^2))."]
     if any(source.simulated for source in sources):
         lines.append("# Series named simulated are no estimate for any real stock.")
+    if n_stopped := sum(len(source.stopped) for source in sources):
+        lines.append(f"# Left out, as a health check says stop: {counted(n_stopped, 'year')}.")
     lines.append("# year month fleet observation se")
     for name, year, index, se in rows.itertuples(index=False):
         lines.append(
@@ -153,12 +176,13 @@ def export(
     fleet: int = 1,
     month: float = 7,
     years: tuple[int, int] | None = None,
+    include_stopped: bool = False,
 ) -> pd.DataFrame:
     """Write saved indices as inputs for Stock Synthesis and for JABBA.
 
     The files are `ss3_index.dat`, `jabba_cpue.csv`, `jabba_se.csv`, `index_covariance.csv` and
     `log_covariance.csv`. Standard errors are on the log scale, as sqrt(ln(1 + CV²)). A year with no
-    index or no error is left out, with a warning if it has sets.
+    index or no error is left out, with a warning if it has sets. So is one under a stop.
 
     Parameters
     ----------
@@ -174,6 +198,8 @@ def export(
         The month of the observations in Stock Synthesis, from 1 to below 13.
     years : (int, int), optional
         The first and last year of JABBA's catch table. They pad and trim JABBA's tables alone.
+    include_stopped : bool, default False
+        Whether to keep the years that a health check has put under a stop.
 
     Returns
     -------
@@ -195,7 +221,7 @@ def export(
     folders = [Path(r) for r in ([results] if isinstance(results, str | os.PathLike) else results)]
     if fleet < 1 or not 1 <= month < 13 or not folders:
         raise InputError("Give a results folder, a fleet of 1 or more, and a month from 1 to 12.")
-    sources = list(_read(folders, analysis))
+    sources = list(_read(folders, analysis, include_stopped))
     files = {
         Path(out, name): text
         for name, text in assessment_files(sources, fleet, month, years or ()).items()
@@ -214,7 +240,7 @@ def export(
     return summary
 
 
-def _read(folders: Sequence[Path], analysis: str) -> Iterator[Indices]:
+def _read(folders: Sequence[Path], analysis: str, include_stopped: bool) -> Iterator[Indices]:
     places = [(f.parent if f.is_file() else f).resolve().name for f in folders]
     for folder, name in zip(folders, _distinct([_plain(p) for p in places]), strict=True):
         stored = load_result(folder)
@@ -222,11 +248,15 @@ def _read(folders: Sequence[Path], analysis: str) -> Iterator[Indices]:
         if analysis not in known:
             raise InputError(f"{folder} has no analysis {analysis}. {suggestion(analysis, known)}")
         stages = {key: stored.table(f"{analysis}/{key}") for key in ("index", "covariance")}
+        health = None if include_stopped else stored.health_of(analysis)
         try:
-            indices = Indices.of(name, stages, stored.simulated)
+            indices = Indices.of(name, stages, stored.simulated, health)
         except InputError as error:
             raise InputError(f"{folder}: {error}") from None
         if indices.left_out:
             message = f"{folder}: left out, with no index or no error: {listing(indices.left_out)}."
+            warnings.warn(message, HarnessWarning, stacklevel=3)
+        if indices.stopped:
+            message = f"{folder}: left out, as under a stop: {listing(indices.stopped)}. {_INSIST}"
             warnings.warn(message, HarnessWarning, stacklevel=3)
         yield indices

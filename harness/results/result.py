@@ -3,13 +3,16 @@
 import contextlib
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import pandas as pd
 
 from harness.errors import InputError
 from harness.files import leftovers
 from harness.files.guard import check_overwrite, write_guarded
 from harness.files.writing import check_closed, recover
+from harness.health.run import Health, check_health
 from harness.recipe.schema import MAIN
 from harness.results.assessment import FOLDER, Indices, assessment_files
 from harness.results.stored import RESULT, load_result, result_json
@@ -19,6 +22,7 @@ from harness.study.fitted_study import FittedStudy
 _REFUSAL = "is not an earlier result, and would be overwritten. Choose another folder."
 
 
+@dataclass(frozen=True, eq=False)
 class AnalysisResult(FittedAnalysis):
     """The tables of one model of a study: the main one, or a variant.
 
@@ -30,6 +34,9 @@ class AnalysisResult(FittedAnalysis):
         standardized CPUE, with its `se`, `cv` (a fraction) and confidence limits `lower` and
         `upper`. `scaled` and `nominal_scaled` are relative to their means. `flag` marks a year
         that needs care. A bootstrap adds `bootstrap_mean`.
+    health : pandas.DataFrame
+        What each `check` found: its `level` (`ok`, `caution`, `stop` or `not run`), the `group` and
+        `year` that it speaks of, if not all, and a `message`.
     covariance : pandas.DataFrame
         The covariance of the index between the years that have sets.
     catch : pandas.DataFrame or None
@@ -54,10 +61,17 @@ class AnalysisResult(FittedAnalysis):
     True
     """
 
+    _health: Health = field(kw_only=True, repr=False)
+
+    @property
+    def health(self) -> pd.DataFrame:
+        """What each health check found."""
+        return self._health.table
+
     def _repr_html_(self) -> str:
         from harness.report.notebook import analysis_html
 
-        return analysis_html(self)
+        return analysis_html(self, self._health)
 
 
 class StudyResult(FittedStudy):
@@ -71,6 +85,8 @@ class StudyResult(FittedStudy):
         Whether the data are marked as simulated. Every saved table and figure then says so.
     index : pandas.DataFrame
         The main analysis's index. See `AnalysisResult` for its columns.
+    health : pandas.DataFrame
+        The main analysis's health checks. Read them before using the index.
     analyses : mapping of str to AnalysisResult
         `"main"`, and each variant by its name.
     steps : pandas.DataFrame
@@ -99,30 +115,25 @@ class StudyResult(FittedStudy):
     analyses: Mapping[str, AnalysisResult]
 
     @classmethod
-    def of(cls, study: FittedStudy) -> "StudyResult":
-        """Add saving and display to a fitted study. `run` does this itself.
-
-        Parameters
-        ----------
-        study : FittedStudy
-            What running a recipe gave.
-
-        Returns
-        -------
-        StudyResult
-            A result with the same tables, not copied.
-
-        Examples
-        --------
-        >>> import harness
-        >>> result = harness.run("cortes2015")  # On a simulated logbook.
-        >>> harness.StudyResult.of(result).index is result.index
-        True
-        """
-        analyses = {name: AnalysisResult(**vars(one)) for name, one in study.analyses.items()}
+    def _of(cls, study: FittedStudy, refits: bool) -> "StudyResult":
+        analyses = {
+            name: AnalysisResult(**vars(one), _health=check_health(study, name, refits))
+            for name, one in study.analyses.items()
+        }
         return cls(**vars(replace(study, analyses=analyses)))
 
-    def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> None:
+    @property
+    def health(self) -> pd.DataFrame:
+        """What each health check found in the main analysis."""
+        return self.analyses[MAIN].health
+
+    @property
+    def _health(self) -> dict[str, Health]:
+        return {name: analysis._health for name, analysis in self.analyses.items()}
+
+    def save(
+        self, folder: str | os.PathLike[str], *, figures: bool = True, include_stopped: bool = False
+    ) -> None:
         """Write the tables, the report and `result.json`, or else leave the folder as it was.
 
         Parameters
@@ -131,6 +142,8 @@ class StudyResult(FittedStudy):
             Made if need be. Only the files of an earlier result are replaced.
         figures : bool, default True
             Whether to draw the figures, and to compute the diagnostics behind them.
+        include_stopped : bool, default False
+            Whether the assessment files also get the years that are under a stop.
 
         Returns
         -------
@@ -155,12 +168,13 @@ class StudyResult(FittedStudy):
 
         folder = Path(folder)
         earlier = check_folder(folder)
-        assessment = self._assessment_files()
+        assessment = self._assessment_files(include_stopped)
         diagnostics = {name: diagnose(one) for name, one in self.analyses.items() if figures}
-        page = study_page(self, diagnostics, FOLDER if assessment else None)
+        page = study_page(self, self._health, diagnostics, FOLDER if assessment else None)
         files = page_files(page, figures) | assessment
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
+        about["health"] = {name: a.health.to_dict("records") for name, a in self.analyses.items()}
         files[RESULT] = result_json(about, self.stages)
         texts = {folder / name: text for name, text in files.items()}
         owned = [folder / name for name in earlier]
@@ -170,10 +184,11 @@ class StudyResult(FittedStudy):
             owned += [path for path in unlisted if leftovers.has_form_of(path, texts[path])]
         write_guarded(texts, refusal=_REFUSAL, owned=owned, inputs=self.inputs)
 
-    def _assessment_files(self) -> dict[str, str]:
+    def _assessment_files(self, include_stopped: bool) -> dict[str, str]:
         """Empty for an index that an assessment cannot take. `export` says why."""
+        health = None if include_stopped else self.health
         try:
-            indices = Indices.of("index", self.analyses[MAIN].stages, self.simulated)
+            indices = Indices.of("index", self.analyses[MAIN].stages, self.simulated, health)
             return {f"{FOLDER}/{name}": text for name, text in assessment_files([indices]).items()}
         except InputError:
             return {}
@@ -181,7 +196,7 @@ class StudyResult(FittedStudy):
     def _repr_html_(self) -> str:
         from harness.report.notebook import study_html
 
-        return study_html(self)
+        return study_html(self, self._health)
 
 
 def check_folder(folder: Path) -> list[str]:

@@ -4,7 +4,7 @@ import os
 import warnings
 from pathlib import Path
 
-from harness.errors import HarnessWarning
+from harness.errors import HarnessWarning, listing
 from harness.parallel.workers import Workers
 from harness.recipe.loading import load_recipe
 from harness.results.result import StudyResult
@@ -20,6 +20,7 @@ def run(
     progress: Progress | None = None,
     scheduler: str | None = None,
     resume: str | os.PathLike[str] | None = None,
+    refits: bool = True,
 ) -> StudyResult:
     """Run a recipe: prepare the sets, fit its models, and estimate the index and any catch.
 
@@ -39,11 +40,14 @@ def run(
     resume : str or path-like, optional
         A folder in which replicates are kept as they finish. A later run of the same bootstrap
         starts from those.
+    refits : bool, default True
+        Whether to make the health checks that refit the model. If not, they are listed as not run.
 
     Returns
     -------
     StudyResult
-        The index, with every table that led to it. Its `save` writes them and the report.
+        The index and its `health`, with every table that led to them.
+        Its `save` writes them and the report.
 
     Raises
     ------
@@ -55,7 +59,7 @@ def run(
     Warns
     -----
     HarnessWarning
-        For each of the result's `warnings`.
+        For each of the result's `warnings`, and for each analysis that a health check stops.
 
     Examples
     --------
@@ -76,7 +80,13 @@ def run(
     workers = Workers(jobs, scheduler, None if resume is None else Path(resume))
     workers.check()
     loaded = load_recipe(recipe)
-    result = run_recipe(loaded, loaded.dataset(data), workers, progress)
+    study = run_recipe(loaded, loaded.dataset(data), workers, progress)
+    result = StudyResult._of(study, refits)
     for message in result.warnings:
         warnings.warn(message, HarnessWarning, stacklevel=2)
-    return StudyResult.of(result)
+    for name, health in result._health.items():
+        if len(health.stops):
+            checks = listing(health.stops["check"].unique())
+            message = f"The {name} index is under a stop ({checks}). Read its health first."
+            warnings.warn(message, HarnessWarning, stacklevel=2)
+    return result

@@ -46,8 +46,16 @@ class _DataRecord(BaseModel):
     other_files: dict[str, str]
 
 
+class _HealthRow(BaseModel):
+    check: str
+    level: str
+    group: str
+    year: str
+    message: str
+
+
 class StoredResult(BaseModel):
-    """`result.json`, read back."""
+    """`result.json`, read back. One from before the health checks has no `health`."""
 
     format: Literal["cpue-harness-result"]
     version: Literal[1]
@@ -57,6 +65,11 @@ class StoredResult(BaseModel):
     versions: dict[str, str]
     files: list[str]
     stages: dict[str, _Stage]
+    health: dict[str, list[_HealthRow]] = {}
+
+    def health_of(self, analysis: str) -> pd.DataFrame | None:
+        rows = self.health.get(analysis)
+        return pd.DataFrame([row.model_dump() for row in rows]) if rows else None
 
     def table(self, stage: str) -> pd.DataFrame:
         return pd.DataFrame(self.stages[stage].values, self.stages[stage].rows, dtype=float)

@@ -1,6 +1,6 @@
 """What running a recipe gives, before anything is drawn or saved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 from harness.recipe.loading import Recipe
 from harness.recipe.schema import MAIN
 from harness.study.analysis import FittedAnalysis
+from harness.study.losses import Loss
 from harness.study.roles import Roles
 
 
@@ -27,6 +28,7 @@ class FittedStudy:
     _recipe: Recipe = field(repr=False)
     _sets: pd.DataFrame = field(repr=False)
     _roles: Roles = field(repr=False)
+    _losses: Sequence[Loss] = field(default=(), repr=False)
 
     @property
     def index(self) -> pd.DataFrame:

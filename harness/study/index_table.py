@@ -167,3 +167,8 @@ def index_stages(
 def flag_warnings(index: pd.DataFrame) -> list[str]:
     flagged = index[index["flag"] != ""].groupby("flag")
     return [f"Flagged as {flag}: {listing(rows.index, 12)}." for flag, rows in flagged]
+
+
+def comparable_years(years: pd.Series | pd.Index) -> pd.Index:
+    """The index's table has the year 01 as the number 1."""
+    return pd.Index(years).astype(str).str.replace(r"^(-?)0+(?=\d+$)", r"\1", regex=True)

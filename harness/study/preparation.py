@@ -21,8 +21,9 @@ from harness.formula.syntax import Name
 from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
-from harness.recipe.steps import Outcome, Step, numbers, refuse
+from harness.recipe.steps import Aggregate, Outcome, Step, numbers, refuse
 from harness.study.effort_offsets import effort_offsets
+from harness.study.losses import Loss, losses_of
 
 _MODULUS = 1_000_003
 _MOST_LEVELS = 30
@@ -36,6 +37,7 @@ class Prepared:
     columns: Columns
     stages: dict[str, pd.DataFrame]
     warnings: list[str]
+    losses: list[Loss]
 
 
 @contextmanager
@@ -57,10 +59,13 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
         # Asked now, since a step may drop the row that made the whole column text.
         numbers(Scope(Table(data)), Name(name))
     warnings = _twin_warnings(recipe, Table(data))
+    losses = []
     for number, step in enumerate(recipe.settings.prepare, start=1):
         with at(f"{recipe.path}, prepare number {number} {step.step}"):
             received = len(data)
             outcome = _outcome(step, data, columns)
+            if not isinstance(step, Aggregate):
+                losses += losses_of(f"{number} {step.step}", data, outcome.data, columns)
             data = outcome.data
             stage = f"prepare/{number} {step.step}"
             stages |= {f"{stage}/{name}": table for name, table in outcome.tables.items()}
@@ -75,6 +80,7 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
         raise InputError(
             f"{recipe.path}: every set lacks one of {listing(gaps)}. Leave that column out."
         )
+    losses += losses_of("complete sets", table.data, data, columns)
     stages |= row_record("prepare/complete sets", received, data, ())
     for own in {analysis.columns(columns) for analysis in recipe.analyses.values()}:
         _check_sets(Scope(Table(data)), own)
@@ -82,7 +88,8 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
         dropped = counted(received - len(data), "set")
         warnings.append(f"Dropped {dropped} with a missing {listing(gaps)}.")
     offsets, doubts = effort_offsets(recipe, Scope(Table(data), columns.collation))
-    return Prepared(data, replace(columns, effort_offsets=offsets), stages, warnings + doubts)
+    columns = replace(columns, effort_offsets=offsets)
+    return Prepared(data, columns, stages, warnings + doubts, losses)
 
 
 def _twin_warnings(recipe: Recipe, table: Table) -> list[str]:

@@ -27,10 +27,13 @@ from harness.errors import InputError, suggestion
 from harness.recipe.loading import Recipe
 from harness.recipe.steps import Area, Derive, NewColumn, Quarter, Rank, ReportingRate
 
+_MOST_FLEET_COLUMNS = 2
+_MOST_CLASSES = 30
+
 
 @dataclass(frozen=True)
 class Roles:
-    """Column names; None where there is no such column."""
+    """Column names; None where there is no such column. `fleets` also has classes of vessel."""
 
     vessel: str | None = None
     latitude: str | None = None
@@ -39,6 +42,7 @@ class Roles:
     area: str | None = None
     rank: str | None = None
     private: frozenset[str] = frozenset()
+    fleets: tuple[str, ...] = ()
 
 
 def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
@@ -46,7 +50,7 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
     names = Table(sets).names
     steps = recipe.settings.prepare
     given = recipe.settings.data
-    for role in ("vessel", "latitude", "longitude"):
+    for role in ("vessel", "fleet", "latitude", "longitude"):
         if (name := getattr(given, role)) is not None and name not in names:
             raise InputError(
                 f"{recipe.path}, data {role}: the prepared sets have no column {name}. "
@@ -60,6 +64,10 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
     areas = [step for step in steps if isinstance(step, Area)]
     quarters = [step.name for step in steps if isinstance(step, Quarter)]
     reporters = [name for name in _reporters(recipe) if not NO_VESSEL.is_named(name)]
+    private = _private(recipe, names)
+    classes = [name for name in PERSONAL.find(usable) if _is_surely(DESCRIPTIVE, name)]
+    guessed = [name for name in (*FLAG.find(usable), *classes) if _has_few_levels(sets, name)]
+    fleets = [given.fleet] if given.fleet else guessed[:_MOST_FLEET_COLUMNS]
     return Roles(
         vessel=first(given.vessel, *VESSEL.find(names), *reporters),
         latitude=first(given.latitude, *(step.latitude for step in areas), *LATITUDE.find(usable)),
@@ -69,8 +77,15 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
         quarter=first(*quarters, *QUARTER.find(usable)),
         area=first(recipe.settings.index.area, *(step.name for step in areas), *AREA.find(usable)),
         rank=first(*(step.name for step in steps if isinstance(step, Rank))),
-        private=_private(recipe, names),
+        private=private,
+        fleets=tuple(name for name in fleets if name not in private),
     )
+
+
+def _has_few_levels(sets: pd.DataFrame, column: str) -> bool:
+    """A vessel's length is no class. A fleet's name may have many values."""
+    values = sets.iloc[:, Table(sets).names.index(column)]
+    return not pd.api.types.is_numeric_dtype(values) or values.nunique() <= _MOST_CLASSES
 
 
 def _reporters(recipe: Recipe) -> list[str]:

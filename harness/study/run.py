@@ -90,6 +90,7 @@ def run_recipe(
         _recipe=recipe,
         _sets=sets,
         _roles=roles,
+        _losses=prepared.losses,
     )
 
 

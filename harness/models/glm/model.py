@@ -35,6 +35,7 @@ from harness.models.response import check_start, observations
 
 # With mu / theta below this, a negative binomial's variance is within 5% of the Poisson's.
 _POISSON_LIKE = 0.05
+_MOST_WARM_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +172,9 @@ class GlmModel(Solved, FittedModel):
     def warm_refitter(self) -> GlmRefitter:
         family = _final_family(self.estimate, self.theta)
         start = self.estimate.coefficients[self.estimate.solution.kept]
-        return replace(self.refitter(), family=family, estimates_theta=False, start=start)
+        control = replace(self.call.control, maxit=_MOST_WARM_STEPS)
+        cold = self.refitter()
+        return replace(cold, family=family, control=control, estimates_theta=False, start=start)
 
     @np.errstate(all="ignore")
     def likelihood(self) -> Likelihood:

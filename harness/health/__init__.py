@@ -1,0 +1,1 @@
+"""Checks of whether an index is fit to go into an assessment."""

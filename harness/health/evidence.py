@@ -1,0 +1,95 @@
+"""What the checks know of one series. Each thing is worked out once, when first asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harness.arrays import Floats, Integers, group_sums
+from harness.cpue.fitted_part import FittedPart, ModelFactor
+from harness.cpue.parts import COUNT
+from harness.cpue.series import Series
+from harness.errors import counted, listing
+from harness.health.remarks import largest, moves
+from harness.health.scores import Departures, Scores, departures
+from harness.recipe.loading import Recipe
+from harness.study.roles import Roles
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`reported_cv` is by year, as in the index's table. `may_refit` is false to save time."""
+
+    series: Series
+    recipe: Recipe
+    roles: Roles
+    reported_cv: Floats
+    is_bootstrap: bool
+    may_refit: bool
+
+    @property
+    def years(self) -> tuple[str, ...]:
+        return self.series.years.levels
+
+    @property
+    def year_codes(self) -> Integers:
+        return self.series.years.codes
+
+    @property
+    def parts(self) -> list[FittedPart]:
+        """Those that have a fit."""
+        return [part for part in self.series.parts if part.model]
+
+    @cached_property
+    def factors(self) -> list[tuple[FittedPart, ModelFactor]]:
+        year = self.series.columns.year
+        return [(part, factor) for part in self.parts for factor in part.factors(year)]
+
+    @cached_property
+    def inflation(self) -> float:
+        """A count model's true variance over its stated one, in the median year.
+
+        It is the sandwich estimate for that year's effect (White 1982). One wild record, which
+        would rule Pearson's statistic, leaves it as it is.
+        """
+        if self.parts[0].part.name != COUNT:
+            return 1.0
+        scores = self._stated_scores[0]
+        years = scores.own(self.year_codes)
+        sets = np.bincount(years)
+        # Each year's own effect has used up one of its sets.
+        stated = group_sums(years, scores.variance) * (sets - 1) / np.maximum(sets, 1)
+        ratios = group_sums(years, scores.residual**2)[stated > 0] / stated[stated > 0]
+        return float(np.median(ratios)) if len(ratios) else 1.0
+
+    @cached_property
+    def _stated_scores(self) -> list[Scores]:
+        positive = self.series.positive.astype(float)
+        return [Scores.of(part, positive) for part in self.parts]
+
+    @cached_property
+    def scores(self) -> list[Scores]:
+        """Of each part, allowing for overdispersion, which has its own check."""
+        return [scores.inflated(max(self.inflation, 1)) for scores in self._stated_scores]
+
+    def departures(self, groups: Integers, n_groups: int) -> Departures:
+        return departures(self.scores, groups, n_groups)
+
+    @cached_property
+    def year_variances(self) -> Floats:
+        """Of each year's log index, from its own sets alone, with all other effects known."""
+        return self.departures(self.year_codes, len(self.years)).variance
+
+    def named(self, column: str, levels: Sequence[str]) -> str:
+        """Vessels and people are counted, and never named."""
+        if column in self.roles.private:
+            return f"{counted(len(levels), 'level')} of {column}"
+        return f"{column} = {listing(levels)}"
+
+    def effect(self, changes: Floats) -> str:
+        """The largest of the years' changes, as the end of a sentence."""
+        k = largest(changes)
+        if not abs(changes[k]) >= 0.005:
+            return "no year's index moves by 1% against the others"
+        return f"the index of {self.years[k]} {moves(changes[k])} against the other years"
