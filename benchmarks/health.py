@@ -1,5 +1,6 @@
 """How many planted troubles do the health checks flag, and how many sound logbooks do they pass?"""
 
+import contextlib
 import sys
 import tempfile
 import warnings
@@ -46,18 +47,20 @@ def main(first_seed: int = 0) -> int:
         n_passed += set(result.health["level"]) == {"ok"}
         alarms.update(flags(result))
     print(f"Sound simulated logbooks with every check ok: {n_passed} of {SOUND}. {dict(alarms)}")
-    print(f"{'Trouble':<22}{'planted':>8}{'flagged':>8}{'moved':>8}{'flagged':>8}  mostly by")
+    print(f"{'Trouble':<22}{'fitted':>8}{'flagged':>8}{'moved':>8}{'flagged':>8}  mostly by")
     n_moved = n_caught = 0
     for trouble in TROUBLES:
         found = []
         for seed, twin in enumerate(twins[:PLANTED], start=first_seed):
-            result = run(trouble(sound(seed), np.random.default_rng([seed, 1])))
-            found.append((moves_a_year(result.index, twin), flags(result)))
+            # A model that cannot be fitted gives no index, and so misleads no one.
+            with contextlib.suppress(harness.FitError):
+                result = run(trouble(sound(seed), np.random.default_rng([seed, 1])))
+                found.append((moves_a_year(result.index, twin), flags(result)))
         moved = [checks for has_moved, checks in found if has_moved]
         flagged = sum(bool(checks) for _, checks in found)
         caught = sum(map(bool, moved))
         usual = Counter(check for _, checks in found for check in checks).most_common(2)
-        counts = f"{PLANTED:>8}{flagged:>8}{len(moved):>8}{caught:>8}"
+        counts = f"{len(found):>8}{flagged:>8}{len(moved):>8}{caught:>8}"
         print(f"{trouble.__name__:<22}{counts}  {dict(usual)}", flush=True)
         n_moved += len(moved)
         n_caught += caught

@@ -58,7 +58,7 @@ class Logbook:
 
 
 def sound(seed: int, n_sets: int | None = None) -> Logbook:
-    """8 to 20 years of 100 to 500 sets. The fleets and areas shift, so the nominal rate misleads."""
+    """8 to 20 years of 100 to 500 sets. Fleets and areas shift, so the nominal rate misleads."""
     rng = np.random.default_rng(seed)
     n_years = rng.integers(8, 21)
     n = n_sets or n_years * rng.integers(100, 501)

@@ -14,7 +14,10 @@ from harness.formula.factors import as_factor
 
 def levels_of(table: Table, column: str, collation: str = "en") -> Factor:
     """A column as a factor with only the levels that occur."""
-    return as_factor(table.column(column), collation=collation).without_unused()
+    return table.remembered(
+        (column, collation),
+        lambda: as_factor(table.column(column), collation=collation).without_unused(),
+    )
 
 
 def grouped(table: Table, columns: Sequence[str]) -> tuple[Integers, Integers]:

@@ -2,10 +2,11 @@
 
 import re
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ SOURCE = "source"
 
 
 _shared: ContextVar[dict[int, dict[str, Value]] | None] = ContextVar("shared", default=None)
+_remembered: ContextVar["WeakKeyDictionary[Table, dict[Hashable, Factor]] | None"] = ContextVar(
+    "remembered", default=None
+)
 
 
 @contextmanager
@@ -30,9 +34,11 @@ def sharing_columns() -> Iterator[None]:
     """Inside this, all tables of one DataFrame convert each column once. None may be changed."""
     shared: dict[int, dict[str, Value]] = {}
     token = _shared.set(shared)
+    other_token = _remembered.set(WeakKeyDictionary())
     try:
         yield
     finally:
+        _remembered.reset(other_token)
         _shared.reset(token)
         shared.clear()
 
@@ -79,6 +85,14 @@ class Table:
         if name not in self._converted:
             self._converted[name] = self._convert(name)
         return self._converted[name]
+
+    def remembered(self, key: Hashable, make: Callable[[], Factor]) -> Factor:
+        """Inside `sharing_columns`, a factor of this table is made only once."""
+        tables = _remembered.get()
+        factors = {} if tables is None else tables.setdefault(self, {})
+        if key not in factors:
+            factors[key] = make()
+        return factors[key]
 
     def cell(self, name: str, row: int) -> str:
         """One value as a message shows it."""

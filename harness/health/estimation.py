@@ -39,7 +39,7 @@ def estimability(evidence: Evidence) -> Iterator[Remark]:
     if not missing.any():
         yield Remark(OK, "Every year with sets has an index.")
         return
-    aliased = {}
+    aliased: dict[str, None] = {}
     for predictor in (p for part in evidence.parts for p in part.linear_predictors):
         numbers = np.unique(np.delete(predictor.design.assign, predictor.kept))
         aliased |= dict.fromkeys(predictor.frame.terms.terms[k - 1].label for k in numbers if k)

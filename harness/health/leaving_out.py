@@ -9,7 +9,6 @@ import pandas as pd
 
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.groups import levels_of
-from harness.cpue.refits import SeriesRefitter
 from harness.diagnostics.classes import FEWEST
 from harness.errors import HarnessError
 from harness.health.evidence import Evidence
@@ -24,7 +23,7 @@ from harness.health.remarks import (
     largest,
     trend_changes,
 )
-from harness.health.subsets import Subset, refit_without
+from harness.health.subsets import Subset, Subsets
 from harness.study.roles import vessel_codes
 
 _MOST_FLEETS = 12
@@ -45,23 +44,20 @@ class LeftOut:
     indices: pd.DataFrame | None = None
 
 
-def without_each_fleet(evidence: Evidence, refitter: SeriesRefitter | None) -> LeftOut:
+def without_each_fleet(evidence: Evidence, refitter: Subsets | None) -> LeftOut:
     if refitter is None:
         return LeftOut([SWITCHED_OFF])
     groups = dict([*_fleets(evidence), *_vessel_classes(evidence)])
     if not groups:
         message = "No column holds several fleets or vessels. If one does, name it under [data]."
         return LeftOut([Remark(OK, message)])
-    subsets, remarks = _refits(evidence, refitter, groups)
+    subsets, remarks = _refits(refitter, groups)
     changes = {name: _changes(subset) for name, subset in subsets.items()}
     flagged = []
     for name, subset in subsets.items():
-        # Of the difference between an estimate and a better one that holds it (Hausman 1978).
-        groups_left = np.where(subset.kept, evidence.year_codes, len(evidence.years))
-        left = evidence.departures(groups_left, len(evidence.years) + 1).variance[:-1]
-        variances = np.maximum(left - evidence.year_variances, 0)
-        chance = np.sqrt(variances + variances.mean() / len(variances))
-        is_off = np.abs(changes[name]) > np.maximum(NOTICEABLE, BEYOND_CHANCE * chance)
+        is_off = np.abs(changes[name]) > NOTICEABLE
+        if is_off.any():
+            is_off &= np.abs(changes[name]) > BEYOND_CHANCE * _chance(evidence, subset)
         if is_off.any():
             flagged.append(
                 Remark(
@@ -76,7 +72,20 @@ def without_each_fleet(evidence: Evidence, refitter: SeriesRefitter | None) -> L
     return LeftOut([*flagged, *remarks], _on_index_scale(evidence, changes))
 
 
-def retrospective(evidence: Evidence, refitter: SeriesRefitter | None) -> LeftOut:
+def _chance(evidence: Evidence, subset: Subset) -> Floats:
+    """The standard error of each year's change, if the model holds.
+
+    The whole fit is the more efficient, so its variance is subtracted (Hausman 1978).
+    """
+    n_years = len(evidence.years)
+    groups = np.where(subset.kept, evidence.year_codes, n_years)
+    variances = evidence.departures(groups, n_years + 1).variance[:-1] - evidence.year_variances
+    variances = np.maximum(variances, 0)
+    # Each change is taken against the median year's, which varies too.
+    return np.sqrt(variances + np.pi / 2 * variances.mean() / n_years)
+
+
+def retrospective(evidence: Evidence, refitter: Subsets | None) -> LeftOut:
     if refitter is None:
         return LeftOut([SWITCHED_OFF])
     shown = np.flatnonzero(evidence.series.index > 0)
@@ -84,7 +93,7 @@ def retrospective(evidence: Evidence, refitter: SeriesRefitter | None) -> LeftOu
     if not len(ends):
         return LeftOut([Remark(OK, "The series is too short to lose a year.")])
     groups = {f"the years after {evidence.years[k]}": evidence.year_codes > k for k in ends}
-    subsets, remarks = _refits(evidence, refitter, groups)
+    subsets, remarks = _refits(refitter, groups)
     changes = {name: _changes(subset) for name, subset in subsets.items()}
     last = [changes[name][k] for name, k in zip(groups, ends, strict=True) if name in changes]
     if known := [change for change in last if math.isfinite(change)]:
@@ -105,13 +114,13 @@ def retrospective(evidence: Evidence, refitter: SeriesRefitter | None) -> LeftOu
 
 
 def _refits(
-    evidence: Evidence, refitter: SeriesRefitter, groups: Mapping[str, Flags]
+    refitter: Subsets, groups: Mapping[str, Flags]
 ) -> tuple[dict[str, Subset], list[Remark]]:
     subsets = {}
     failures = []
     for name, dropped in groups.items():
         try:
-            subsets[name] = refit_without(evidence, refitter, dropped)
+            subsets[name] = refitter.without(dropped)
         except HarnessError as error:
             failures.append(Remark(NOT_RUN, f"Without {name}, {error}."))
     return subsets, failures
@@ -152,4 +161,7 @@ def _vessel_classes(evidence: Evidence) -> Iterator[tuple[str, Flags]]:
     skill = group_sums(vessels, catch) / group_sums(vessels, effort * rates[evidence.year_codes])
     ranked = present[np.argsort(skill[present], kind="stable")]
     for name, own in zip(_VESSEL_CLASSES, np.array_split(ranked, 3), strict=True):
-        yield f"the {name} third of vessels by catch rate", np.isin(vessels, own)
+        yield (
+            f"the {name} third of vessels by catch rate",
+            np.isin(np.arange(len(skill)), own)[vessels],
+        )

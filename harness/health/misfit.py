@@ -43,7 +43,8 @@ class FittedCatch:
         if last.part.name == COUNT:
             zeros = model.zero_probabilities()
             chance = np.zeros(len(mean))
-            chance[last.rows] = np.nan if zeros is None else 1 - zeros
+            assert zeros is not None
+            chance[last.rows] = 1 - zeros
             mean[last.rows] = model.fitted_means
             variance[last.rows] = model.fitted_variances * max(evidence.inflation, 1)
             return cls(mean, variance, chance)
@@ -67,8 +68,7 @@ def _fifths(values: Floats) -> Integers:
     """Of those above 0. The rest fall in the lowest."""
     sample = values[values > 0]
     sample = sample[:: len(sample) // _SAMPLE + 1]
-    breaks = np.quantile(sample, np.arange(1, len(_SIZES)) / len(_SIZES)) if len(sample) else []
-    return np.searchsorted(breaks, values)
+    return np.searchsorted(np.quantile(sample, np.arange(1, len(_SIZES)) / len(_SIZES)), values)
 
 
 def _groupings(evidence: Evidence, sizes: Floats) -> Iterator[tuple[Integers, list[str], bool]]:
@@ -107,7 +107,9 @@ def zeros(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
     scores = Scores(np.arange(len(chance)), positive - chance, chance, chance * (1 - chance))
     remarks = []
     for groups, names, by_year in _groupings(evidence, chance):
-        sets = np.maximum(group_sums(groups, evidence.series.is_modelled * 1.0, len(names)), 1)
+        sets = np.maximum(
+            group_sums(groups, evidence.series.is_modelled.astype(float), len(names)), 1
+        )
         excess = -group_sums(groups, scores.residual, len(names))
         is_off = np.abs(excess) > np.maximum(_ZERO_GAP * sets, _FEWEST_ZEROS)
         is_off &= np.abs(scores.by_group(groups, len(names)).z) > BEYOND_CHANCE

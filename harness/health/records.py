@@ -7,7 +7,6 @@ import numpy as np
 
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.groups import levels_of
-from harness.cpue.refits import SeriesRefitter
 from harness.errors import HarnessError, counted, listing
 from harness.health.evidence import Evidence
 from harness.health.remarks import (
@@ -21,7 +20,7 @@ from harness.health.remarks import (
     Remark,
     moves,
 )
-from harness.health.subsets import refit_without
+from harness.health.subsets import Subsets
 from harness.study.roles import vessel_codes
 
 # The records in question are the most influential: this share of a year's, or this many.
@@ -107,7 +106,7 @@ def _refitted(
     dropped: Flags = np.zeros(len(evidence.year_codes), dtype=bool)
     dropped[rows] = True
     try:
-        subset = refit_without(evidence, SeriesRefitter.of(evidence.series), dropped)
+        subset = Subsets(evidence, is_warm=False).without(dropped)
     except HarnessError as error:
         yield Remark(NOT_RUN, f"Without the extremes of {year}, {error}.", year)
         return

@@ -12,15 +12,17 @@ from harness.arrays import Floats
 from harness.cpue.groups import levels_of
 from harness.data.values import Factor
 from harness.health.evidence import Evidence
-from harness.health.remarks import BEYOND_CHANCE, CAUTION, OK, Remark, centred, moves
+from harness.health.remarks import CAUTION, OK, Remark, centred, moves
 from harness.health.scores import Departures
 
 _MOST_LEVELS = 30
 # On the log scale: a drift over all of a level's years, and a jump in one of them.
 _DRIFT = math.log(1.4)
 _JUMP = math.log(1.6)
-# A jump is sought in hundreds of cells, and matters only in a level with this share of its year.
-_JUMP_BEYOND_CHANCE = 4.5
+# In standard errors. A drift is sought in a dozen levels, and a jump in hundreds of cells.
+_DRIFT_BEYOND_CHANCE = 3.5
+_JUMP_BEYOND_CHANCE = 4.2
+# A jump matters only in a level with this share of its year's information.
 _SHARE = 0.1
 
 
@@ -30,7 +32,7 @@ def residual_trends(evidence: Evidence) -> Iterator[Remark]:
     modelled = [factor.column for _, factor in evidence.factors]
     named = dict.fromkeys(filter(None, [roles.area, *roles.fleets, *modelled]))
     looked_at = []
-    remarks = []
+    remarks: list[Remark] = []
     for column in named.keys() - roles.private - {series.columns.year}:
         levels = levels_of(series.table, column, series.columns.collation)
         if 1 < len(levels.levels) <= _MOST_LEVELS:
@@ -59,7 +61,7 @@ def _in_column(evidence: Evidence, column: str, levels: Factor) -> Iterator[Rema
     jumps = np.where(is_large & (np.abs(gaps) > _JUMP), np.abs(jumps), 0)
     drift_z = np.where(np.abs(drifts.log_ratio) > _DRIFT, np.abs(drifts.z), 0)
     year = None
-    if drift_z.max() > BEYOND_CHANCE:
+    if drift_z.max() > _DRIFT_BEYOND_CHANCE:
         k = int(drift_z.argmax())
         fished = np.flatnonzero(weights[:, k])
         span = f"from {evidence.years[fished[0]]} to {evidence.years[fished[-1]]}"

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.cpue.refits import SeriesRefitter
 from harness.data.table import sharing_columns
 from harness.errors import HarnessError
 from harness.health import estimation, misfit, records, sparsity, totals
@@ -17,6 +16,7 @@ from harness.health.leaving_out import retrospective, without_each_fleet
 from harness.health.remarks import CAUTION, NOT_RUN, OK, STOP, Remark
 from harness.health.residual_trends import residual_trends
 from harness.health.separation import separation
+from harness.health.subsets import Subsets
 from harness.study.analysis import FittedAnalysis
 from harness.study.fitted_study import FittedStudy
 
@@ -73,7 +73,7 @@ def check_health(study: FittedStudy, name: str, may_refit: bool = True) -> Healt
         for check, remarks in _checks(evidence):
             rows += _rows(check, group, remarks)
         if evidence.parts:
-            refitter = SeriesRefitter.of(evidence.series, is_warm=True) if may_refit else None
+            refitter = Subsets(evidence, is_warm=True) if may_refit else None
             for check, function in _LEAVING_OUT.items():
                 found = function(evidence, refitter)
                 rows += _rows(check, group, found.remarks)

@@ -1,18 +1,19 @@
 """The index fitted again without some sets, beside the whole fit read in the same way."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from harness.arrays import Flags, Floats
-from harness.cpue.fitted_part import ModelFactor
+from harness.arrays import Flags, Floats, Integers
+from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL
-from harness.cpue.rates import Years
 from harness.cpue.refits import SeriesRefitter
 from harness.errors import FitError
 from harness.health.evidence import Evidence
 from harness.health.levels import without_levels
 from harness.health.remarks import trend_changes
+from harness.models.contract import LinearPredictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,45 +30,105 @@ class Subset:
         return trend_changes(self.whole, self.index)
 
 
-def refit_without(evidence: Evidence, refitter: SeriesRefitter, dropped: Flags) -> Subset:
-    """The terms stay as chosen. A level that the rest cannot estimate has no weight."""
-    series = evidence.series
-    kept = series.is_modelled & ~dropped
-    while True:
-        lost, sets = _lost_levels(evidence, kept)
-        if not (kept & sets).any():
-            break
-        kept = kept & ~sets
-    if not kept.any():
-        raise FitError("no set with a catch would be left")
-    reading = without_levels(series, lost) if lost else series
-    refits = refitter.to(kept[None].astype(float))
-    if refits.failed[0]:
-        raise FitError("the fit did not converge")
-    index = reading.estimator.rates(refits.fits, refits.tally)[0, : len(evidence.years)]
-    if not (index > 0).any():
-        raise FitError("no year would have an index")
-    return Subset(reading.index, index, kept, refits.tally.positive[0])
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """A part's sets by cell of one linear predictor, within which every factor has one level.
+
+    `outcomes` numbers each set's cell and whether it has a catch. `firsts` is a set of each cell.
+    """
+
+    part: FittedPart
+    factors: list[ModelFactor]
+    outcomes: Integers
+    firsts: Integers
+
+    @classmethod
+    def of(cls, evidence: Evidence, part: FittedPart, predictor: LinearPredictor) -> "_Cells":
+        cells = predictor.design.cells
+        firsts = predictor.design.first_rows
+        if part.pools is not None:
+            cells = cells[part.pools]
+            firsts = np.unique(cells, return_index=True)[1]
+        factors = [factor for _, factor in evidence.factors if factor.predictor is predictor]
+        return cls(part, factors, 2 * cells + evidence.series.positive[part.rows], firsts)
+
+    @cached_property
+    def totals(self) -> Integers:
+        """The empty and the positive sets of each cell."""
+        return self._count(self.outcomes)
+
+    def without(self, dropped: Flags) -> Integers:
+        rows = self.part.rows
+        own = dropped if len(rows) == len(dropped) else dropped[rows]
+        return self.totals - self._count(self.outcomes[own])
+
+    def _count(self, outcomes: Integers) -> Integers:
+        return np.bincount(outcomes, minlength=2 * len(self.firsts)).reshape(-1, 2)
 
 
-def _lost_levels(evidence: Evidence, kept: Flags) -> tuple[list[tuple[ModelFactor, Flags]], Flags]:
-    """The levels that no longer catch or, in a binomial part, no longer miss; and their sets."""
-    series = evidence.series
-    lost = []
-    sets = np.zeros(len(kept), dtype=bool)
-    for part, factor in evidence.factors:
-        own = kept[part.rows]
-        outcomes = 2 * factor.sets.codes + series.positive[part.rows]
-        size = 2 * len(factor.sets.levels)
-        if part.part.name == BINOMIAL:
-            tally = Years.count(evidence.year_codes, series.positive, kept.astype(float))
-            own = own & tally.informative(BINOMIAL)[evidence.year_codes[part.rows]]
-        had = np.bincount(outcomes, minlength=size).reshape(-1, 2) > 0
-        has = np.bincount(outcomes[own], minlength=size).reshape(-1, 2) > 0
-        gone = (had & ~has)[:, 1] | ~has.any(axis=1)
-        if part.part.name == BINOMIAL and factor.column not in series.convention.response_scale:
-            gone |= (had & ~has)[:, 0]
-        if gone.any():
-            lost.append((factor, gone))
-            sets[part.rows[gone[factor.sets.codes] & own]] = True
-    return lost, sets
+class Subsets:
+    """Refits of one series. The terms stay as they were chosen.
+
+    A warm one holds theta and the dispersion at the whole fit's, which is quicker.
+    """
+
+    def __init__(self, evidence: Evidence, is_warm: bool) -> None:
+        self._evidence = evidence
+        self._refitter = SeriesRefitter.of(evidence.series, is_warm)
+        self._cells = [
+            _Cells.of(evidence, part, predictor)
+            for part in evidence.parts
+            for predictor in part.linear_predictors
+        ]
+
+    def without(self, dropped: Flags) -> Subset:
+        """A level that the other sets cannot estimate loses its sets, and its weight."""
+        series = self._evidence.series
+        while True:
+            lost, stranded = self._lost_levels(dropped)
+            if not stranded:
+                break
+            dropped = dropped.copy()
+            dropped[np.concatenate(stranded)] = True
+        reading = without_levels(series, lost) if lost else series
+        kept = ~dropped
+        refits = self._refitter.to(kept[None].astype(float))
+        if refits.failed[0]:
+            raise FitError("the fit did not converge")
+        index = reading.estimator.rates(refits.fits, refits.tally)[0, : len(series.index)]
+        if not (index > 0).any():
+            raise FitError("no year would have an index")
+        return Subset(reading.index, index, kept, refits.tally.positive[0])
+
+    def _lost_levels(
+        self, dropped: Flags
+    ) -> tuple[list[tuple[ModelFactor, Flags]], list[Integers]]:
+        """Those that no longer catch or, in a binomial part, no longer miss; and their sets."""
+        series = self._evidence.series
+        lost = []
+        stranded = []
+        for cells in self._cells:
+            part = cells.part
+            left = cells.without(dropped)
+            years = series.years.codes[part.rows[cells.firsts]]
+            is_binomial = part.part.name == BINOMIAL
+            is_informative = np.ones(len(left), dtype=bool)
+            if is_binomial:
+                is_informative = _has_each(years, left)[years].min(axis=1)
+            for factor in cells.factors:
+                levels = factor.sets.codes[cells.firsts]
+                has = _has_each(levels, left * is_informative[:, None])
+                no_longer = _has_each(levels, cells.totals) & ~has
+                gone = no_longer[:, 1] | ~has.any(axis=1)
+                if is_binomial and factor.column not in series.convention.response_scale:
+                    gone |= no_longer[:, 0]
+                if gone.any():
+                    lost.append((factor, gone))
+                if (remaining := gone[levels] & is_informative & left.any(axis=1)).any():
+                    stranded.append(part.rows[remaining[cells.outcomes // 2]])
+        return lost, stranded
+
+
+def _has_each(groups: Integers, counts: Integers) -> Flags:
+    """Whether each group of cells has an empty set, and whether it has a positive one."""
+    return np.column_stack([np.bincount(groups, own) > 0 for own in counts.T])

@@ -187,7 +187,7 @@ class FittedModel(ABC):
     def refitter(self) -> Refitter: ...
 
     def warm_refitter(self) -> Refitter:
-        """For most of the same rows. It may start from the estimates, and hold theta at its own."""
+        """For most of the same rows. It may start from the estimates, and hold the spread."""
         return self.refitter()
 
     @abstractmethod

@@ -110,6 +110,7 @@ def _combinations(
 ) -> tuple[dict[int, Integers], Floats]:
     """The combinations of levels to average over, and weights that sum to 1."""
     observed = {i: factor for i, factor in factors.items() if i not in margins.weights}
+    n_observed = n_observed if observed else 1
     groups, firsts = group_rows(observed.values(), n_observed)
     levels = {i: factor.codes[firsts] for i, factor in observed.items()}
     weights = np.bincount(groups) / n_observed

@@ -28,6 +28,7 @@ from harness.models.glm.call import GlmCall
 from harness.models.glm.refit import GlmRefitter, glm_parameters
 from harness.models.glm.residuals import case_influence
 from harness.models.glm.theta import Theta, alternate, theta_warnings
+from harness.models.glm.warm_refit import WarmRefitter
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
 from harness.models.iterates import Sets
 from harness.models.observations import Observations
@@ -169,12 +170,16 @@ class GlmModel(Solved, FittedModel):
         matrix = self.linear_predictors[0].matrix
         return GlmRefitter(matrix, sets, call.family, call.control, call.estimates_theta)
 
-    def warm_refitter(self) -> GlmRefitter:
+    def warm_refitter(self) -> WarmRefitter:
         family = _final_family(self.estimate, self.theta)
-        start = self.estimate.coefficients[self.estimate.solution.kept]
         control = replace(self.call.control, maxit=_MOST_WARM_STEPS)
-        cold = self.refitter()
-        return replace(cold, family=family, control=control, estimates_theta=False, start=start)
+        cold = replace(self.refitter(), family=family, control=control, estimates_theta=False)
+        coefficients = self.estimate.coefficients[self.estimate.solution.kept]
+        weights, score_factors = self.estimate.iterate.working_weights()
+        scores = score_factors * (self.problem.data.y - self.estimate.mu)
+        # A refit counts each row's trials itself.
+        prior = np.where(self.problem.data.weights > 0, self.problem.data.weights, 1)
+        return WarmRefitter(cold, coefficients, weights / prior, scores / prior, self.dispersion)
 
     @np.errstate(all="ignore")
     def likelihood(self) -> Likelihood:

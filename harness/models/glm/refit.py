@@ -43,21 +43,20 @@ def glm_parameters(
 
 @dataclass(frozen=True, eq=False)
 class GlmRefitter:
-    """`matrix` has no aliased column. With a `start`, a fit takes a shorter path than R's."""
+    """`matrix` has no aliased column."""
 
     matrix: sparse.csr_array
     sets: Sets
     family: Family
     control: Control
     estimates_theta: bool
-    start: Floats | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """What is worked out from the design is larger than it, and is not sent to a worker."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def _solver(self) -> LeastSquares:
+    def solver(self) -> LeastSquares:
         return LeastSquares(self.matrix)
 
     @cached_property
@@ -70,33 +69,39 @@ class GlmRefitter:
         if len(counts) > 1 and sizes.all() and self._stack:
             stacked = self._stack.fit(resampled(self.sets, counts), self.family, self.control)
         return [
-            self._parameters(*stacked[k], size) if k in stacked else self._alone(counts[k], size)
+            self.parameters(*stacked[k], size) if k in stacked else self.alone(counts[k], size)
             for k, size in enumerate(sizes)
         ]
 
-    def _alone(self, counts: Floats, size: float) -> Parameters | FitError | None:
+    def alone(
+        self, counts: Floats, size: float, start: Floats | None = None
+    ) -> Parameters | FitError | None:
+        """One resample. From a `start`, the fit takes a shorter path than R's."""
         if size == 0:
             return None
-        problem = Problem(self._solver.fresh(), resampled(self.sets, counts[None]), self.control)
+        problem = Problem(self.solver.fresh(), resampled(self.sets, counts[None]), self.control)
         try:
             if self.estimates_theta:
                 estimate, _ = alternate(problem, self.family.link, None, None)
             else:
-                estimate = irls(problem, self.family, self.start)
+                estimate = irls(problem, self.family, start)
         except FitError as error:
             return error.with_traceback(None)
         if not estimate.converged:
             return FitError("The replicate did not converge.")
-        row_space = None
+        weights = None
         if estimate.rank < self.matrix.shape[1]:
             weights = problem.sets.cell_sums(problem.data.weights)
-            row_space = RowSpace(self.matrix, weights, estimate.rank)
         solution = replace(estimate.solution, coefficients=estimate.coefficients)
-        return self._parameters(solution, estimate.deviance, size, row_space)
+        return self.parameters(solution, estimate.deviance, size, weights)
 
-    def _parameters(
-        self, solution: Solution, deviance: float, size: float, row_space: RowSpace | None = None
+    def parameters(
+        self, solution: Solution, deviance: float, size: float, weights: Floats | None = None
     ) -> Parameters:
+        """The cells' `weights` are needed if the resample has lost a column."""
+        row_space = None
+        if weights is not None and len(solution.kept) < self.matrix.shape[1]:
+            row_space = RowSpace(self.matrix, weights, len(solution.kept))
         df = size - len(solution.kept)
         # A normal model's deviance is its residual sum of squares. No other's dispersion is needed.
         is_normal = self.family.r_name == "gaussian"
