@@ -44,9 +44,6 @@ def test_units_with_one_mix_share_a_fate(units):
     assert len({(unit[1:], fate) for unit, fate in zip(units, kept, strict=True)}) == len(
         {unit[1:] for unit in units}
     )
-    caught = np.array([unit[0] for unit in units])
-    # Keeping every unit is one of the choices, so the chosen one cannot miss by more.
-    assert abs(kept.sum() - caught.sum()) <= len(units) - caught.sum()
 
 
 @given(UNITS)

@@ -8,6 +8,7 @@ import pytest
 
 import harness
 from harness.errors import InputError
+from harness.study.result_tables import result_tables
 from tests.recipe.study import assert_close, covers, table
 
 STAGE = "prepare/1 stephens_maccall"
@@ -95,9 +96,9 @@ def test_what_is_left_out_or_has_no_finite_coefficient_is_told(study):
     assert_close(estimates, [math.log(1 / 3), math.log(9), np.nan, np.nan])
 
 
-def test_the_saved_result_holds_the_regression_and_the_threshold(study, tmp_path):
-    study.run(SETS, prepare=[step()]).save(tmp_path / "out", figures=False)
-    (subset,) = pd.read_csv(tmp_path / "out" / "species_mix.csv").to_dict("records")
+def test_the_results_tables_hold_the_regression_and_the_threshold(study):
+    tables = result_tables(study.run(SETS, prepare=[step()]))
+    (subset,) = tables["species_mix.csv"].to_dict("records")
     assert subset == {
         "step": "1 stephens_maccall",
         "threshold": pytest.approx(0.75),
@@ -107,7 +108,7 @@ def test_the_saved_result_holds_the_regression_and_the_threshold(study, tmp_path
         "kept": 4,
         "kept_with_the_target": 3,
     }
-    species = pd.read_csv(tmp_path / "out" / "species_coefficients.csv")
+    species = tables["species_coefficients.csv"]
     counts = species[["species", "n", "n_with_target"]].to_numpy().tolist()
     assert counts == [["(Intercept)", 10, 4], ["cod", 4, 3]]
 
