@@ -82,9 +82,11 @@ def _kept(column: Column, *, is_workbook: bool, is_named: bool, is_careful: bool
     present = _present(column)
     if matches(present, "T|F").all():
         return _as_codes(column) if is_careful else column
+    if _merging_pair(column):
+        return _as_codes(column)
     if not matches(present, NUMBER_PATTERN).all():
         return column
-    if matches(present, _NO_NUMBER).any() or _merging_pair(column):
+    if matches(present, _NO_NUMBER).any():
         return _as_codes(column)
     is_measured = len(present) > _FEW_VALUES and matches(present, r".*\..*").any()
     is_meant = is_careful and not column.has_number_cells and not is_measured
@@ -120,9 +122,9 @@ def _names_a_quantity(header: str) -> bool:
 def _merging_pair(column: Column) -> tuple[str, str] | None:
     """Two codes that are one number, as 7.1 and 7.10 are. Among measures that is no loss."""
     is_coded = _names_codes(column.header)
-    if _names_a_quantity(column.header) or (len(column.words) > _FEW_VALUES and not is_coded):
+    if len(column.words) > _FEW_VALUES and not is_coded:
         return None
-    present = _present(column)
+    present = compute.replace_substring(_present(column), ",", ".")
     if not matches(present, NUMBER_PATTERN).all():
         return None
     spellings: dict[float, str] = {}
@@ -130,7 +132,7 @@ def _merging_pair(column: Column) -> tuple[str, str] | None:
         # 3 and 3.0 differ only under a header that speaks of codes.
         spelling = word.strip() if is_coded else re.sub(r"\.0*$", "", word.strip())
         if (first := spellings.setdefault(float(word), spelling)) != spelling:
-            return first, spelling
+            return None if _names_a_quantity(column.header) else (first, spelling)
     return None
 
 

@@ -22,7 +22,9 @@ _QUOTED = re.compile(r'(?<![^ \t\n])"(?:\\"|""|[^"\n])*?"(?![^ \t\n])')
 # Stand-ins for the spaces and tabs within quotes, while lines are split.
 _HIDDEN = {" ": "\x01", "\t": "\x02"}
 _RULE = re.compile(r"[ \t]*[-=_]{2,}[-=_+ \t]*")
-_DATE_AND_TIME = re.compile(r"\d[-/.]\d+ \d+:\d\d")
+_DATE_AND_TIME = re.compile(r"(\d[-/.]\d+) (\d+:\d\d)")
+# How R prints missing text.
+_PRINTED_NA = "<NA>"
 _NUMERAL = "[-+.,0-9]+"
 _MOST_ALIGNED_WIDTH = 2_000
 
@@ -60,7 +62,9 @@ def _header_line(rows: dict[int, list[str]], records: Sequence[int], width: int)
     usual = statistics.median_low(map(figures, records))
     is_usual = (k for k in records if len(rows[k]) == width and figures(k) >= usual)
     start = next(is_usual, records[0])
-    above = [k for k in rows if k < start and len(rows[k]) >= max(2, width - 1)]
+    several = [k for k in rows if k < start and len(rows[k]) > 1]
+    # Values that hold spaces can make the rows longer than any line above them.
+    above = [k for k in several if len(rows[k]) >= width - 1] or several
     names = [k for k in above if not _is_units(rows[k]) and not figures(k)]
     # Columns may be named by numbers, such as years or classes of length.
     names = names or [k for k in above if k == min(rows) and not _is_figure(rows[k][0])]
@@ -88,18 +92,26 @@ def read_spaced(path: Path, text: str, first_line: int, shape: Outline) -> Cells
     while len(places) > 1 and len(notes) < layout.MOST_NOTES and _is_note(lines[places[-1]], shape):
         notes.insert(0, _shown(lines[places.pop()]).strip())
     body = [lines[k] for k in places]
+    if not body:
+        raise InputError(f"{path} has a header but no rows. Check how it was exported.")
     layout.check_width(path, shape.width)
-    table = _split(heading, body) or _aligned(heading, body)
+    table = _with_times(heading, body) or _split(heading, body) or _aligned(heading, body)
     if table is None:
         raise _uneven(path, heading, {first_line + k: lines[k] for k in places})
-    columns = [Column.of(_shown(_unquoted(name)), values) for name, values in table]
-    columns = [_without_quotes(column) for column in columns]
+    columns = [_as_meant(Column.of(_shown(_unquoted(name)), values)) for name, values in table]
     cells = Cells(str(path), columns, np.arange(len(body)), SPACE)
     if asides:
         cells = cells.noting(f"skipped {layout.asides([_shown(lines[k]) for k in asides])}")
     if notes:
         cells = cells.noting(f"skipped {layout.below(notes)}")
     return layout.tidied(cells, titles)
+
+
+def _with_times(heading: str, body: Sequence[str]) -> list[tuple[str, pa.Array]] | None:
+    """write.table() quotes its header and its text, but not a date with its time."""
+    if not heading.lstrip().startswith('"') or not any(map(_DATE_AND_TIME.search, body)):
+        return None
+    return _split(heading, [_DATE_AND_TIME.sub(rf"\1{_HIDDEN[SPACE]}\2", line) for line in body])
 
 
 def _split(heading: str, body: Sequence[str]) -> list[tuple[str, pa.Array]] | None:
@@ -161,7 +173,9 @@ def _under_names(
 
     There are no spans if that could be the text on either side, or on neither.
     """
-    is_text = [not matches(_between(rows, *run), f"{_NUMERAL}|NA|").all() for run in runs]
+    is_text = [
+        not matches(_between(rows, *run), f"{_NUMERAL}|NA|{_PRINTED_NA}|").all() for run in runs
+    ]
     spans: list[tuple[int, int]] = []
     held: int | None = None
     for k, (left, right) in enumerate(runs):
@@ -212,7 +226,7 @@ def _is_aside(line: str) -> bool:
 def _is_note(line: str, shape: Outline) -> bool:
     """Words below the table, or a line of totals that has lost its empty cells."""
     row = _words(line)
-    is_words = not any(_is_figure(word) or word == "NA" for word in row)
+    is_words = not any(_is_figure(word) or word in ("NA", _PRINTED_NA, ".") for word in row)
     is_label = row[0].endswith(":") or (layout.is_total(row[0]) and len(row) < shape.width)
     return is_words or is_label
 
@@ -244,8 +258,12 @@ def _unquoted(word: str) -> str:
     return re.sub(r'[\\"]"', '"', word[1:-1]) if _QUOTED.fullmatch(word) else word
 
 
-def _without_quotes(column: Column) -> Column:
-    if not matches(column.words, '".*').any():
+def _as_meant(column: Column) -> Column:
+    """Without quotes and stand-ins, and with NA as it is in any other file."""
+    if not matches(column.words, f'".*|.*{_HIDDEN[SPACE]}.*|{_PRINTED_NA}').any():
         return column
-    words = [_shown(_unquoted(word)) for word in column.words.to_pylist()]
+    words = [
+        "NA" if word == _PRINTED_NA else _shown(_unquoted(word))
+        for word in column.words.to_pylist()
+    ]
     return Column.of(column.header, pa.array(words, pa.string()).take(column.codes))

@@ -197,5 +197,5 @@ def _with_labels(
         return series, None
     return series, (
         f"keeps its codes, since only some have labels: {listing(lost)}. "
-        "If one means missing, name it with --missing."
+        "Write factor() around it if it is one. If a code means missing, name it with --missing."
     )

@@ -81,6 +81,12 @@ def test_what_is_skipped_is_counted(tmp_path, content, note):
         pd.testing.assert_frame_equal(read(tmp_path, content), EXPECTED)
 
 
+def test_what_r_prints_for_row_names_and_missing_text(tmp_path):
+    content = "           port catch\nBlue Fin   Vigo     3\nStarfisher <NA>    12\n"
+    expected = pd.DataFrame({"port": ["Vigo", None], "catch": [3, 12]})
+    pd.testing.assert_frame_equal(read(tmp_path, content), expected)
+
+
 def test_skip_names_the_header(tmp_path):
     pd.testing.assert_frame_equal(read(tmp_path, "a b c d\n1 2 3 4\n" + QUOTED, skip=2), EXPECTED)
 
@@ -114,6 +120,7 @@ def test_spaces_within_other_files_part_nothing(tmp_path, content, headers):
 WRITE_IN_R = r"""
 d <- data.frame(year = 2001:2003, `home port` = c("Vigo, Spain", "the \"old\" quay", "#3 O'Neil"),
                 note = c("", NA, "a\tb"), sst = c(21.5, NA, 1e-5), check.names = FALSE)
+d$at <- as.POSIXct("2004-01-31 03:30", tz = "UTC") + c(0, NA, 60)
 write.csv(d, "sets.csv", row.names = FALSE)
 write.table(d, "default.txt")
 write.table(d, "unnamed.txt", row.names = FALSE)
