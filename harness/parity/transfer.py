@@ -1,7 +1,7 @@
 """Handing a user's table to R."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,12 @@ def for_r(data: Dataset, folder: Path, respell: bool, used: Iterable[str] = ()) 
     table = Table(data.frame)
     renamed = names_for(table, used, respell)
     if data.path is not None and data.for_r:
-        renamed = {**data.renamed, **renamed}
+        renamed = {**_unnamed(table.names, respell), **data.renamed, **renamed}
         return {
             data.for_r["format"]: str(data.path.resolve()),
             "object": data.for_r.get("object"),
             "respell": respell,
-            "renamed": [{"column": k + 1, "name": name} for k, name in renamed.items()],
+            "renamed": _for_renaming(renamed),
         }
     columns = []
     with tempfile.NamedTemporaryFile(dir=folder, suffix=".values", delete=False) as file:
@@ -34,6 +34,7 @@ def for_r(data: Dataset, folder: Path, respell: bool, used: Iterable[str] = ()) 
             columns.append(about)
             file.write(values)
     sent = [about["name"] for about in columns]
+    by_place = {sent.index(table.names[k]): name for k, name in renamed.items()}
     n_rows = len(data.frame)
     numbered = data.frame.index.equals(pd.RangeIndex(n_rows)) or not data.frame.index.is_unique
     return {
@@ -42,7 +43,14 @@ def for_r(data: Dataset, folder: Path, respell: bool, used: Iterable[str] = ()) 
         "n_rows": n_rows,
         "row_names": None if numbered else table.row_names(np.arange(n_rows)),
         "respell": respell,
-        "renamed": [
-            {"column": sent.index(table.names[k]) + 1, "name": name} for k, name in renamed.items()
-        ],
+        "renamed": _for_renaming(_unnamed(sent, respell) | by_place),
     }
+
+
+def _unnamed(names: Sequence[str], respell: bool) -> dict[int, str]:
+    """Names for the columns that have none, such as row names, which R could not look among."""
+    return {} if respell else {k: f"column {k + 1}" for k, name in enumerate(names) if not name}
+
+
+def _for_renaming(names: Mapping[int, str]) -> list[dict[str, object]]:
+    return [{"column": k + 1, "name": name} for k, name in names.items()]

@@ -1,8 +1,11 @@
 """The top level of a recipe, and `[data]`."""
 
+import csv
+
 import pandas as pd
 import pytest
 
+import harness
 from harness.errors import InputError
 from harness.report.page import study_page
 from tests.recipe.study import assert_close, covers, table
@@ -188,3 +191,10 @@ def test_a_side_table_keeps_the_same_columns_as_text(study):
         catch={"file": "effort.csv", "strata": "area", "by": "fleet", "rate": "nominal"},
     )
     assert_close(result.analyses["main"].catch["number"].iloc[0], 0.2 * 100 + 0.8 * 10)
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("separator", [",", " "])
+def test_r_verifies_a_file_with_row_names(study, separator):
+    SETS.to_csv(study.folder / "sets.txt", sep=separator, quoting=csv.QUOTE_NONNUMERIC)
+    assert harness.verify_recipe(study.recipe(data={"file": "sets.txt"})).passed
