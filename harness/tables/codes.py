@@ -28,7 +28,10 @@ _NO_NUMBER = r"\s*(?:0[0-9]+(?:\.[0-9]+)?|[0-9]+[eE][0-9]+|[0-9]{16,})\s*"
 _CODES = (
     vocabulary.VESSEL,
     vocabulary.GEAR,
-    Role(words=(r"\b(id|code|type|class|station|site|port|fleet|flag|rectangle|block|trip)$",)),
+    Role(
+        words=(r"\b(id|code|type|class|station|site|port|fleet|flag|rectangle|block|trip)$",),
+        unless=r"\b(per|by|catch|effort|hooks)\b",
+    ),
 )
 _QUANTITIES = (
     vocabulary.YEAR,

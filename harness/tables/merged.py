@@ -29,6 +29,8 @@ def merged_blocks(content: bytes, sheet: CalamineSheet) -> list[Block] | None:
             Block(range(top, bottom + 1), range(left, right + 1))
             for (top, left), (bottom, right) in ranges
         ]
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        return None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "content.xml" not in archive.namelist():
             return None
