@@ -119,7 +119,7 @@ def _names_codes(header: str) -> bool:
 def _names_a_quantity(header: str) -> bool:
     if any(role.find([header]) for role in _CODES):
         return False
-    return any(role.find([header]) for role in _QUANTITIES)
+    return any(role.is_in(header) for role in _QUANTITIES)
 
 
 def _merging_pair(column: Column) -> tuple[str, str] | None:
