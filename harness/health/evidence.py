@@ -8,13 +8,17 @@ import numpy as np
 
 from harness.arrays import Floats, Integers, group_sums
 from harness.cpue.fitted_part import FittedPart, ModelFactor
-from harness.cpue.parts import COUNT
+from harness.cpue.parts import BINOMIAL, COUNT
 from harness.cpue.series import Series
 from harness.errors import counted, listing
 from harness.health.remarks import largest, moves
 from harness.health.scores import Departures, Scores, departures
 from harness.recipe.loading import Recipe
 from harness.study.roles import Roles
+
+# A typical year has under this share of the stated variance, judged on so many sets a year.
+_MASKED = 0.8
+_ENOUGH_SETS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +50,26 @@ class Evidence:
         year = self.series.columns.year
         return [(part, factor) for part in self.parts for factor in part.factors(year)]
 
-    @cached_property
+    @property
     def inflation(self) -> float:
-        """A count model's true variance over its stated one, in the median year.
+        """A count model's true variance over its stated one."""
+        return self._variance_ratios[0] if self.parts[0].part.name == COUNT else 1.0
 
-        It is the sandwich estimate for that year's effect (White 1982). One wild record, which
-        would rule Pearson's statistic, leaves it as it is.
+    @cached_property
+    def _variance_ratios(self) -> list[float]:
+        """Each part's sandwich variance (White 1982) over its stated one, in the median year.
+
+        One wild record, which would rule Pearson's statistic, leaves that as it is.
         """
-        if self.parts[0].part.name != COUNT:
-            return 1.0
-        scores = self._stated_scores[0]
-        years = scores.own(self.year_codes)
-        sets = np.bincount(years)
-        # Each year's own effect has used up one of its sets.
-        stated = group_sums(years, scores.variance) * (sets - 1) / np.maximum(sets, 1)
-        ratios = group_sums(years, scores.residual**2)[stated > 0] / stated[stated > 0]
-        return float(np.median(ratios)) if len(ratios) else 1.0
+        found = []
+        for scores in self._stated_scores:
+            years = scores.own(self.year_codes)
+            sets = np.bincount(years)
+            # Each year's own effect has used up one of its sets.
+            stated = group_sums(years, scores.variance) * (sets - 1) / np.maximum(sets, 1)
+            ratios = group_sums(years, scores.residual**2)[stated > 0] / stated[stated > 0]
+            found.append(float(np.median(ratios)) if len(ratios) else 1.0)
+        return found
 
     @cached_property
     def _stated_scores(self) -> list[Scores]:
@@ -70,8 +78,19 @@ class Evidence:
 
     @cached_property
     def scores(self) -> list[Scores]:
-        """Of each part, allowing for overdispersion, which has its own check."""
-        return [scores.inflated(max(self.inflation, 1)) for scores in self._stated_scores]
+        """Of each part, with the variance of a typical year where that is not the stated one.
+
+        Overdispersion has its own check, and must not set off all the others. Nor may a wild
+        record hide behind the dispersion that it has raised itself.
+        """
+        found = []
+        each = zip(self.parts, self._stated_scores, self._variance_ratios, strict=True)
+        for part, scores, ratio in each:
+            is_inflated = part.part.name == COUNT and ratio > 1
+            is_masked = 0 < ratio < _MASKED and len(part.rows) > _ENOUGH_SETS * len(self.years)
+            is_scaled = part.part.name != BINOMIAL and (is_inflated or is_masked)
+            found.append(scores.scaled(ratio) if is_scaled else scores)
+        return found
 
     def departures(self, groups: Integers, n_groups: int) -> Departures:
         return departures(self.scores, groups, n_groups)

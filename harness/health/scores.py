@@ -55,12 +55,10 @@ class Scores:
         information = weight * size
         return cls(part.rows, residual, information, information, part.part.is_lognormal)
 
-    def inflated(self, factor: float) -> "Scores":
-        """Of a count part whose variance is `factor` times what it states."""
-        if factor == 1:
-            return self
+    def scaled(self, factor: float) -> "Scores":
+        """If the variance is `factor` times what the model states. Not for a binomial part."""
         information = self.fitted / factor
-        return Scores(self.rows, self.residual / factor, information, information)
+        return Scores(self.rows, self.residual / factor, information, information, self.is_log)
 
     def own(self, values: Integers) -> Integers:
         """Of these sets, from those of all the series' sets."""

@@ -54,6 +54,7 @@ def study_page(
             if figures
             else [steps],
         ),
+        Section("Species mix", _species_mix(saved)),
         Section("Map", map_blocks(main, roles, _boxes(result, roles)) if figures else []),
         Section("Model", [*_candidates(saved), *tables.model_blocks(main, saved)]),
         *(_diagnostics(main, []) if figures else []),
@@ -76,6 +77,14 @@ def study_page(
 def _boxes(result: FittedStudy, roles: Roles) -> list[Box]:
     steps = [step for step in result._recipe.settings.prepare if isinstance(step, Area)]
     return [box for step in steps if step.name == roles.area for box in step.boxes]
+
+
+def _species_mix(saved: Tables) -> list[Block]:
+    captions = {
+        "species_mix.csv": "The critical probability, and the sets or trips that it kept.",
+        "species_coefficients.csv": "The regression of the target's presence on the others'.",
+    }
+    return [Table(text, saved[file], file, 300) for file, text in captions.items() if file in saved]
 
 
 def _candidates(saved: Tables) -> list[Block]:

@@ -61,7 +61,7 @@ def _course(subject: Subject, group: str) -> str:
     if rows.empty:
         return f"{name} has no estimate above zero in any year."
     if len(stopped):
-        name += f" is under a stop in {listing(stopped)}. Over the other years it"
+        name += f" is under a stop in {listing(stopped)}. Over the other years, the index"
     first = rows.iloc[0]
     last = rows.iloc[-1]
     if len(rows) == 1:

@@ -27,6 +27,7 @@ from harness.errors import InputError, suggestion
 from harness.recipe.loading import Recipe
 from harness.recipe.steps import Area, Derive, NewColumn, Quarter, Rank, ReportingRate
 
+_VESSEL_CLASS = Role(names=("(vessel|boat|ship)(type|class|size|category|sizeclass|lengthclass)",))
 _MOST_FLEET_COLUMNS = 2
 _MOST_CLASSES = 30
 
@@ -65,7 +66,7 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
     quarters = [step.name for step in steps if isinstance(step, Quarter)]
     reporters = [name for name in _reporters(recipe) if not NO_VESSEL.is_named(name)]
     private = _private(recipe, names)
-    classes = [name for name in PERSONAL.find(usable) if _is_surely(DESCRIPTIVE, name)]
+    classes = _VESSEL_CLASS.find(usable)
     guessed = [name for name in (*FLAG.find(usable), *classes) if _has_few_levels(sets, name)]
     fleets = [given.fleet] if given.fleet else guessed[:_MOST_FLEET_COLUMNS]
     return Roles(

@@ -117,10 +117,10 @@ def test_theta_is_estimated_anew():
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian"])
 def test_a_failure_of_either_part_loses_the_whole_replicate(monkeypatch, family):
-    def fit(problem, its_family, real=refit.irls):
+    def fit(problem, its_family, start, real=refit.irls):
         if its_family.r_name == family:
             raise FitError("planted")
-        return real(problem, its_family)
+        return real(problem, its_family, start)
 
     monkeypatch.setattr(refit, "irls", fit)
     rates, failed = replicates(EXTREME)

@@ -34,7 +34,8 @@ def test_only_version_one_is_read(study):
 
 @covers("title")
 def test_the_title_heads_the_report(study):
-    assert study_page(study.run(SETS, title="Blue shark"), {}).title == "Blue shark"
+    result = study.run(SETS, title="Blue shark")
+    assert study_page(result, result._health, {}).title == "Blue shark"
 
 
 @covers("data.file")

@@ -53,6 +53,6 @@ def run(folder, text, data, **named):
 def undrawn(result):
     """The report's tables by file, and its paragraphs, without the cost of drawing."""
     diagnostics = {name: harness.diagnose(one) for name, one in result.analyses.items()}
-    blocks = list(study_page(result, diagnostics).blocks())
+    blocks = list(study_page(result, result._health, diagnostics).blocks())
     tables = {block.file: block.frame for block in blocks if isinstance(block, Table)}
     return tables, " ".join(block.text for block in blocks if isinstance(block, Text))

@@ -74,7 +74,8 @@ def test_a_full_report_with_hostile_text(browser, tmp_path):
     opened = assert_readable(browser, folder)
     assert "script" not in opened.tags
     assert opened.text.startswith(SCRIPT)
-    assert "every count is 0 for vessel = [withheld]" in opened.text
+    assert re.search(r"never catch: \d+ sets with vessel = \[withheld\]", opened.text)
+    assert "Maru" not in opened.text
 
     printed = pypdfium2.PdfDocument(browser.pdf())
     assert re.search(
@@ -134,7 +135,7 @@ def test_any_span_of_years_is_readable(browser, tmp_path, years, text, sentence)
 def test_the_verdict_says_what_the_index_does(tmp_path, factors, words):
     data = fleet(250).assign(hooks=1000, shark=2 * np.resize(factors, 250))
     result = run(tmp_path, DATA + model(terms="factor(year)"), data)
-    text = verdict(Subject.of(result.analyses["main"]), [])
+    text = verdict(Subject.of(result.analyses["main"], result._health["main"]), [])
     assert words in text
     # The log of a Poisson total has the variance 1 / total.
     first, *_, last = (100 * factor for factor in factors if factor)

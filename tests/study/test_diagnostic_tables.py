@@ -187,7 +187,7 @@ def test_roles_come_from_usual_names(tmp_path):
     names = ["lat5", "lat", "経度", "Season", "Area", "Boat No", "skipper", "trip_days", "flag"]
     found = roles(tmp_path, [*names, "imo_1"], uncertainty={"unit": "flag"})
     private = frozenset({"Boat No", "skipper"})
-    assert found == Roles("Boat No", "lat", "経度", "Season", "Area", None, private)
+    assert found == Roles("Boat No", "lat", "経度", "Season", "Area", None, private, ("flag",))
 
 
 def test_roles_come_from_the_steps_first(tmp_path):

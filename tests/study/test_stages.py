@@ -137,14 +137,15 @@ def test_each_fit_has_its_stages_and_its_warnings(study):
 
 
 def test_a_level_that_a_part_never_saw_is_named(study):
-    sets = pd.concat([SETS, SETS.assign(area="W", catch=0)])
-    model = {"type": "delta-gamma", "formula": "~ factor(year)", "positive": f"{YEAR} + area"}
+    # Area W is fished only in a year without empty sets, which the binomial part leaves out.
+    sets = pd.concat([SETS, SETS.assign(year=2009, area="W", catch=3)])
+    model = {"type": "delta-gamma", "formula": "~ factor(year)", "binomial": f"{YEAR} + area"}
     result = study.run(sets, model=model, index={"area": "area"})
     (warning,) = [text for text in result.warnings if "has no set" in text]
-    assert warning.startswith("positive part: it has no set with area = W, so")
-    assert result.index["index"][[0, 3]].isna().all()
+    assert warning.startswith("binomial part: it has no set with area = W, so")
+    assert np.isnan(result.index["index"][0])
     keys = {"area": "area", "area_weights": {"N": 1, "S": 1, "W": 0}}
-    assert study.index(sets, model=model, index=keys)["index"][[0, 3]].notna().all()
+    assert study.index(sets, model=model, index=keys)["index"][0] > 0
 
 
 @pytest.mark.parametrize(("alone", "warned"), [(1, False), (2, True)])
