@@ -68,11 +68,19 @@ class Role:
         return next((k for k, fit in enumerate(fits) if fit), len(fits))
 
 
-YEAR = Role(words=("^(year|yr|yy|yyyy|ano|anio|annee|jahr|年|年度|西暦)$", r"\b(f?year|yr)\b"))
+YEAR = Role(
+    words=(
+        "^(year|yr|yy|yyyy|ano|anio|annee|jahr|年|年度|西暦)$",
+        r"\b(f?year|yr|fy|yy|ano|anio|annee)\b|^(fishing|fish|survey|cal|model)year$",
+    ),
+    unless=r"\b(built|build|birth|class|age|experience)\b",
+)
+# These hold the year only if their values say so.
+PERIOD = Role(words=(r"season|cycle|survey|cruise|period|campa[gi]?n|temporada|saison|漁期",))
 DATE = Role(
     words=("^(set )?(date|fecha|data|datum|日付|日期|年月日)$", r"date|fecha|\bday\b|time|日")
 )
-MONTH = Role(words=("^(month|mon|mo|mm|mes|mois|monat|月|月份)$", r"\bmonth\b"))
+MONTH = Role(words=("^(month|mon|mo|mm|mth|mes|mois|monat|月|月份)$", r"\bmonth\b"))
 QUARTER = Role(
     names=("qt|qtr|quarter|trimestre|四半期", "season|季"),
     words=(r"\b(quarter|qtr|qt|trimestre|四半期)\b",),
@@ -91,9 +99,10 @@ LONGITUDE = Role(
     words=(r"\blon(gitude)?\b|経度",),
     unless=_NOT_DEGREES,
 )
+HEMISPHERE = Role(words=(r"\b(hem\w*|n ?s|e ?w|dir\w*|lat\w*|lon\w*)\b",))
 AREA = Role(
     names=("area",),
-    words=(r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|division)\b"),
+    words=(r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|strata|division|ground)\b"),
     unless=r"swept|\b(km|m 2|nm|ha|size|weight|time)\b",
 )
 DEPTH = Role(words=(r"\bdepth\b|profundidad|水深",))
@@ -126,23 +135,69 @@ NO_VESSEL = Role(
 )
 
 FLOATS = Role(words=(r"\b(hbf|hpb|hpf|nhbf)\b|hooks? (between|per) (float|basket)",))
-GEAR = Role(words=(r"\b(gear|target|bait|light|method|fishery)( type| code)?$",))
+GEAR = Role(
+    words=(
+        r"\b(gear|method|metier|arte|engin)( ?(type|code|id|name|cd|group))?$|漁法",
+        r"\b(target|bait|light|fishery)( type| code)?$",
+    )
+)
+TARGET = Role(words=(r"target|objetivo|\b(main|dominant|principal|primary|top)\b",))
+SPECIES = Role(
+    names=(
+        "(fao|asfis)?(species|spp?|spec|especie|espece|taxon|taxa)(code|cd|id|name|group)?"
+        "|(common|scientific|sci|latin|english)name|魚種(名|コード)?",
+    ),
+    words=(r"\b(species|spp|especie|espece|taxon)\b",),
+    unless=rf"{TARGET.words[0]}|\b(bait|n|no|number|count|richness|catch|weight|kg|other)\b",
+)
+_HAUL = "haul|tow|set|station|stn|shot|operation|op|event|fishingevent|sample|lance|trawl|pot"
+_NUMBER = "(id|no|nr|num|number|code|key)?"
+HAUL = Role(names=(f"({_HAUL}){_NUMBER}|id({_HAUL})",))
+TRIP = Role(names=(f"(trip|cruise|voyage|marea|survey|logbook){_NUMBER}",))
+# A survey's tows are alike by design, and a fleet's hauls and sets are not.
+STANDARD_TOW = Role(names=(f"(tow|station|stn){_NUMBER}",))
+# A haul's catch of one species may have a row for each of these.
+CATCH_PART = Role(words=(r"\b(sex|fate|stage|grade|category|disposition|size|length|age)\b",))
+UNIT = Role(words=(r"\b(units?|uom|unidad|unite)\b|\beff(ort)? ?\d? ?(type|measure)\b|単位",))
 USABLE = Role(words=("^(is )?(usable|useable|valid|effective)$",))
 # These describe the catch or the record, and not the fishing.
 NO_FACTOR = Role(
     words=(r"\b(sex|simulated|usable|valid|comments?|notes?|remarks?|species|name|id|date)\b",)
 )
+OUTCOME = Role(
+    words=(
+        r"\b(catch|caught|cpue|presen(t|ce)|positive|success\w*|abundance|retained|discard\w*)\b",
+    )
+)
 
-_NOT_AMOUNTS = r"between|\b(per|avg|mean|type|size|code|id|cpue|rate|log|lost|depth|length)\b"
+_NOT_AMOUNTS = r"between|\b(per|avg|mean|type|size|code|id|cpue|rate|log|lost|depth|class|units?)\b"
+_TOWED = (
+    r"\b(tow|trawl|haul|net|line|transect)(ed|ing)? ?(length|len|dist\w*|dur\w*|min\w*|km|nm)\b"
+)
+SOAK = Role(words=(r"soak|immersion",))
 HOOKS = Role(words=(r"hook|\bhks?\b|anzuelo|anzois|hamecon|[鈎鉤钩針]",))
 EFFORT = Role(
     words=(
         *HOOKS.words,
         r"\beff\b|effort|esfuerzo|esforco|努力",
-        r"skates|swept|\b(pots|traps|nets|tows|hauls|sets|days|hours|hrs|duration|soak)\b",
+        r"skates|swept|\b(pots|traps|nets|tows|hauls|sets|days|hours|hrs|duration)\b",
+        _TOWED,
+        r"\b(minutes|horas|heures|dias|lifts|potlifts|anglers|trips)\b|^dist(ance)?( km| nm| m)?$",
+        r"\b(fishing|tow|search|trawl) ?time\b|\bdistance (towed|fished)\b",
+        *SOAK.words,
     ),
-    unless=_NOT_AMOUNTS,
+    unless=rf"{_NOT_AMOUNTS}|\b(lat|lon)\w*|(hook|fork|total|vessel) length",
 )
+RATE = Role(
+    words=(
+        r"[cnwl]pue|\bcpua\b|catch ?rate",
+        r"\bdens(ity|idad|ite)?\b|密度",
+        r"\b(catch|kg|lbs?|t|n|no|num|number|count|fish|weight|biomass)\b.* per\b",
+        r"^(\w+ )?(kg|t|n|no|num) (km 2|nm 2|ha|hr?|hour|tow)$",
+    ),
+    unless=r"\b(log|ln|se|sd|cv|var|class|rank|water|hooks? per)\b",
+)
+WEIGHT = Role(words=(r"\b(kgs?|lbs?|mt|t|tonnes|tons|weight|wt|biomass|peso|poids)\b",))
 CATCH = Role(
     words=(
         "^(n |total )?(catch|captura|漁獲)",
@@ -156,7 +211,7 @@ CATCH = Role(
 NO_CATCH = Role(
     words=(
         _NOT_AMOUNTS,
-        r"\b(long|sst|temp\w*|trip|set|op|station|bait\w*|day|x|y)\b",
+        r"\b(length|long|sst|temp\w*|trip|set|op|station|bait\w*|day|x|y)\b",
         r"vessel|\b(boat|ship|barco)\b|船",
     )
 )

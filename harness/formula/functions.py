@@ -11,7 +11,7 @@ from harness.data import dates
 from harness.data.names import is_syntactic
 from harness.data.values import Value
 from harness.errors import FormulaError, suggestion
-from harness.formula import bases, factors, operators, syntax, vectors
+from harness.formula import bases, factors, operators, patterns, syntax, vectors
 from harness.formula.arguments import DOTS, match_arguments
 from harness.formula.contrasts import contrast_name
 from harness.formula.deparse import label
@@ -86,6 +86,8 @@ FUNCTIONS: dict[str, Function] = {
     "as.character": Function(vectors.as_character),
     "paste": Function(vectors.paste),
     "paste0": Function(vectors.paste0),
+    "grepl": Function(patterns.grepl),
+    "sub": Function(patterns.sub),
     "seq": Function(vectors.seq),
     "unique": Function(vectors.unique),
     "sort": Function(vectors.sort),

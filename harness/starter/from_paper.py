@@ -12,7 +12,7 @@ from harness.formula.deparse import quote_name
 from harness.recipe.loading import Recipe
 from harness.recipe.names import logbook_names
 from harness.starter.draft import block, comment, keys
-from harness.starter.from_table import Wishes, header_for
+from harness.starter.wishes import Wishes, header_for
 
 
 def adapted(
@@ -21,6 +21,8 @@ def adapted(
     """Without a table, the recipe keeps its simulated logbook."""
     if wishes.factors is not None or wishes.model:
         raise InputError("A paper's recipe has its own model. Edit the copy to change it.")
+    if wishes != Wishes(wishes.year, wishes.date, wishes.catch, wishes.effort):
+        raise InputError("A paper's recipe has its own steps. Edit the copy to change them.")
     needed = sorted(logbook_names(recipe.settings, recipe.analyses.values()) - {*BUILT_IN})
     note = f"The logbook needs these columns: {', '.join(needed)}. "
     note += "A derive step can make any that yours names differently."

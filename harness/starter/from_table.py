@@ -1,147 +1,143 @@
-"""A commented recipe for a table."""
+"""A commented recipe for a table. Its steps are written in the order in which they are decided."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from harness.cpue.groups import levels_of
-from harness.cpue.model_types import MODEL_TYPES, Option
+from harness.cpue.model_types import MODEL_TYPES
 from harness.cpue.parts import Columns
-from harness.data import vocabulary
-from harness.data.headers import new_names
+from harness.data.headers import BUILT_IN
 from harness.data.table import Table
-from harness.data.values import Text
-from harness.errors import InputError, listing, suggestion
+from harness.errors import InputError
 from harness.formula.deparse import quote_name
-from harness.formula.evaluate import Scope
-from harness.formula.syntax import Name
-from harness.recipe.steps import numbers
-from harness.starter import filters, roles
-from harness.starter.draft import Draft, block, comment, free_name, keys
-from harness.starter.terms import Choice, choose_factors
+from harness.formula.parser import parse
+from harness.formula.syntax import names_in
+from harness.starter import codes, filters, measures, model, species, units, years
+from harness.starter.candidates import Candidate, Kind
+from harness.starter.draft import Draft, comment, free_name, keys
+from harness.starter.measures import Measures
+from harness.starter.summary import summary
+from harness.starter.terms import Choice, Chooser
+from harness.starter.wishes import Wishes, header_for
 from harness.tables.dataset import is_simulated
 
-_TYPES = [name for name, kind in MODEL_TYPES.items() if Option.CANDIDATE in kind.options]
+_HEADING = (
+    "A first recipe, guessed from the table's headers and values. Check each choice before you "
+    "trust the index. To switch on a part that is commented out, remove its # signs."
+)
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What the user has settled. The rest is guessed."""
-
-    year: str | None = None
-    date: str | None = None
-    catch: str | None = None
-    effort: str | None = None
-    factors: Sequence[str] | None = None
-    model: str | None = None
+class FirstRecipe:
+    text: str
+    summary: list[str]
 
 
-def header_for(table: Table, name: str) -> str:
-    """A column that the user names, as the table spells it."""
-    places = new_names(table.names, table.names, [name], table.source)
-    header = next((table.names[k] for k in places), name)
-    table.column(header)
-    return header
-
-
-def recipe_for(table: Table, title: str, source: Mapping[str, object], wishes: Wishes) -> str:
+def recipe_for(
+    table: Table, title: str, source: Mapping[str, object], wishes: Wishes
+) -> FirstRecipe:
     """`source` holds the keys of `[data]` that name the file and say how to read it."""
-    if wishes.model not in (None, *_TYPES):
-        raise InputError(f"{wishes.model} is not a model. {suggestion(str(wishes.model), _TYPES)}")
-    year, date = _time(table, wishes)
-    efforts = [header_for(table, wishes.effort)] if wishes.effort else roles.effort_columns(table)
-    effort = _sure(table, "effort", efforts)
-    taken = {effort, year or "", date or ""}
-    catches = (
-        [header_for(table, wishes.catch)] if wishes.catch else roles.catch_columns(table, taken)
-    )
-    catch = _sure(table, "catch", catches)
-    is_hooks = vocabulary.HOOKS.is_in(effort)
-    per = 1000 if is_hooks and np.median(roles.amounts(table, effort)) >= 50 else 1
-    draft = Draft(table, Columns(year or free_name(table, "year"), catch, effort, per))
-    if year is None:
-        value = f"year({quote_name(date or '')})"
-        draft.add("The year of each set.", step="derive", name=draft.columns.year, value=value)
-    filters.drop_unusable(draft)
-    if not (draft.columns.catches(draft.table) > 0).any():
-        raise InputError(f"{table.source}: {catch} is 0 in every set with effort. Give --catch.")
+    model.check_type(wishes.model)
+    year, date = years.time_columns(table, wishes)
+    found = measures.find_measures(table, wishes, taken=list(filter(None, [year, date])))
+    effort = found.efforts[0] if found.efforts else ""
+    per = measures.catch_for(table, found)
+    draft = Draft(table, Columns(year or free_name(table, "year"), found.catches[0], effort, per))
+    _read_time(draft, date)
+    _read_measures(draft, found)
+    _choose_rows(draft, wishes)
+    unit_factors = units.reconcile_units(draft, wishes.units)
     filters.drop_non_reporting(draft)
-    if len(levels_of(draft.table, draft.columns.year).levels) < 2:
-        raise InputError(f"{table.source} holds one year only. An index needs two or more.")
-    data = [
-        "[data]\n" + keys({**source, "year": draft.columns.year}),
-        _others(catches) + keys({"catch": catch}),
-        _others(efforts) + keys({"effort": effort}),
-        comment("CPUE is the catch for this much effort.") + keys({"per": per}),
+    soak = None if wishes.effort else measures.soak_as_term(draft)
+    _check_usable(draft)
+    kind = wishes.model or model.usual_type(draft)
+    choice = _choose_factors(draft, wishes, kind, date, unit_factors)
+    first = model.first_model(draft, kind, choice, [soak] if soak else [])
+    parts = [
+        comment(_HEADING) + keys({"version": 1, "title": title}),
+        _data_section(draft, source, found, is_simulated(table.data)),
+        *draft.blocks,
+        *model.model_blocks(draft, first),
     ]
-    if is_simulated(table.data):
-        data.append(keys({"simulated": True}))
-    heading = comment(
-        "A first recipe, guessed from the table's headers and values. Check each choice before "
-        "you trust the index. To switch on a part that is commented out, remove its # signs."
-    )
-    model = _model(draft, date, wishes)
-    parts = [heading + keys({"version": 1, "title": title}), "".join(data), *draft.blocks, *model]
-    return "\n".join(parts)
+    return FirstRecipe("\n".join(parts), summary(table, draft, found, first))
 
 
-def _time(table: Table, wishes: Wishes) -> tuple[str | None, str | None]:
-    """The columns of years and of dates. At least one is there."""
-    date = header_for(table, wishes.date) if wishes.date else roles.guess_date(table)
-    if wishes.year:
-        return header_for(table, wishes.year), date
-    year = None if wishes.date else roles.guess_year(table)
-    if year or date:
-        return year, date
-    year = roles.guess_unnamed_year(table, roles.effort_columns(table))
-    return year or _sure(table, "year", [], "--year or --date"), None
+def _read_time(draft: Draft, date: str | None) -> None:
+    year = draft.columns.year
+    if date:
+        years.clear_dates(draft, date)
+    if date and year not in draft.table.names:
+        draft.derive("The year of each set.", year, f"year({quote_name(date)})")
+    years.read_years(draft)
 
 
-def _sure(table: Table, role: str, found: Sequence[str], flag: str | None = None) -> str:
-    """The best of the columns found, which must hold numbers."""
-    if not found:
-        raise InputError(
-            f"{table.source}: no column looks like the {role}. Name it with {flag or f'--{role}'}. "
-            f"The columns are {listing(table.names, 40)}."
-        )
-    numbers(Scope(table), Name(found[0]))
-    return found[0]
-
-
-def _others(found: Sequence[str]) -> str:
-    return comment(f"Other candidates: {listing(found[1:], 12)}.") if found[1:] else ""
-
-
-def _model(draft: Draft, date: str | None, wishes: Wishes) -> list[str]:
-    columns = draft.columns
-    catches = draft.columns.catches(draft.table)
-    are_counts = bool((catches % 1 == 0).all())
-    kind = wishes.model or ("negative-binomial" if are_counts else "delta-lognormal")
-    if wishes.factors is None:
-        choice = choose_factors(draft, date, MODEL_TYPES[kind].is_delta)
+def _read_measures(draft: Draft, found: Measures) -> None:
+    codes.make_numeric(draft, draft.columns.catch)
+    if found.efforts:
+        codes.clear_codes(draft, draft.columns.effort)
     else:
-        names = dict.fromkeys(header_for(draft.table, name) for name in wishes.factors)
-        choice = Choice([name for name in names if name != columns.year])
-    terms = [f"as.factor({quote_name(columns.year)})"]
-    for name in choice.factors:
-        is_text = isinstance(draft.table.column(name), Text)
-        terms.append(quote_name(name) if is_text else f"as.factor({quote_name(name)})")
-    if not MODEL_TYPES[kind].is_delta:
-        terms.append(f"offset(log({quote_name(columns.effort)}))")
-    note = (
-        f"{columns.catch} is {'a count' if are_counts else 'not a whole number'}, and is zero in "
-        f"{(catches == 0).mean():.0%} of the {len(catches):,} rows kept. "
-        f"The types are {listing(_TYPES)}."
-    )
-    if choice.left_out:
-        note += f" Left out: {'; '.join(choice.left_out)}."
-    formula = f"{quote_name(columns.catch)} ~ {' + '.join(terms)}"
-    by_area = "The index is the mean over these areas, each with the same weight."
-    resampled = "Limits come from the delta method. For a bootstrap instead:"
-    blocks = [block(note, "[model]", {"type": kind, "formula": formula})]
-    if choice.area:
-        blocks.append(block(by_area, "[index]", {"area": choice.area}))
-    bootstrap = {"method": "bootstrap", "replicates": 1000}
-    blocks.append(block(resampled, "[uncertainty]", bootstrap, False))
-    return blocks
+        measures.count_rows_as_effort(draft, found.why_none)
+
+
+def _choose_rows(draft: Draft, wishes: Wishes) -> None:
+    """Blanks are settled before codes become NA, since a code never means a catch of 0."""
+    for condition in wishes.keep:
+        _check_spelling(draft.table, condition)
+        draft.keep("Your own choice of rows.", "by --keep", condition)
+    wanted = species.find_species(draft, wishes.species)
+    rows = wanted.rows(draft.table) if wanted else np.ones(len(draft.table), dtype=bool)
+    filters.settle_blanks(draft, rows, wishes.blanks)
+    codes.clear_codes(draft, draft.columns.catch)
+    if wanted:
+        species.one_row_for_each_haul(draft, wanted, wishes)
+    filters.drop_unusable(draft)
+    _check_usable(draft)
+
+
+def _check_spelling(table: Table, condition: str) -> None:
+    """A recipe must spell a column in one way throughout."""
+    for name in names_in(parse(condition)):
+        if name not in BUILT_IN and (header := header_for(table, name)) != name:
+            raise InputError(
+                f"In --keep, write {quote_name(header)} for {name}, as the table does."
+            )
+
+
+def _check_usable(draft: Draft) -> None:
+    source = draft.table.source
+    if not (draft.catches > 0).any():
+        catch = draft.columns.catch
+        raise InputError(f"{source}: {catch} is 0 in every set with effort. Give --catch.")
+    if len(levels_of(draft.table, draft.columns.year).levels) < 2:
+        raise InputError(f"{source} holds one year only. An index needs two or more.")
+
+
+def _choose_factors(
+    draft: Draft, wishes: Wishes, kind: str, date: str | None, unit_factors: list[str]
+) -> Choice:
+    alike = [header_for(draft.table, name) for name in wishes.alike]
+    chooser = Chooser(draft, alike, MODEL_TYPES[kind].is_delta)
+    for name in unit_factors:
+        chooser.consider(Candidate(name, Kind.FLEET))
+    if wishes.factors is None:
+        chooser.guess(date)
+    else:
+        chooser.take([header_for(draft.table, name) for name in wishes.factors])
+    return chooser.choice
+
+
+def _data_section(
+    draft: Draft, source: Mapping[str, object], found: Measures, simulated: bool
+) -> str:
+    columns = draft.columns
+    lines = [
+        "[data]\n" + keys({**source, "year": columns.year}),
+        comment(measures.other_candidates(found.catches)) + keys({"catch": columns.catch}),
+        comment(measures.other_candidates(found.efforts)) + keys({"effort": columns.effort}),
+        comment("CPUE is the catch for this much effort.") + keys({"per": columns.per}),
+    ]
+    if simulated:
+        lines.append(keys({"simulated": True}))
+    return "".join(lines)

@@ -1,5 +1,6 @@
 """Guessing what a logbook's columns are, from their headers and their values."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
@@ -9,25 +10,34 @@ from harness.data.dates import looks_like_date
 from harness.data.table import Table
 from harness.data.values import Dates, Text, as_text
 from harness.data.vocabulary import (
+    AREA,
     CATCH,
     DATE,
     EFFORT,
     FLOATS,
     GEAR,
+    HAUL,
     LATITUDE,
     LONGITUDE,
     MONTH,
     NO_CATCH,
     QUARTER,
+    RATE,
+    SPECIES,
+    TRIP,
     VESSEL,
     YEAR,
     Role,
     usable_names,
     words_of,
 )
-from harness.formula.vectors import as_numeric
+from harness.errors import InputError, listing
+from harness.starter.codes import codes_among, is_missing_word, numbers_in
 
-_NOT_CATCH = (NO_CATCH, YEAR, MONTH, QUARTER, EFFORT, LATITUDE, LONGITUDE, VESSEL, FLOATS, GEAR)
+_NOT_CATCH = (
+    *(NO_CATCH, YEAR, MONTH, QUARTER, EFFORT, LATITUDE, LONGITUDE, VESSEL, FLOATS, GEAR),
+    *(HAUL, TRIP),
+)
 _SAMPLE = 200_000
 
 
@@ -44,27 +54,32 @@ def unrelated(table: Table, roles: Sequence[Role]) -> list[str]:
 def amounts(table: Table, name: str) -> Floats:
     """A column's numbers; none if it is text. A few stray words are for a later error to name."""
     value = table.column(name)
-    numbers = as_numeric(as_text(value) if isinstance(value, Text) else value).values
+    numbers = numbers_in(table, name)
     known = numbers[np.isfinite(numbers)]
-    is_text = isinstance(value, Text) and len(known) < len(value) / 2
-    return known[:0] if is_text or getattr(value, "kind", "") == "logical" else known
+    if isinstance(value, Text):
+        is_numeric = 2 * len(known) >= (value.mapped(is_missing_word) == 0).sum()
+    else:
+        is_numeric = value.kind != "logical"
+    return known if is_numeric else known[:0]
 
 
 def first(names: Sequence[str], fits: Callable[[str], object]) -> str | None:
     return next((name for name in names if fits(name)), None)
 
 
-def guess_year(table: Table) -> str | None:
-    return first(named(table, YEAR), lambda name: _are_years(amounts(table, name), 0))
+def not_found(table: Table, role: str, flag: str) -> InputError:
+    return InputError(
+        f"{table.source}: no column looks like the {role}. Name it with {flag}. "
+        f"The columns are {listing(table.names, 40)}."
+    )
 
 
 def guess_unnamed_year(table: Table, taken: Collection[str]) -> str | None:
-    names = [name for name in usable_names(table) if name not in taken]
-    return first(names, lambda name: _are_years(amounts(table, name), 1900))
+    def holds_years(name: str) -> bool:
+        x = amounts(table, name)
+        return len(x) > 0 and bool(((x >= 1900) & (x < 2100) & (x % 1 == 0)).all())
 
-
-def _are_years(x: Floats, least: int) -> bool:
-    return len(x) > 0 and bool(((x >= least) & (x < 2100) & (x % 1 == 0)).all())
+    return first([name for name in usable_names(table) if name not in taken], holds_years)
 
 
 def guess_date(table: Table) -> str | None:
@@ -82,7 +97,7 @@ def guess_date(table: Table) -> str | None:
 
 def effort_columns(table: Table) -> list[str]:
     """The best first: by header, then those with few gaps, then those that vary like an amount."""
-    found = {name: amounts(table, name) for name in named(table, EFFORT)}
+    found = {name: amounts(table, name) for name in named(table, EFFORT) if not is_rate(name)}
 
     def rank(name: str) -> tuple[object, ...]:
         x = found[name]
@@ -93,15 +108,36 @@ def effort_columns(table: Table) -> list[str]:
     return sorted((name for name, x in found.items() if (x > 0).any()), key=rank)
 
 
+def is_rate(header: str) -> bool:
+    """Whether a header says that the catch is already divided by effort, as `kg/hour` does."""
+    return bool(RATE.find([re.sub(r"/(?=\s*\w)", " per ", header)]))
+
+
+def rate_columns(table: Table) -> list[str]:
+    names = sorted(filter(is_rate, usable_names(table)), key=RATE.rank)
+    return [name for name in names if _could_be_catch(amounts(table, name))]
+
+
 def catch_columns(table: Table, taken: Collection[str]) -> list[str]:
-    """The best first. Without a telling header, a catch is a count that is sometimes zero."""
-    possible = unrelated(table, _NOT_CATCH)
+    """The best first. Without a telling header, a catch is a count that is sometimes zero.
+
+    Blanks may be its zeros, so a column with many is only put last.
+    """
+    possible = [name for name in unrelated(table, _NOT_CATCH) if not is_rate(name)]
+    labels = [*named(table, SPECIES), *named(table, AREA)]
     by_name = CATCH.find(possible)
-    found = []
+    found = {}
     for name in dict.fromkeys([*by_name, *possible]):
         x = amounts(table, name)
-        if name in taken or len(x) < len(table) / 2 or x.max() <= 0 or (x < 0).mean() > 0.1:
+        if name in taken or not _could_be_catch(x):
             continue
-        if name in by_name or ((x == 0).any() and x.max() > 2 and (x % 1 == 0).all()):
-            found.append(name)
-    return found
+        is_count = (x == 0).any() and x.max() > 2 and (x % 1 == 0).all()
+        is_sparse = len(x) < len(table) / 2
+        if name in by_name or (is_count and not is_sparse and name not in labels):
+            found[name] = (name not in by_name, is_sparse)
+    return sorted(found, key=found.__getitem__)
+
+
+def _could_be_catch(x: Floats) -> bool:
+    real = x[~np.isin(x, codes_among(x))]
+    return bool((real > 0).any() and (real < 0).mean() <= 0.1)

@@ -1,169 +1,204 @@
-"""Choosing factors for a first model, among those that the data can tell apart."""
+"""Choosing the factors of a first model. A factor goes only for a fault that it has as a whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Flags
 from harness.cpue.groups import grouped, levels_of
-from harness.data import vocabulary
 from harness.data.table import Table
-from harness.data.values import Text
-from harness.errors import InputError
-from harness.formula.deparse import quote_name
-from harness.starter import roles
-from harness.starter.draft import Draft, free_name
+from harness.errors import InputError, listing
+from harness.starter import circular, design, levels, r_text
+from harness.starter.candidates import Candidate, Kind, candidates, position_candidates
+from harness.starter.draft import Draft
+from harness.starter.wishes import Answer, QuestionError
 
-_MOST_FACTORS = 6
-_MOST_LEVELS = 30
-_MOST_OTHER_LEVELS = 12
-_LEAST_CATCHES = 3
-_MOST_MISSING = 0.05
+_MOST_FACTORS = 10
+_ROWS_FOR_AN_EFFECT = 3
+# A column is no factor if more than this share of its rows are missing, or are in rare levels.
+_MOST_UNUSABLE = 0.5
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """`step` makes the column, if the table lacks it."""
-
-    name: str
-    is_area: bool = False
-    note: str = ""
-    step: dict[str, object] = field(default_factory=dict)
+class _UnfitError(InputError):
+    """Why a column makes no factor."""
 
 
 @dataclass
 class Choice:
+    """`presence_only` are factors that only the sets without a catch make enough rows for."""
+
     factors: list[str] = field(default_factory=list)
+    presence_only: list[str] = field(default_factory=list)
     area: str | None = None
-    left_out: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
 
 
-def choose_factors(draft: Draft, date: str | None, is_delta: bool) -> Choice:
-    choice = Choice()
-    for candidate in _candidates(draft.table, date):
-        known = (draft.columns.year, draft.columns.catch, draft.columns.effort, *choice.factors)
-        if candidate.name in known or (candidate.is_area and choice.area):
-            continue
-        if len(choice.factors) == _MOST_FACTORS:
-            break
+@dataclass
+class Chooser:
+    """`alike` are the columns whose levels may be taken to fish alike, where no year joins them."""
+
+    draft: Draft
+    alike: Collection[str]
+    is_delta: bool
+    choice: Choice = field(default_factory=Choice)
+
+    def take(self, names: Sequence[str]) -> None:
+        """The user's own factors. Their levels are mended, but none is left out."""
+        for name in names:
+            if name in (self.draft.columns.year, *self.choice.factors):
+                continue
+            if why := circular.why_circular(self.draft, name):
+                self.draft.notes.doubts.append(f"{name} may hide the trend, as {why}")
+            trial = self.draft.trial()
+            levels.merge_spellings(trial, name)
+            levels.settle_gaps(trial, name)
+            levels.settle_rare_levels(trial, name)
+            if design.n_effects(trial.table, [name]):
+                self.draft.adopt(trial)
+            self.choice.factors.append(name)
+
+    def guess(self, date: str | None) -> None:
+        found = list(candidates(self.draft, date))
+        for candidate in found:
+            if candidate.kind is not Kind.OTHER:
+                self.consider(candidate)
+        if self.choice.area is None:
+            bands = [self.consider(one) for one in position_candidates(self.draft.table)]
+            self.choice.area = next(filter(None, bands), None)
+        for candidate in found:
+            if candidate.kind is Kind.OTHER:
+                self.consider(candidate)
+
+    def consider(self, candidate: Candidate) -> str | None:
+        """Add the factor with the steps that it needs, or else say why not. Returns its name."""
+        columns = self.draft.columns
+        choice = self.choice
+        source = candidate.source
+        if source in (columns.year, columns.catch, columns.effort, *choice.factors):
+            return None
+        if source in self.draft.used and candidate.kind is Kind.OTHER:
+            return None
+        trial = self.draft.trial()
         try:
-            table = draft.tried(**candidate.step) if candidate.step else draft.table
+            name = candidate.make(trial) if candidate.make else source
+            if design.n_effects(trial.table, [name]) < 1:
+                return None
+            self._screen(trial, name, candidate)
+            self._mend(trial, name, candidate)
+            is_for_catches = self._has_rows_for(trial, name)
+        except QuestionError:
+            raise
         except InputError as error:
-            choice.left_out.append(f"{candidate.name} ({error})")
-            continue
-        if len(levels_of(table, candidate.name).levels) < 2:
-            continue
-        others = [draft.columns.year, *choice.factors]
-        if fault := _fault(
-            table, candidate.name, others, draft.columns.catches(table) > 0, is_delta
-        ):
-            choice.left_out.append(f"{candidate.name} ({fault})")
-            continue
-        if candidate.step:
-            draft.add(candidate.note, **candidate.step)
-        choice.factors.append(candidate.name)
-        choice.area = candidate.name if candidate.is_area else choice.area
-    return choice
+            choice.left_out[source] = str(error)
+            return None
+        trial.used.add(source)
+        self.draft.adopt(trial)
+        (choice.factors if is_for_catches else choice.presence_only).append(name)
+        if candidate.kind is Kind.AREA and is_for_catches and choice.area is None:
+            choice.area = name
+        return name
+
+    def _screen(self, trial: Draft, name: str, candidate: Candidate) -> None:
+        """Faults that no change to a level would cure."""
+        table = trial.table
+        if len(self.choice.factors) == _MOST_FACTORS:
+            raise _UnfitError(f"the model has {_MOST_FACTORS} factors already")
+        rare = levels.rare_levels(table, name)
+        count = len(levels_of(table, name).levels)
+        is_scattered = levels.rows_with(table, name, rare).mean() > _MOST_UNUSABLE
+        if count - len(rare) > candidate.most_levels or is_scattered:
+            raise _UnfitError(f"it has {count:,} levels")
+        if candidate.kind is Kind.OTHER and (why := circular.why_circular(trial, name)):
+            raise _UnfitError(f"{why}, and would hide the trend")
+        if circular.is_known_only_with_a_catch(trial, name):
+            raise _UnfitError("it is known only where there is a catch, and would hide the trend")
+        gaps = levels.gaps(table, name)
+        if gaps.mean() > _MOST_UNUSABLE and candidate.kind is not Kind.FLEET:
+            raise _UnfitError(f"it is missing in {gaps.sum():,} rows")
+
+    def _mend(self, trial: Draft, name: str, candidate: Candidate) -> None:
+        is_unrecorded = _has_unrecorded_years(trial, name)
+        levels.merge_spellings(trial, name)
+        levels.settle_gaps(trial, name)
+        levels.settle_rare_levels(trial, name)
+        if design.n_effects(_caught(trial, [name]), [name]) < 1:
+            if _has_barren_level(trial, name):
+                return
+            raise _UnfitError("nearly all rows have one value")
+        may_ask = candidate.kind in (Kind.FLEET, Kind.AREA) and not is_unrecorded
+        _join_to_years(trial, name, must_ask=may_ask and name not in self.alike)
+        self._merge_aliased(trial, name)
+
+    def _merge_aliased(self, trial: Draft, name: str) -> None:
+        others = [trial.columns.year, *self.choice.factors]
+        caught = _caught(trial, [*others, name])
+        aliased = design.aliased_levels(caught, name, others)
+        if len(aliased) == design.n_effects(caught, [name]):
+            holders = [o for o in others if design.aliased_levels(caught, name, [o]) == aliased]
+            raise _UnfitError(f"{listing(holders or others)} already holds its effect")
+        if aliased:
+            usual = design.by_size(levels_of(caught, name))[0]
+            note = (
+                f"The other factors already hold the effect of {name} {listing(aliased)}. So that "
+                "it is not estimated twice, it joins the commonest level, which changes no fit."
+            )
+            levels.merge(trial, note, name, aliased, usual)
+
+    def _has_rows_for(self, trial: Draft, name: str) -> bool:
+        """True if the sets with a catch are enough, and False if only all the sets are."""
+        names = [*self.choice.factors, name]
+        year = trial.columns.year
+        needed = design.n_effects(trial.table, [year]) + 1
+        needed += _ROWS_FOR_AN_EFFECT * design.n_effects(trial.table, names)
+        if (trial.catches > 0).sum() >= needed:
+            return True
+        if self.is_delta and len(trial.table) >= _ROWS_FOR_AN_EFFECT * needed:
+            return False
+        raise _UnfitError("there are too few sets with a catch")
 
 
-def _candidates(table: Table, date: str | None) -> Iterator[_Candidate]:
-    """In order of their usual weight in a CPUE model."""
-
-    def few(names: Sequence[str], most: int = _MOST_LEVELS) -> list[str]:
-        return [name for name in names if len(levels_of(table, name, "C").levels) <= most]
-
-    yield from _season(table, few(roles.named(table, vocabulary.QUARTER), 12), date)
-    yield from map(_Candidate, few(roles.named(table, vocabulary.FLAG)))
-    areas = few(roles.named(table, vocabulary.AREA))
-    yield from (_Candidate(name, is_area=True) for name in areas)
-    yield from _thirds(
-        table, vocabulary.LATITUDE, "band", ["south", "middle", "north"], is_area=True
-    )
-    yield from _thirds(table, vocabulary.FLOATS, "hbf_class", ["shallow", "middle", "deep"])
-    yield from _thirds(table, vocabulary.DEPTH, "depth_class", ["shallow", "middle", "deep"])
-    yield from map(_Candidate, few(roles.named(table, vocabulary.GEAR)))
-    others = roles.unrelated(
-        table,
-        [
-            vocabulary.NO_FACTOR,
-            vocabulary.MONTH,
-            vocabulary.QUARTER,
-            vocabulary.FLAG,
-            vocabulary.GEAR,
-        ],
-    )
-    texts = [name for name in others if isinstance(table.column(name), Text)]
-    words = [n for n in texts if n not in (date, *areas) and not len(roles.amounts(table, n))]
-    yield from map(_Candidate, few(words, _MOST_OTHER_LEVELS))
+def _caught(draft: Draft, names: Sequence[str]) -> Table:
+    return design.only(draft.table, draft.catches > 0, names)
 
 
-def _season(table: Table, quarters: Sequence[str], date: str | None) -> Iterator[_Candidate]:
-    name = free_name(table, "quarter")
-    month = roles.first(
-        roles.named(table, vocabulary.MONTH), lambda n: len(roles.amounts(table, n))
-    )
-    if quarters:
-        yield _Candidate(quarters[0])
-    elif month:
-        step: dict[str, object] = {"step": "quarter", "name": name, "month": month}
-        yield _Candidate(name, note="The season.", step=step)
-    elif date:
-        step = {"step": "derive", "name": name, "value": f"quarter({quote_name(date)})"}
-        yield _Candidate(name, note="The season.", step=step)
+def _has_barren_level(draft: Draft, name: str) -> bool:
+    return bool((design.sizes(levels_of(draft.table, name), draft.catches > 0) == 0).any())
 
 
-def _thirds(
-    table: Table, role: vocabulary.Role, name: str, labels: list[str], is_area: bool = False
-) -> Iterator[_Candidate]:
-    for column in roles.named(table, role)[:1]:
-        x = roles.amounts(table, column)
-        thirds = np.quantile(x, [1 / 3, 2 / 3], method="lower") if len(x) else x
-        breaks = sorted({float(f"{edge:.3g}") for edge in thirds if edge < x.max()})
-        if breaks:
-            name = free_name(table, name)
-            step: dict[str, object] = {"step": "classes", "name": name, "value": quote_name(column)}
-            step |= {"breaks": breaks, "labels": labels if len(breaks) == 2 else labels[::2]}
-            note = f"{column} in classes of about equal size. Put the breaks that suit the stock."
-            yield _Candidate(name, is_area, note, step)
+def _has_unrecorded_years(draft: Draft, name: str) -> bool:
+    years, _ = grouped(draft.table, [draft.columns.year])
+    return bool((np.bincount(years, ~levels.gaps(draft.table, name)) == 0).any())
 
 
-def _fault(
-    table: Table, name: str, others: Sequence[str], positive: Flags, is_delta: bool
-) -> str | None:
-    """Why the factor would spoil the index, if it would. The first of `others` is the year."""
-    factor = levels_of(table, name)
-    gaps = factor.mapped(lambda level: not level.strip()) != 0
-    if gaps.mean() > _MOST_MISSING or (gaps & ~factor.missing()).any():
-        return f"it is missing in {gaps.sum():,} rows"
-    years = levels_of(table, others[0])
-    missing_less_known = np.bincount(years.codes + 1, np.where(gaps, 1.0, -1.0))[1:]
-    for k in np.flatnonzero(missing_less_known > 0):
-        return f"it is missing in most of {years.levels[k]}"
-    size = len(factor.levels)
-    catches = np.bincount(factor.codes[positive & ~gaps], minlength=size)
-    zeros = np.bincount(factor.codes[~positive & ~gaps], minlength=size)
-    if catches.min() < _LEAST_CATCHES:
-        return f"{factor.levels[catches.argmin()]} has almost no catch"
-    if is_delta and zeros.any() and not zeros.all():
-        return f"{factor.levels[zeros.argmin()]} has no set without a catch"
-    caught = Table(table.data.loc[positive & ~gaps, [*others, name]].dropna())
-    design = _indicators(caught)
-    if len(caught) < 3 * design.shape[1]:
-        return "there are too few sets with a catch"
-    if np.linalg.matrix_rank((design.T @ design).toarray(), hermitian=True) < design.shape[1]:
-        return "its effect cannot be told from those of the other factors"
-    return None
-
-
-def _indicators(table: Table) -> sparse.csc_array:
-    """The main effects of all the columns, with a row for each combination that occurs."""
-    _, first_rows = grouped(table, table.names)
-    cells = Table(table.data.iloc[first_rows])
-    rows = np.arange(len(cells))
-    blocks = [sparse.csc_array(np.ones((len(cells), 1)))]
-    for name in cells.names:
-        codes = levels_of(cells, name).codes
-        blocks.append(sparse.csc_array((np.ones(len(rows)), (rows, codes)))[:, 1:])
-    return sparse.hstack(blocks, format="csc")
+def _join_to_years(draft: Draft, name: str, must_ask: bool) -> None:
+    """Levels that share no year with the rest have effects that cannot be told from their years'."""
+    year = draft.columns.year
+    caught = _caught(draft, [year, name])
+    linked = design.linked_levels(caught, name, year)
+    apart = [level for level in levels_of(caught, name).levels if level not in linked]
+    if not apart:
+        return
+    rows = levels.rows_with(draft.table, name, apart)
+    years = listing(levels_of(design.only(draft.table, rows, [year]), year).levels)
+    finding = f"In {years}, no {name} that catches is one that also catches in the other years"
+    is_apart = r_text.is_among(draft.table, name, apart)
+    if must_ask and rows.mean() <= levels.FEW_ROWS:
+        note = f"{finding}, so they cannot be put on the same scale."
+        draft.keep(note, f"in {years}, which no {name} joins to the other years", f"!({is_apart})")
+    elif must_ask:
+        raise QuestionError(
+            f"{draft.table.source}: {name} {listing(apart)} shares no year with {listing(linked)}. "
+            f"So a change of {name} cannot be told from a change in the stock, in {years}. Settle "
+            "it with --alike or --keep.",
+            [
+                Answer("If they catch alike for the same effort", "--alike", name),
+                Answer(f"For an index of {listing(linked)} alone", "--keep", f"!({is_apart})"),
+                Answer(f"For an index of {listing(apart)} alone", "--keep", is_apart),
+            ],
+        )
+    elif len(linked) < 2 or rows.mean() > _MOST_UNUSABLE:
+        raise _UnfitError("it changes only with the year, so any effect of it is in the index")
+    else:
+        note = f"{finding}. Their levels are taken to fish like the commonest."
+        levels.merge(draft, note, name, apart, linked[0])
+        draft.notes.doubts.append(f"{years} cannot be adjusted for {name}")
