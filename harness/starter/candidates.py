@@ -24,12 +24,12 @@ from harness.starter.draft import Draft, free_name
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CATCHES_IN_A_CLASS = 150
-_FEWEST_CLASSES = 3
-_MOST_CLASSES = 8
+FEWEST_CLASSES = 3
+MOST_CLASSES = 8
 
 
 class Kind(Enum):
-    """Levels of a `FLEET` or an `AREA` are expected to differ in catch rate, and may do so widely."""
+    """Levels of a `FLEET` or an `AREA` may well differ widely in catch rate."""
 
     FLEET = auto()
     VESSEL = auto()
@@ -48,9 +48,8 @@ class Candidate:
     make: Callable[[Draft], str] | None = None
 
 
-def candidates(draft: Draft, date: str | None) -> Iterator[Candidate]:
+def candidates(table: Table, date: str | None, most_classes: int) -> Iterator[Candidate]:
     """Vessels come before fleets, since their effects hold those of their fleets."""
-    table = draft.table
     yield from _seasons(table, date)
     for name in roles.named(table, vocabulary.VESSEL)[:1]:
         yield Candidate(name, Kind.VESSEL, most_levels=300)
@@ -63,16 +62,18 @@ def candidates(draft: Draft, date: str | None) -> Iterator[Candidate]:
         yield Candidate(name, Kind.AREA, most_levels=100)
     for role, name in ((vocabulary.FLOATS, "hbf_class"), (vocabulary.DEPTH, "depth_class")):
         for column in _measured(table, role)[:1]:
-            yield Candidate(column, Kind.CONDITION, make=partial(_amount_classes, column, name))
+            make = partial(_amount_classes, column, name, most_classes)
+            yield Candidate(column, Kind.CONDITION, make=make)
     for name in _other_text(table, date):
         yield Candidate(name, Kind.OTHER, most_levels=20)
 
 
-def position_candidates(table: Table) -> Iterator[Candidate]:
+def position_candidates(table: Table, most_classes: int) -> Iterator[Candidate]:
     """Bands of latitude and of longitude, for a table without areas that can be used."""
     for role, name in ((vocabulary.LATITUDE, "band"), (vocabulary.LONGITUDE, "sector")):
         if column := positions.position_column(table, role):
-            yield Candidate(column, Kind.CONDITION, make=partial(_bands, column, role, name))
+            make = partial(_bands, column, role, name, most_classes)
+            yield Candidate(column, Kind.CONDITION, make=make)
 
 
 def _measured(table: Table, role: vocabulary.Role) -> list[str]:
@@ -137,27 +138,25 @@ def _quarter_of_date(date: str, draft: Draft) -> str:
     return name
 
 
-def _amount_classes(column: str, name: str, draft: Draft) -> str:
+def _amount_classes(column: str, name: str, most: int, draft: Draft) -> str:
     clear_codes(draft, column)
-    return _classes(draft, quote_name(column), name)
+    return _classes(draft, quote_name(column), name, most)
 
 
-def _bands(column: str, role: vocabulary.Role, name: str, draft: Draft) -> str:
+def _bands(column: str, role: vocabulary.Role, name: str, most: int, draft: Draft) -> str:
     positions.read_position(draft, column, role)
     if role is vocabulary.LONGITUDE:
-        return _classes(draft, positions.eastward(draft.table, column), name)
-    return _classes(draft, quote_name(column), name)
+        return _classes(draft, positions.eastward(draft.table, column), name, most)
+    return _classes(draft, quote_name(column), name, most)
 
 
-def _classes(draft: Draft, value: str, name: str) -> str:
+def _classes(draft: Draft, value: str, name: str, most: int) -> str:
     """Classes of about equal size, and more of them where there are more catches to go by."""
     x = numbers(Scope(draft.table), parse(value))
     known = x[np.isfinite(x)]
     if len(known) == 0:
         raise InputError("it is missing in every row")
-    count = np.clip(
-        (draft.catches > 0).sum() // _CATCHES_IN_A_CLASS, _FEWEST_CLASSES, _MOST_CLASSES
-    )
+    count = np.clip((draft.catches > 0).sum() // _CATCHES_IN_A_CLASS, FEWEST_CLASSES, most)
     edges = np.quantile(known, np.arange(1, count) / count, method="lower")
     spread = np.ptp(edges) or np.ptp(known) or 1
     places = max(0, 2 - int(np.floor(np.log10(spread))))

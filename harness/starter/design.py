@@ -1,18 +1,21 @@
 """Which levels of a factor the data can tell from the years, and from the other factors."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from harness.arrays import Flags, Integers
+from harness.arrays import Flags, Floats, Integers
 from harness.cpue.groups import grouped, levels_of
 from harness.data.table import Table
 from harness.data.values import Factor
+from harness.starter.draft import Draft
 
 # A column is taken to depend on others if they leave less than this share of its squared length.
 _DEPENDENT = 1e-7
+_SWEEPS = 200
 
 
 def only(table: Table, rows: Flags, names: Sequence[str]) -> Table:
@@ -32,6 +35,50 @@ def by_size(factor: Factor) -> list[str]:
 
 def n_effects(table: Table, names: Sequence[str]) -> int:
     return sum(len(levels_of(table, name).levels) - 1 for name in names)
+
+
+def in_catching_levels(draft: Draft, names: Sequence[str]) -> Flags:
+    """The rows that a fit uses: those of years and levels that have any catch."""
+    positive = draft.catches > 0
+    rows = np.ones(len(positive), dtype=bool)
+    for name in [draft.columns.year, *names]:
+        groups, _ = grouped(draft.table, [name])
+        rows &= (np.bincount(groups, positive) > 0)[groups]
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """What one factor does to the yearly catch rates, on the log scale.
+
+    `spread` is the range of its corrections over the years. `typical` is the level whose catch
+    rate is nearest to that of the average set.
+    """
+
+    spread: float
+    typical: str
+
+
+def adjustment(draft: Draft, name: str, rows: Flags) -> Adjustment:
+    """From a Poisson model of year and the factor, by iterative proportional fitting."""
+    rows = rows & in_catching_levels(draft, [name])
+    table = only(draft.table, rows, [draft.columns.year, name])
+    years = levels_of(table, draft.columns.year).codes
+    factor = levels_of(table, name)
+    catches = draft.catches[rows]
+    efforts = draft.efforts[rows]
+    shape = (years.max() + 1, len(factor.levels))
+    effort_by_cell = sparse.coo_array((efforts, (years, factor.codes)), shape=shape).toarray()
+    catch_by_year = np.bincount(years, catches)
+    catch_by_level = np.bincount(factor.codes, catches)
+    powers: Floats = np.ones(len(factor.levels))
+    for _ in range(_SWEEPS):
+        rates = catch_by_year / (effort_by_cell @ powers)
+        powers = catch_by_level / (rates @ effort_by_cell)
+    corrections = np.log(effort_by_cell @ powers / effort_by_cell.sum(axis=1))
+    average = np.average(powers, weights=effort_by_cell.sum(axis=0))
+    typical = factor.levels[np.abs(np.log(powers / average)).argmin()]
+    return Adjustment(float(np.ptp(corrections)), typical)
 
 
 def _indicators(table: Table, name: str) -> sparse.csr_array:

@@ -41,6 +41,9 @@ def settle_blanks(draft: Draft, among: Flags, wish: str | None) -> None:
                 Answer("If the catch is not known", "--blanks", "drop"),
             ],
         )
+    elif wish is None:
+        doubt = f"a blank {catch} is taken as not known, so give --blanks zero if it means none"
+        draft.notes.doubts.append(doubt)
 
 
 def _why_blanks_may_be_zeros(draft: Draft, blanks: Flags, among: Flags) -> str | None:

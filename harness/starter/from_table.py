@@ -1,7 +1,8 @@
 """A commented recipe for a table. Its steps are written in the order in which they are decided."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from harness.starter.candidates import Candidate, Kind
 from harness.starter.draft import Draft, comment, free_name, keys
 from harness.starter.measures import Measures
 from harness.starter.summary import summary
-from harness.starter.terms import Choice, Chooser
+from harness.starter.terms import Chooser
+from harness.starter.trial_fit import Plan, plan_that_fits
 from harness.starter.wishes import Wishes, header_for
 from harness.tables.dataset import is_simulated
 
@@ -52,9 +54,9 @@ def recipe_for(
     filters.drop_non_reporting(draft)
     soak = None if wishes.effort else measures.soak_as_term(draft)
     _check_usable(draft)
+    plan_for = partial(_plan, draft, wishes, date, unit_factors, [soak] if soak else [])
     kind = wishes.model or model.usual_type(draft)
-    choice = _choose_factors(draft, wishes, kind, date, unit_factors)
-    first = model.first_model(draft, kind, choice, [soak] if soak else [])
+    draft, first = plan_that_fits(plan_for, kind, is_wished=wishes.model is not None)
     parts = [
         comment(_HEADING) + keys({"version": 1, "title": title}),
         _data_section(draft, source, found, is_simulated(table.data)),
@@ -114,18 +116,26 @@ def _check_usable(draft: Draft) -> None:
         raise InputError(f"{source} holds one year only. An index needs two or more.")
 
 
-def _choose_factors(
-    draft: Draft, wishes: Wishes, kind: str, date: str | None, unit_factors: list[str]
-) -> Choice:
+def _plan(
+    prepared: Draft,
+    wishes: Wishes,
+    date: str | None,
+    unit_factors: Sequence[str],
+    covariates: Sequence[str],
+    kind: str,
+    most_classes: int,
+) -> Plan:
+    draft = prepared.trial()
     alike = [header_for(draft.table, name) for name in wishes.alike]
     chooser = Chooser(draft, alike, MODEL_TYPES[kind].is_delta)
     for name in unit_factors:
         chooser.consider(Candidate(name, Kind.FLEET))
     if wishes.factors is None:
-        chooser.guess(date)
+        chooser.guess(date, most_classes)
     else:
         chooser.take([header_for(draft.table, name) for name in wishes.factors])
-    return chooser.choice
+    _check_usable(draft)
+    return Plan(draft, model.first_model(draft, kind, chooser.choice, covariates))
 
 
 def _data_section(

@@ -1,4 +1,4 @@
-"""The columns of catch and effort. A table may have no effort, if it holds rates or standard tows."""
+"""The columns of catch and effort. A table of rates or of standard tows has no effort."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -86,7 +86,7 @@ def catch_for(table: Table, measures: Measures) -> int:
     """The effort that CPUE is the catch for: a thousand hooks, or else one unit."""
     for name in measures.efforts[:1]:
         x = roles.amounts(table, name)
-        if vocabulary.HOOKS.is_in(name) and len(x) and np.median(x) >= 50:
+        if vocabulary.HOOKS.is_in(name) and (x > 0).any() and np.median(x[x > 0]) >= 50:
             return 1000
     return 1
 

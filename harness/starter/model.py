@@ -16,6 +16,8 @@ from harness.starter.draft import Draft, block
 from harness.starter.presence import Presence, presence_factors
 from harness.starter.terms import Choice
 
+NEGATIVE_BINOMIAL = "negative-binomial"
+DELTA_LOGNORMAL = "delta-lognormal"
 _TYPES = [name for name, kind in MODEL_TYPES.items() if Option.CANDIDATE in kind.options]
 
 
@@ -24,6 +26,7 @@ class FirstModel:
     """`formulas` and `index` are keys of the recipe's `[model]` and `[index]`."""
 
     kind: str
+    factors: Sequence[str]
     formulas: dict[str, str]
     index: dict[str, object]
     left_out: dict[str, str]
@@ -42,7 +45,7 @@ def _are_counts(draft: Draft) -> bool:
 
 
 def usual_type(draft: Draft) -> str:
-    return "negative-binomial" if _are_counts(draft) else "delta-lognormal"
+    return NEGATIVE_BINOMIAL if _are_counts(draft) else DELTA_LOGNORMAL
 
 
 def first_model(draft: Draft, kind: str, choice: Choice, covariates: Sequence[str]) -> FirstModel:
@@ -66,7 +69,7 @@ def first_model(draft: Draft, kind: str, choice: Choice, covariates: Sequence[st
         index["area"] = choice.area
     if certain := [name for name in presence.certain if name != choice.area]:
         index["response_scale"] = certain
-    return FirstModel(kind, formulas, index, left_out)
+    return FirstModel(kind, choice.factors, formulas, index, left_out)
 
 
 def _terms(draft: Draft, factors: Sequence[str], covariates: Sequence[str]) -> str:

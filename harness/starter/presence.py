@@ -67,10 +67,7 @@ def presence_factors(draft: Draft, names: Sequence[str]) -> Presence:
 def _fitted_rows(draft: Draft, names: Sequence[str]) -> Flags:
     """That part leaves out levels that never catch, and years with no zeros or nothing else."""
     positive = draft.catches > 0
-    rows = np.ones(len(positive), dtype=bool)
-    for name in [*names, draft.columns.year]:
-        groups, _ = grouped(draft.table, [name])
-        rows &= (np.bincount(groups, positive) > 0)[groups]
+    rows = design.in_catching_levels(draft, names)
     years, _ = grouped(draft.table, [draft.columns.year])
     return rows & (np.bincount(years, rows & ~positive) > 0)[years]
 

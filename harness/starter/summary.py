@@ -10,6 +10,7 @@ from harness.formula.syntax import names_in
 from harness.starter.draft import Draft
 from harness.starter.measures import Measures
 from harness.starter.model import FirstModel, reasons
+from harness.starter.wishes import shell_line
 
 
 def summary(original: Table, draft: Draft, measures: Measures, model: FirstModel) -> list[str]:
@@ -21,7 +22,9 @@ def summary(original: Table, draft: Draft, measures: Measures, model: FirstModel
     if measures.why_none:
         lines = [f"Index: {columns.catch}, {years[0]} to {years[-1]} ({measures.why_none})."]
     if others := measures.catches[1:]:
-        lines[0] += f" Other catches, for --catch: {listing(others, 4)}."
+        lines[0] += (
+            f" Other catches, for --catch: {listing((shell_line([name]) for name in others), 4)}."
+        )
     in_model = dict.fromkeys(n for text in model.formulas.values() for n in names_in(parse(text)))
     terms = [
         name for name in names_in(parse(model.formulas["formula"]))[1:] if name != columns.effort

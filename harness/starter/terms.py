@@ -17,6 +17,8 @@ _MOST_FACTORS = 10
 _ROWS_FOR_AN_EFFECT = 3
 # A column is no factor if more than this share of its rows are missing, or are in rare levels.
 _MOST_UNUSABLE = 0.5
+# A factor bears on the trend if it moves some year against another by this much, on the log scale.
+_BEARING = np.log(1.25)
 
 
 class _UnfitError(InputError):
@@ -57,13 +59,14 @@ class Chooser:
                 self.draft.adopt(trial)
             self.choice.factors.append(name)
 
-    def guess(self, date: str | None) -> None:
-        found = list(candidates(self.draft, date))
+    def guess(self, date: str | None, most_classes: int) -> None:
+        found = list(candidates(self.draft.table, date, most_classes))
         for candidate in found:
             if candidate.kind is not Kind.OTHER:
                 self.consider(candidate)
         if self.choice.area is None:
-            bands = [self.consider(one) for one in position_candidates(self.draft.table)]
+            places = list(position_candidates(self.draft.table, most_classes))
+            bands = [self.consider(candidate) for candidate in places]
             self.choice.area = next(filter(None, bands), None)
         for candidate in found:
             if candidate.kind is Kind.OTHER:
@@ -125,8 +128,8 @@ class Chooser:
             if _has_barren_level(trial, name):
                 return
             raise _UnfitError("nearly all rows have one value")
-        may_ask = candidate.kind in (Kind.FLEET, Kind.AREA) and not is_unrecorded
-        _join_to_years(trial, name, must_ask=may_ask and name not in self.alike)
+        is_weighty = candidate.kind in (Kind.FLEET, Kind.AREA) and not is_unrecorded
+        _join_to_years(trial, name, candidate.source, is_weighty, candidate.source in self.alike)
         self._merge_aliased(trial, name)
 
     def _merge_aliased(self, trial: Draft, name: str) -> None:
@@ -170,8 +173,11 @@ def _has_unrecorded_years(draft: Draft, name: str) -> bool:
     return bool((np.bincount(years, ~levels.gaps(draft.table, name)) == 0).any())
 
 
-def _join_to_years(draft: Draft, name: str, must_ask: bool) -> None:
-    """Levels that share no year with the rest have effects that cannot be told from their years'."""
+def _join_to_years(draft: Draft, name: str, source: str, is_weighty: bool, is_alike: bool) -> None:
+    """The effects of levels that share no year with the rest are one with those of their years.
+
+    That matters if the factor `is_weighty` by nature, or moves the index in the other years.
+    """
     year = draft.columns.year
     caught = _caught(draft, [year, name])
     linked = design.linked_levels(caught, name, year)
@@ -179,26 +185,33 @@ def _join_to_years(draft: Draft, name: str, must_ask: bool) -> None:
     if not apart:
         return
     rows = levels.rows_with(draft.table, name, apart)
-    years = listing(levels_of(design.only(draft.table, rows, [year]), year).levels)
-    finding = f"In {years}, no {name} that catches is one that also catches in the other years"
-    is_apart = r_text.is_among(draft.table, name, apart)
-    if must_ask and rows.mean() <= levels.FEW_ROWS:
+    own_years = levels_of(design.only(draft.table, rows & (draft.catches > 0), [year]), year).levels
+    years = listing(own_years)
+    adjustment = design.adjustment(
+        draft, name, ~rows & ~levels.rows_with(draft.table, year, own_years)
+    )
+    matters = is_weighty or adjustment.spread > _BEARING
+    finding = f"No level of {name} joins {years} to the other years"
+    in_years = r_text.is_among(draft.table, year, own_years)
+    if not matters or (is_alike and len(linked) < 2):
+        raise _UnfitError(f"in {years}, any effect of it cannot be told from the year's")
+    if is_alike:
+        note = f"{finding}. There the sets are taken to fish like the most typical level."
+        levels.merge(draft, note, name, apart, adjustment.typical)
+        draft.notes.doubts.append(f"{years} cannot be adjusted for {source}")
+    elif rows.mean() <= levels.FEW_ROWS:
         note = f"{finding}, so they cannot be put on the same scale."
-        draft.keep(note, f"in {years}, which no {name} joins to the other years", f"!({is_apart})")
-    elif must_ask:
-        raise QuestionError(
-            f"{draft.table.source}: {name} {listing(apart)} shares no year with {listing(linked)}. "
-            f"So a change of {name} cannot be told from a change in the stock, in {years}. Settle "
-            "it with --alike or --keep.",
-            [
-                Answer("If they catch alike for the same effort", "--alike", name),
-                Answer(f"For an index of {listing(linked)} alone", "--keep", f"!({is_apart})"),
-                Answer(f"For an index of {listing(apart)} alone", "--keep", is_apart),
-            ],
-        )
-    elif len(linked) < 2 or rows.mean() > _MOST_UNUSABLE:
-        raise _UnfitError("it changes only with the year, so any effect of it is in the index")
+        draft.keep(note, f"in {years}, which {source} cuts off from the rest", f"!({in_years})")
     else:
-        note = f"{finding}. Their levels are taken to fish like the commonest."
-        levels.merge(draft, note, name, apart, linked[0])
-        draft.notes.doubts.append(f"{years} cannot be adjusted for {name}")
+        answers = [
+            Answer("If they catch alike for the same effort", "--alike", source),
+            Answer(f"For an index without {years}", "--keep", f"!({in_years})"),
+        ]
+        if len(own_years) > 1:
+            answers.append(Answer(f"For an index of {years} alone", "--keep", in_years))
+        raise QuestionError(
+            f"{draft.table.source}: {source} is {listing(apart)} in {years}, and "
+            f"{listing(linked)} in the other years. With no year in common, its effect cannot be "
+            "told from a change in the stock. Settle it with --alike or --keep.",
+            answers,
+        )

@@ -32,6 +32,8 @@ _SIZES: dict[str, dict[str, float]] = {
 _USUAL_RATIOS = np.array([10, 24, 60, 100, 1000, 3600, 10_000, 1_000_000])
 # Two classes of effort are suspect if they are this far apart, with such a gap between them.
 _LEAST_RATIO = 8
+_LEAST_SOAK_RATIO = 15
+_LEAST_FLEET_RATIO = 40
 _LEAST_GAP = 3
 _FEW_ROWS = 0.01
 _LEAST_IN_GROUP = 3
@@ -141,9 +143,16 @@ def _suspect_split(draft: Draft) -> _Split | None:
                 continue
             ratio = float(np.median(efforts[~is_low]) / np.median(efforts[is_low]))
             follows = catches[~is_low].mean() > ratio**0.4 * catches[is_low].mean()
-            if ratio >= _LEAST_RATIO and not follows:
+            if ratio >= _least_ratio(draft, by) and not follows:
                 return _Split(is_low, by, ratio)
     return None
+
+
+def _least_ratio(draft: Draft, by: Sequence[str]) -> int:
+    """Fleets differ much in effort for the same catch, and a long soak adds little to a catch."""
+    if set(by) - {draft.columns.year}:
+        return _LEAST_FLEET_RATIO
+    return _LEAST_SOAK_RATIO if vocabulary.SOAK.is_in(draft.columns.effort) else _LEAST_RATIO
 
 
 def _groupings(draft: Draft) -> Iterator[list[str]]:

@@ -80,7 +80,7 @@ def as_flags(keywords: Mapping[str, object]) -> list[str]:
 def as_argument(path: str | os.PathLike[str]) -> str:
     """A file's name that no command takes for a flag."""
     name = os.fspath(path)
-    return os.path.join(os.curdir, name) if name.startswith("-") else name
+    return f"./{name}" if name.startswith("-") else name
 
 
 def shell_line(words: Sequence[str]) -> str:

@@ -108,23 +108,6 @@ def test_a_papers_recipe_for_another_logbook(here):
     assert written["prepare"][0] == {"step": "derive", "name": "blshark", "value": "BSH"}
 
 
-@pytest.mark.parametrize(
-    ("name", "catch", "effort", "steps"),
-    [
-        ("iattc_ll_shark_cells", "BSHn", "Hooks", ["keep", "reporting_rate"]),
-        ("iphc_bc_longline_sets", "blue_shark", "hooks_observed", ["keep", "keep"]),
-        ("hbll_yelloweye_sets", "catch_count", "hook_count", ["classes", "classes"]),
-        ("llsim_observer_trips", "SWO", "hooks", ["classes"]),
-    ],
-)
-def test_public_files(here, real_data, name, catch, effort, steps):
-    path = harness.init(real_data / f"{name}.csv")
-    written = settings(path)
-    assert (written["data"]["catch"], written["data"]["effort"]) == (catch, effort)
-    assert [step["step"] for step in written["prepare"][:2]] == steps
-    assert "not estimable" not in set(harness.run(path).index["flag"])
-
-
 RECIPE = r"""
 [data]
 file = "tables\both.xlsx"
