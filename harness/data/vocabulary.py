@@ -96,7 +96,7 @@ LATITUDE = Role(
 )
 LONGITUDE = Role(
     names=(_DEGREES.format("lon|long|longitude|longitud", "経度|經度|经度"),),
-    words=(r"\blon(gitude)?\b|経度",),
+    words=(r"\blon(gitude)?\b|\b(shoot|haul|start|end) long\b|経度",),
     unless=_NOT_DEGREES,
 )
 HEMISPHERE = Role(words=(r"\b(hem\w*|n ?s|e ?w|dir\w*|lat\w*|lon\w*)\b",))
@@ -105,6 +105,8 @@ AREA = Role(
     words=(r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|strata|division|ground)\b"),
     unless=r"swept|\b(km|m 2|nm|ha|size|weight|time)\b",
 )
+PORT = Role(words=(r"\b(port|harbou?r|puerto|porto)( (name|id|code|no))?$|港",))
+TEMPERATURE = Role(words=(r"\b(sst|temp|tmp|temperature|temperatura)\b|水温",))
 DEPTH = Role(words=(r"\bdepth\b|profundidad|水深",))
 
 FLAG = Role(
@@ -121,6 +123,7 @@ VESSEL = Role(
         f"|(name|nameof|nombre|nome|nom|code|codigo|anon){_BOAT}(id)?|漁?船(id|コード)?",
     )
 )
+SKIPPER = Role(names=("(skipper|captain|fisher(man)?|patron)(id|no|number|name|code)?",))
 # These may point to one vessel or one person, unless they are also DESCRIPTIVE.
 PERSONAL = Role(
     names=(".*(vessel|boat|skipper|captain|permit|licen[cs]e|owner|trip|cruise|voyage).*",)
@@ -150,12 +153,12 @@ SPECIES = Role(
     words=(r"\b(species|spp|especie|espece|taxon)\b",),
     unless=rf"{TARGET.words[0]}|\b(bait|n|no|number|count|richness|catch|weight|kg|other)\b",
 )
-_HAUL = "haul|tow|set|station|stn|shot|operation|op|event|fishingevent|sample|lance|trawl|pot"
+_HAUL = "haul|tow|set|station|stn?|shot|operation|op|event|fishingevent|sample|lance|trawl|pot"
 _NUMBER = "(id|no|nr|num|number|code|key)?"
 HAUL = Role(names=(f"({_HAUL}){_NUMBER}|id({_HAUL})",))
 TRIP = Role(names=(f"(trip|cruise|voyage|marea|survey|logbook){_NUMBER}",))
 # A survey's tows are alike by design, and a fleet's hauls and sets are not.
-STANDARD_TOW = Role(names=(f"(tow|station|stn){_NUMBER}",))
+STANDARD_TOW = Role(names=(f"(tow|station|stn?){_NUMBER}",))
 # A haul's catch of one species may have a row for each of these.
 CATCH_PART = Role(words=(r"\b(sex|fate|stage|grade|category|disposition|size|length|age)\b",))
 UNIT = Role(words=(r"\b(units?|uom|unidad|unite)\b|\beff(ort)? ?\d? ?(type|measure)\b|単位",))
@@ -203,15 +206,15 @@ CATCH = Role(
         "^(n |total )?(catch|captura|漁獲)",
         r"blue ?shark|^blue$|\bbsh|blsha?rk",
         "shark|tiburon|mako|サメ|ザメ|鯊",
-        "catch|caught|captur|landing|漁獲",
+        r"catch|caught|captur|landing|漁獲|\b(harvest|landed|kept|retained|total no)\b",
         r"tuna|fish\b|marlin|bigeye|albacore|yellow|^(swo|bet|yft|alb|skj|bum|bft|sma|fal|ocs)n?\b",
-        r"\b(count|number|num|n|kg|lbs?|mt|tonnes|weight|biomass)\b",
+        r"\b(count|number|num|n|kg|lbs?|mt|tonnes|biomass)\b|weight\b",
     )
 )
 NO_CATCH = Role(
     words=(
         _NOT_AMOUNTS,
-        r"\b(length|long|sst|temp\w*|trip|set|op|station|bait\w*|day|x|y)\b",
+        r"\b(rank|category|presen(t|ce)|length|long|sst|temp\w*|trip|set|op|station|bait\w*|day|x|y)\b",
         r"vessel|\b(boat|ship|barco)\b|船",
     )
 )

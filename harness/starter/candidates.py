@@ -51,7 +51,8 @@ class Candidate:
 def candidates(table: Table, date: str | None, most_classes: int) -> Iterator[Candidate]:
     """Vessels come before fleets, since their effects hold those of their fleets."""
     yield from _seasons(table, date)
-    for name in roles.named(table, vocabulary.VESSEL)[:1]:
+    vessels = [*roles.named(table, vocabulary.VESSEL), *roles.named(table, vocabulary.SKIPPER)]
+    for name in vessels[:1]:
         yield Candidate(name, Kind.VESSEL, most_levels=300)
     for name in roles.named(table, vocabulary.FLAG):
         yield Candidate(name, Kind.FLEET, most_levels=100)
@@ -64,6 +65,8 @@ def candidates(table: Table, date: str | None, most_classes: int) -> Iterator[Ca
         for column in _measured(table, role)[:1]:
             make = partial(_amount_classes, column, name, most_classes)
             yield Candidate(column, Kind.CONDITION, make=make)
+    for name in roles.named(table, vocabulary.PORT):
+        yield Candidate(name, Kind.OTHER)
     for name in _other_text(table, date):
         yield Candidate(name, Kind.OTHER, most_levels=20)
 
@@ -84,7 +87,7 @@ def _other_text(table: Table, date: str | None) -> list[str]:
     spoken_for = [
         *(vocabulary.NO_FACTOR, vocabulary.MONTH, vocabulary.QUARTER, vocabulary.FLAG),
         *(vocabulary.GEAR, vocabulary.VESSEL, vocabulary.SPECIES, vocabulary.HAUL, vocabulary.TRIP),
-        *(vocabulary.LATITUDE, vocabulary.LONGITUDE),
+        *(vocabulary.LATITUDE, vocabulary.LONGITUDE, vocabulary.PORT, vocabulary.SKIPPER),
     ]
     areas = roles.named(table, vocabulary.AREA)
     names = [name for name in roles.unrelated(table, spoken_for) if name not in (date, *areas)]

@@ -37,7 +37,7 @@ def numbers_in(table: Table, name: str) -> Floats:
 
 
 def codes_among(x: Floats, is_position: bool = False, is_label: bool = False) -> list[float]:
-    """The usual codes for missing that occur in `x`, and are out of place there.
+    """The usual codes for missing that occur in `x` and are out of place there, and infinities.
 
     A position may be negative whatever the others are. Labels, such as areas, follow no pattern.
     """
@@ -46,9 +46,9 @@ def codes_among(x: Floats, is_position: bool = False, is_label: bool = False) ->
     if is_position:
         is_suspect &= distinct != -1
     others = distinct[~is_suspect]
+    found: list[float] = np.unique(x[np.isinf(x)]).tolist()
     if len(others) == 0:
-        return []
-    found = []
+        return found
     for code, count in zip(distinct[is_suspect], counts[is_suspect], strict=True):
         if is_position or others[0] < 0:
             is_code = _is_far(code, others)

@@ -16,6 +16,8 @@ from harness.starter.draft import Draft
 # A column is taken to depend on others if they leave less than this share of its squared length.
 _DEPENDENT = 1e-7
 _SWEEPS = 200
+# A factor bears on the trend if it moves some year against another by this much, on the log scale.
+BEARING = np.log(1.25)
 
 
 def only(table: Table, rows: Flags, names: Sequence[str]) -> Table:
@@ -33,14 +35,18 @@ def by_size(factor: Factor) -> list[str]:
     return [factor.levels[k] for k in np.argsort(-sizes(factor), kind="stable")]
 
 
+def n_years(draft: Draft) -> int:
+    return len(levels_of(draft.table, draft.columns.year).levels)
+
+
 def n_effects(table: Table, names: Sequence[str]) -> int:
     return sum(len(levels_of(table, name).levels) - 1 for name in names)
 
 
-def in_catching_levels(draft: Draft, names: Sequence[str]) -> Flags:
+def in_catching_levels(draft: Draft, names: Sequence[str], among: Flags | bool = True) -> Flags:
     """The rows that a fit uses: those of years and levels that have any catch."""
-    positive = draft.catches > 0
-    rows = np.ones(len(positive), dtype=bool)
+    rows = np.ones(len(draft.table), dtype=bool) & among
+    positive = rows & (draft.catches > 0)
     for name in [draft.columns.year, *names]:
         groups, _ = grouped(draft.table, [name])
         rows &= (np.bincount(groups, positive) > 0)[groups]
@@ -61,7 +67,9 @@ class Adjustment:
 
 def adjustment(draft: Draft, name: str, rows: Flags) -> Adjustment:
     """From a Poisson model of year and the factor, by iterative proportional fitting."""
-    rows = rows & in_catching_levels(draft, [name])
+    rows = in_catching_levels(draft, [name], among=rows)
+    if not rows.any():
+        return Adjustment(0, "")
     table = only(draft.table, rows, [draft.columns.year, name])
     years = levels_of(table, draft.columns.year).codes
     factor = levels_of(table, name)

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from harness.cpue.groups import levels_of
 from harness.cpue.model_types import MODEL_TYPES
 from harness.cpue.parts import Columns
 from harness.data.headers import BUILT_IN
@@ -15,7 +14,7 @@ from harness.errors import InputError
 from harness.formula.deparse import quote_name
 from harness.formula.parser import parse
 from harness.formula.syntax import names_in
-from harness.starter import codes, filters, measures, model, species, units, years
+from harness.starter import codes, design, filters, measures, model, species, units, years
 from harness.starter.candidates import Candidate, Kind
 from harness.starter.draft import Draft, comment, free_name, keys
 from harness.starter.measures import Measures
@@ -55,6 +54,11 @@ def recipe_for(
     soak = None if wishes.effort else measures.soak_as_term(draft)
     _check_usable(draft)
     plan_for = partial(_plan, draft, wishes, date, unit_factors, [soak] if soak else [])
+    if wishes.model is None and len(draft.table) == design.n_years(draft):
+        raise InputError(
+            f"{table.source} has one row for each year, which leaves nothing to standardize. "
+            "Give the sets or trips that those rows sum up."
+        )
     kind = wishes.model or model.usual_type(draft)
     draft, first = plan_that_fits(plan_for, kind, is_wished=wishes.model is not None)
     parts = [
@@ -78,7 +82,7 @@ def _read_time(draft: Draft, date: str | None) -> None:
 def _read_measures(draft: Draft, found: Measures) -> None:
     codes.make_numeric(draft, draft.columns.catch)
     if found.efforts:
-        codes.clear_codes(draft, draft.columns.effort)
+        measures.read_effort(draft)
     else:
         measures.count_rows_as_effort(draft, found.why_none)
 
@@ -112,7 +116,7 @@ def _check_usable(draft: Draft) -> None:
     if not (draft.catches > 0).any():
         catch = draft.columns.catch
         raise InputError(f"{source}: {catch} is 0 in every set with effort. Give --catch.")
-    if len(levels_of(draft.table, draft.columns.year).levels) < 2:
+    if design.n_years(draft) < 2:
         raise InputError(f"{source} holds one year only. An index needs two or more.")
 
 

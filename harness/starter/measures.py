@@ -1,16 +1,19 @@
 """The columns of catch and effort. A table of rates or of standard tows has no effort."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.cpue.groups import grouped
+from harness.cpue.groups import grouped, levels_of
 from harness.data import vocabulary
 from harness.data.table import Table
+from harness.data.values import Text
 from harness.errors import listing
 from harness.formula.deparse import quote_name
-from harness.starter import roles
+from harness.starter import r_text, roles
+from harness.starter.codes import clear_codes, is_missing_word
 from harness.starter.draft import Draft, free_name
 from harness.starter.wishes import ONE_UNIT, Answer, QuestionError, Wishes, header_for
 
@@ -21,6 +24,8 @@ _NOT_EFFORT = (
 )
 # Catch grows as effort to some power. Nearer to 0 than to 1, dividing by effort does more harm.
 _HALF = 0.5
+_CLOCK = r"[0-9]+:[0-5][0-9](:00)?"
+_WITH_UNIT = r"[0-9]+(\.[0-9]+)? *[^\W\d]+\.?"
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ def find_measures(table: Table, wishes: Wishes, taken: Collection[str]) -> Measu
         efforts = [header_for(table, wishes.effort)]
     else:
         efforts = [name for name in roles.effort_columns(table) if name not in taken]
+        efforts = efforts or _spelled_efforts(table)
     if wishes.catch:
         catches = [header_for(table, wishes.catch)]
     else:
@@ -89,6 +95,36 @@ def catch_for(table: Table, measures: Measures) -> int:
         if vocabulary.HOOKS.is_in(name) and (x > 0).any() and np.median(x[x > 0]) >= 50:
             return 1000
     return 1
+
+
+def _is_spelled(table: Table, name: str, pattern: str) -> bool:
+    """Whether every value that is not missing is text of this pattern."""
+    if not isinstance(table.column(name), Text):
+        return False
+    words = [word for word in levels_of(table, name, "C").levels if not is_missing_word(word)]
+    return bool(words) and all(re.fullmatch(pattern, word.strip()) for word in words)
+
+
+def _spelled_efforts(table: Table) -> list[str]:
+    """Those written as 1:30 or 90 min. A time of day looks the same as a duration."""
+    names = [n for n in roles.named(table, vocabulary.EFFORT) if not vocabulary.DATE.is_in(n)]
+    return [name for name in names if _is_spelled(table, name, f"{_CLOCK}|{_WITH_UNIT}")]
+
+
+def read_effort(draft: Draft) -> None:
+    """Make the effort a number. Any units beside it go to a column of their own."""
+    name = draft.columns.effort
+    words = r_text.words(draft.table, name)
+    amount = r_text.group("^ *([0-9.]+).*", words)
+    if _is_spelled(draft.table, name, _CLOCK):
+        minutes = r_text.group("^[^:]*:([0-9]+).*", words)
+        draft.derive(f"{name} in hours.", name, f"{amount} + {minutes} / 60")
+        draft.notes.changes.append(f"{name} is read as hours and minutes")
+    elif _is_spelled(draft.table, name, _WITH_UNIT):
+        unit = free_name(draft.table, "effort_unit")
+        draft.derive(f"The unit that is written in {name}.", unit, f'sub("^[0-9. ]*", "", {words})')
+        draft.derive(f"{name} without its unit.", name, amount)
+    clear_codes(draft, name)
 
 
 def count_rows_as_effort(draft: Draft, why: str) -> None:

@@ -13,7 +13,7 @@ def string(word: str) -> str:
 
 
 def number(x: float) -> str:
-    return f"{x:.15g}"
+    return f"{x:.15g}".replace("inf", "Inf")
 
 
 def vector(items: Iterable[str]) -> str:

@@ -132,7 +132,10 @@ def catch_columns(table: Table, taken: Collection[str]) -> list[str]:
         if name in taken or not _could_be_catch(x):
             continue
         is_count = (x == 0).any() and x.max() > 2 and (x % 1 == 0).all()
+        is_serial = len(x) > 20 and len(np.unique(x)) == len(x) == np.ptp(x) + 1
         is_sparse = len(x) < len(table) / 2
+        if is_serial:
+            continue
         if name in by_name or (is_count and not is_sparse and name not in labels):
             found[name] = (name not in by_name, is_sparse)
     return sorted(found, key=found.__getitem__)

@@ -84,13 +84,13 @@ def one_row_for_each_haul(draft: Draft, species: Species, wishes: Wishes) -> Non
     name = species.spellings[0].strip()
     by = [header_for(table, column) for column in wishes.haul] or _haul_columns(draft)
     by = list(dict.fromkeys([draft.columns.year, *by]))
-    hauls, firsts = grouped(table, by)
-    if (np.bincount(hauls, species.rows(table)) > 0).all() and not _is_split(table, by, species):
+    _, firsts = grouped(table, by)
+    if _has_row_in_every_haul(table, by, species) and not _is_split(table, by, species):
         draft.keep(f"Every haul has a row for {name}.", "of other species", is_wanted)
         return
+    _refuse_varying_effort(draft, by)
     if not wishes.haul:
         _refuse_unknown_hauls(draft, by, species)
-    _refuse_varying_effort(draft, by)
     others = [n for n in vocabulary.usable_names(table) if n not in (*by, catch, species.column)]
     constant = [n for n in others if len(grouped(table, [*by, n])[1]) == len(firsts)]
     note = f"Only {name} counts, so a haul with no row for it has a catch of 0."
@@ -121,6 +121,14 @@ def _haul_columns(draft: Draft) -> list[str]:
     return [*names, draft.columns.effort]
 
 
+def _has_row_in_every_haul(table: Table, by: Sequence[str], species: Species) -> bool:
+    """Hauls that `by` does not tell apart are as many as the rows of their commonest species."""
+    hauls, _ = grouped(table, by)
+    pairs, firsts = grouped(table, [*by, species.column])
+    own_rows = np.bincount(hauls, species.rows(table))
+    return bool((np.bincount(pairs) <= own_rows[hauls[firsts]]).all())
+
+
 def _repeated_share(table: Table, by: Sequence[str], species: Species) -> float:
     return 1 - len(grouped(table, [*by, species.column])[1]) / len(table)
 
@@ -131,20 +139,32 @@ def _is_split(table: Table, by: Sequence[str], species: Species) -> bool:
     return bool(is_known) and _repeated_share(table, by, species) > 0
 
 
+def _tell_hauls_apart(table: Table, by: Sequence[str], species: Species) -> bool:
+    """Whether a species is in a haul once and, unless hauls are numbered, ever with another."""
+    parts = roles.named(table, vocabulary.CATCH_PART)
+    has_company = len(grouped(table, by)[1]) < len(table)
+    is_once = _repeated_share(table, [*by, *parts], species) <= _MOST_REPEATED
+    return is_once and (has_company or bool(vocabulary.HAUL.find(by)))
+
+
 def _refuse_unknown_hauls(draft: Draft, by: Sequence[str], species: Species) -> None:
     table = draft.table
-    parts = roles.named(table, vocabulary.CATCH_PART)
-    if vocabulary.HAUL.find(by):
-        return
-    has_company = len(grouped(table, by)[1]) < len(table)
-    if has_company and _repeated_share(table, [*by, *parts], species) <= _MOST_REPEATED:
+    if _tell_hauls_apart(table, by, species):
         return
     name = species.spellings[0].strip()
+    taken = (*by, draft.columns.catch, species.column)
+    answers = [
+        Answer(f"If {column} tells them apart too", "--haul", [*by, column])
+        for column in vocabulary.usable_names(table)
+        if column not in taken and _tell_hauls_apart(table, [*by, column], species)
+    ]
+    answers.append(Answer("If they do, and a haul's rows are to be summed", "--haul", by))
     only_these = r_text.is_among(table, species.column, species.spellings)
+    answers.append(Answer(f"To use the rows of {name}, and add no zeros", "--keep", only_these))
     raise QuestionError(
-        f"{table.source}: {listing(by, 12)} do not show which rows are one haul, so the hauls "
-        f"without {name} cannot be counted. Name the columns that do with --haul, once for each.",
-        [Answer(f"To use only the rows of {name}, with no zeros added", "--keep", only_these)],
+        f"{table.source}: {listing(by, 12)} do not seem to show which rows are one haul, so the "
+        f"hauls without {name} cannot be counted. Name the columns that do with --haul.",
+        answers[-_MOST_ANSWERS:],
     )
 
 

@@ -10,21 +10,16 @@ from harness.formula.syntax import names_in
 from harness.starter.draft import Draft
 from harness.starter.measures import Measures
 from harness.starter.model import FirstModel, reasons
+from harness.starter.unused import unused_doubts
 from harness.starter.wishes import shell_line
+
+_MANY_ONES = 0.05
 
 
 def summary(original: Table, draft: Draft, measures: Measures, model: FirstModel) -> list[str]:
     columns = draft.columns
     notes = draft.notes
-    years = levels_of(draft.table, columns.year).levels
-    effort = columns.effort if columns.effort in original.names else "row"
-    lines = [f"Index: {columns.catch} per {_per(columns.per, effort)}, {years[0]} to {years[-1]}."]
-    if measures.why_none:
-        lines = [f"Index: {columns.catch}, {years[0]} to {years[-1]} ({measures.why_none})."]
-    if others := measures.catches[1:]:
-        lines[0] += (
-            f" Other catches, for --catch: {listing((shell_line([name]) for name in others), 4)}."
-        )
+    lines = [_index_line(original, draft, measures)]
     in_model = dict.fromkeys(n for text in model.formulas.values() for n in names_in(parse(text)))
     terms = [
         name for name in names_in(parse(model.formulas["formula"]))[1:] if name != columns.effort
@@ -41,20 +36,29 @@ def summary(original: Table, draft: Draft, measures: Measures, model: FirstModel
     told = {*in_model, *draft.used, *model.left_out, *measures.catches, columns.effort}
     if unused := [name for name in original.names if name and name not in told]:
         lines.append(f"Not used: {listing(unused, 8)}.")
-    if doubts := [*notes.doubts, *_doubts(draft)]:
+    if doubts := [*notes.doubts, *unused_doubts(draft, unused), *_missing_zeros(draft)]:
         lines.append(f"Check: {'; '.join(doubts)}.")
     return lines
 
 
-def _per(amount: float, effort: str) -> str:
-    return effort if amount == 1 else f"{amount:,.0f} {effort}"
+def _index_line(original: Table, draft: Draft, measures: Measures) -> str:
+    columns = draft.columns
+    years = levels_of(draft.table, columns.year).levels
+    span = f"{years[0]} to {years[-1]}"
+    if measures.why_none:
+        line = f"Index: {columns.catch}, {span} ({measures.why_none})."
+    elif columns.effort not in original.names:
+        line = f"Index: {columns.catch} per row, {span}."
+    elif columns.per == 1:
+        line = f"Index: {columns.catch} per {columns.effort}, {span}."
+    else:
+        line = f"Index: {columns.catch} per {columns.per:,} {columns.effort}, {span}."
+    if others := [shell_line([name]) for name in measures.catches[1:]]:
+        line += f" Other catches, for --catch: {listing(others, 4)}."
+    return line
 
 
-def _doubts(draft: Draft) -> list[str]:
-    doubts = []
-    catches = draft.catches
-    if catches.min() == 1 and np.count_nonzero(catches == 1) > 0.05 * len(catches):
-        doubts.append("many catches are 1 and none is 0, so sets without a catch may be missing")
-    if len(draft.table) == len(levels_of(draft.table, draft.columns.year).levels):
-        doubts.append("each year has one row, which leaves nothing to standardize")
-    return doubts
+def _missing_zeros(draft: Draft) -> list[str]:
+    if draft.catches.min() == 1 and np.mean(draft.catches == 1) > _MANY_ONES:
+        return ["many catches are 1 and none is 0, so sets without a catch may be missing"]
+    return []

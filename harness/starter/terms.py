@@ -17,8 +17,6 @@ _MOST_FACTORS = 10
 _ROWS_FOR_AN_EFFECT = 3
 # A column is no factor if more than this share of its rows are missing, or are in rare levels.
 _MOST_UNUSABLE = 0.5
-# A factor bears on the trend if it moves some year against another by this much, on the log scale.
-_BEARING = np.log(1.25)
 
 
 class _UnfitError(InputError):
@@ -150,9 +148,7 @@ class Chooser:
     def _has_rows_for(self, trial: Draft, name: str) -> bool:
         """True if the sets with a catch are enough, and False if only all the sets are."""
         names = [*self.choice.factors, name]
-        year = trial.columns.year
-        needed = design.n_effects(trial.table, [year]) + 1
-        needed += _ROWS_FOR_AN_EFFECT * design.n_effects(trial.table, names)
+        needed = design.n_years(trial) + _ROWS_FOR_AN_EFFECT * design.n_effects(trial.table, names)
         if (trial.catches > 0).sum() >= needed:
             return True
         if self.is_delta and len(trial.table) >= _ROWS_FOR_AN_EFFECT * needed:
@@ -190,7 +186,7 @@ def _join_to_years(draft: Draft, name: str, source: str, is_weighty: bool, is_al
     adjustment = design.adjustment(
         draft, name, ~rows & ~levels.rows_with(draft.table, year, own_years)
     )
-    matters = is_weighty or adjustment.spread > _BEARING
+    matters = is_weighty or adjustment.spread > design.BEARING
     finding = f"No level of {name} joins {years} to the other years"
     in_years = r_text.is_among(draft.table, year, own_years)
     if not matters or (is_alike and len(linked) < 2):

@@ -43,11 +43,11 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Answer:
-    """`flag` with `value` says what `meaning` says in words."""
+    """`flag`, once for each value, says what `meaning` says in words."""
 
     meaning: str
     flag: str
-    value: str
+    value: str | Sequence[str]
 
 
 class QuestionError(InputError):
@@ -58,12 +58,17 @@ class QuestionError(InputError):
         self.answers = answers
 
     def with_commands(self, command: Sequence[str]) -> InputError:
-        """Each answer as a whole command: the user's own, and one more flag."""
+        """Each answer as a whole command: the user's own, with the answer added."""
         lines = [str(self)]
         for answer in self.answers:
             lines.append(f"{answer.meaning}:")
-            lines.append(f"  {shell_line([*command, answer.flag, answer.value])}")
+            flags = [word for value in several(answer.value) for word in (answer.flag, value)]
+            lines.append(f"  {shell_line([*command, *flags])}")
         return InputError("\n".join(lines))
+
+
+def several(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
 
 
 def as_flags(keywords: Mapping[str, object]) -> list[str]:

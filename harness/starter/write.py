@@ -14,7 +14,7 @@ from harness.files.writing import recover
 from harness.recipe.loading import bundled_recipes, load_recipe
 from harness.starter.from_paper import adapted
 from harness.starter.from_table import recipe_for
-from harness.starter.wishes import QuestionError, Wishes, as_argument, as_flags
+from harness.starter.wishes import QuestionError, Wishes, as_argument, as_flags, several
 from harness.tables.typed import read_table
 
 _REFUSAL = "exists, and is left as it is. Give another place with --out."
@@ -126,20 +126,16 @@ def init(
         date=date,
         catch=catch,
         effort=effort,
-        factors=None if factors is None else _several(factors),
+        factors=None if factors is None else several(factors),
         model=model,
         species=species,
-        haul=_several(haul),
+        haul=several(haul),
         blanks=blanks,
         units=units,
-        alike=_several(alike),
-        keep=_several(keep),
+        alike=several(alike),
+        keep=several(keep),
     )
     return write_recipe(data, out, paper, wishes, reading).path
-
-
-def _several(given: Sequence[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
 
 
 def write_recipe(

@@ -42,6 +42,19 @@ def test_an_odd_level_is_mended(sets, left):
     assert started.rows == left
 
 
+@pytest.mark.parametrize("name", ["port_name", "port_code", "skipper_id", "gear_code"])
+def test_factors_under_other_headers(name):
+    start(shifting(name, 11, 12)).assert_true_trend()
+
+
+@pytest.mark.parametrize(("name", "early", "late"), [("licence", 1, 2), ("SST", 25.5, 18.5)])
+def test_an_unknown_column_that_would_move_the_index_is_pointed_out(cli, name, early, late):
+    shifting(name, early, late).eval("watch = index % 3").to_csv("s.csv", index=False)
+    check = cli("init", "s.csv").stdout.splitlines()[-2]
+    assert check.startswith(f"Check: {name} would move some years")
+    assert "watch" not in check
+
+
 def test_levels_that_differ_beside_a_digit_stay_apart():
     start(shifting("area", "7.1a", "71a")).assert_true_trend()
 

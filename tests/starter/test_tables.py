@@ -84,14 +84,10 @@ def test_rows_for_each_sex_are_summed():
     assert_same_sets(start(both, species="pacific cod"), hauls.eval("catch = 2 * catch"))
 
 
-def test_hauls_that_cannot_be_told_apart_are_asked_about():
+def test_hauls_that_cannot_be_told_apart_are_asked_about(cli):
     hauls, rows = by_species()
-    rows = rows.assign(label=rows.pop("trip") * 10 + rows.pop("haul")).drop(
-        columns=["trip", "haul"], errors="ignore"
-    )
-    with pytest.raises(harness.InputError, match="--haul"):
-        start(rows, species="Pacific cod")
-    assert_same_sets(start(rows, species="Pacific cod", haul="label"), hauls)
+    rows = rows.eval("label = 10 * trip + haul").drop(columns=["trip", "haul"])
+    assert_same_sets(answer(cli, rows, "--haul label", "--species", "Pacific cod"), hauls)
 
 
 def test_an_effort_that_differs_within_a_haul_is_refused():
@@ -152,6 +148,37 @@ def test_a_few_rows_in_another_unit_are_dropped():
 def test_stated_units_are_converted():
     sets = in_two_units("year > 2004", 60).rename(columns={"hooks": "duration"})
     start(sets.assign(unit=np.where(sets["year"] > 2004, "Hours", "min"))).assert_true_trend()
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda minutes: f"{minutes // 60}:{minutes % 60:02}",
+        lambda minutes: f"{minutes / 60} h" if minutes % 3 else f"{minutes}min",
+    ],
+)
+def test_durations_as_text(spell):
+    sets = rising_effort()
+    sets["duration"] = (sets.pop("hooks") // 20).astype(int).map(spell)
+    start(sets).assert_true_trend()
+
+
+def test_an_infinite_rate_is_missing():
+    sets = plain().eval("cpue = catch / hooks")[["year", "cpue"]]
+    sets.loc[4, "cpue"] = np.inf
+    assert start(sets).rows == 1799
+
+
+def test_what_numbers_or_ranks_the_catches_is_no_catch():
+    sets = plain().rename(columns={"catch": "Torsk"})
+    sets.insert(0, "record", sets.index)
+    sets.insert(0, "catch_rank", sets["Torsk"].rank())
+    assert start(sets).settings["data"]["catch"] == "Torsk"
+
+
+def test_yearly_totals_are_refused():
+    with pytest.raises(harness.InputError, match="one row for each year"):
+        start(plain().groupby("year", as_index=False).sum())
 
 
 def test_stated_units_that_have_no_ratio_are_asked_about(cli):
