@@ -117,7 +117,7 @@ def read_effort(draft: Draft) -> None:
     words = r_text.words(draft.table, name)
     amount = r_text.group("^ *([0-9.]+).*", words)
     if _is_spelled(draft.table, name, _CLOCK):
-        minutes = r_text.group("^[^:]*:([0-9]+).*", words)
+        minutes = r_text.group("^[0-9 ]*:([0-9]+).*", words)
         draft.derive(f"{name} in hours.", name, f"{amount} + {minutes} / 60")
         draft.notes.changes.append(f"{name} is read as hours and minutes")
     elif _is_spelled(draft.table, name, _WITH_UNIT):

@@ -28,7 +28,7 @@ def unused_doubts(draft: Draft, unused: Collection[str]) -> list[str]:
         if vocabulary.TEMPERATURE.is_in(name):
             clear_codes(trial, name)
             column = quote_name(name)
-            trial.derive("", name, f"{column} > median({column}, na.rm = TRUE)")
+            trial.derive("", name, f"{column} > mean({column}, na.rm = TRUE)")
         elif len(np.unique(x)) > _MOST_CODES or circular.why_circular(trial, name):
             continue
         known = ~levels.gaps(trial.table, name)

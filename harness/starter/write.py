@@ -29,6 +29,7 @@ class Reading(TypedDict, total=False):
     decimal: str | None
     dates: str | None
     missing: str | Sequence[str]
+    text: str | Sequence[str]
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def _as_number(table: Table, name: str) -> str:
         # A month or a second year follows, as in 200107, 200102 or 20012002.
         if _is_calendar(x / divisor).mean() > 0.5:
             return f"{value} %/% {divisor}"
-    return f"floor({value})" if (x % 1 > 0).mean() > 0.5 else value
+    return f"floor({value})" if (x > np.floor(x)).mean() > 0.5 else value
 
 
 def read_years(draft: Draft) -> None:
@@ -131,12 +131,12 @@ def _has_short_years(x: Floats) -> bool:
 
 def _strays(x: Floats) -> list[float]:
     """The values that are no year of this series."""
-    distinct, counts = np.unique(x[np.isfinite(x)], return_counts=True)
+    distinct, counts = np.unique(x[~np.isnan(x)], return_counts=True)
     is_short = (distinct >= 0) & (distinct < 100)
     full = np.where(is_short, distinct + np.where(distinct < _PIVOT, 2000, 1900), distinct)
     is_possible = _is_calendar(full)
     if counts[is_possible].sum() < counts.sum() / 2:
-        return distinct[(distinct < 0) | (distinct == 9999)].tolist()  # Another calendar.
+        return distinct[(distinct < 0) | (distinct >= 9999)].tolist()  # Another calendar.
     strays = distinct[~is_possible].tolist()
     for k in np.flatnonzero(is_possible):
         others = np.delete(full, k)[np.delete(is_possible, k)]
