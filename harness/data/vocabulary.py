@@ -123,7 +123,7 @@ VESSEL = Role(
         f"|(name|nameof|nombre|nome|nom|code|codigo|anon){_BOAT}(id)?|漁?船(id|コード)?",
     )
 )
-SKIPPER = Role(names=("(skipper|captain|fisher(man)?|patron)(id|no|number|name|code)?",))
+SKIPPER = Role(names=("(skipper|captain)(id|no|number|name|code)?",))
 # These may point to one vessel or one person, unless they are also DESCRIPTIVE.
 PERSONAL = Role(
     names=(".*(vessel|boat|skipper|captain|permit|licen[cs]e|owner|trip|cruise|voyage).*",)

@@ -8,7 +8,7 @@ from harness.arrays import Floats, Integers
 from harness.cpue.groups import levels_of
 from harness.data.table import Table, is_word
 from harness.data.values import Numeric, Text, as_text
-from harness.errors import listing
+from harness.errors import InputError, counted, listing
 from harness.formula.deparse import quote_name
 from harness.formula.vectors import as_numeric
 from harness.starter import r_text
@@ -24,6 +24,7 @@ _WORDS = re.compile(
 # A position is far from the others if it is this many degrees from the nearest.
 _FAR = 10
 _NEIGHBOURS = 10
+_FEW_WORDS = 5
 
 
 def is_missing_word(word: str) -> bool:
@@ -114,15 +115,22 @@ def clear_codes(draft: Draft, name: str, is_position: bool = False) -> None:
 
 
 def _refuse_words(table: Table, name: str) -> None:
-    words = levels_of(table, name)
-    rows = np.flatnonzero(words.mapped(lambda w: is_word(w) and not is_missing_word(w)) == 1)
-    if len(rows):
-        word = words.levels[words.codes[rows[0]]].strip()
-        raise QuestionError(
-            f"{table.place(rows[0])}: {name} is {table.cell(name, rows[0])}, which is not a number "
-            f"({len(rows):,} of the rows hold such words). Correct it, or name it with --missing.",
-            [Answer("If it means missing", "--missing", word)],
-        )
+    column = levels_of(table, name)
+    words = [word for word in column.levels if is_word(word) and not is_missing_word(word)]
+    if not words:
+        return
+    unknown = set(words)
+    rows = np.flatnonzero(column.mapped(lambda word: word in unknown) == 1)
+    finding = (
+        f"{table.place(rows[0])}: {name} is {table.cell(name, rows[0])}, which is not a number "
+        f"({counted(len(rows), 'row')} in all)."
+    )
+    if len(words) > _FEW_WORDS:
+        raise InputError(f"{finding} Write plain numbers there, and NA where one is missing.")
+    raise QuestionError(
+        f"{finding} Correct it, or name it with --missing.",
+        [Answer(f"To take {listing(words)} for missing", "--missing", [w.strip() for w in words])],
+    )
 
 
 def missing_levels(table: Table, name: str) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness.cpue.groups import grouped, levels_of
+from harness.data import vocabulary
 from harness.data.table import Table
 from harness.errors import InputError, listing
 from harness.starter import circular, design, levels, r_text
@@ -77,8 +78,8 @@ class Chooser:
         source = candidate.source
         if source in (columns.year, columns.catch, columns.effort, *choice.factors):
             return None
-        if source in self.draft.used and candidate.kind is Kind.OTHER:
-            return None
+        if source in self.draft.used and vocabulary.UNIT.is_in(source):
+            return None  # Its units have been converted.
         trial = self.draft.trial()
         try:
             name = candidate.make(trial) if candidate.make else source

@@ -27,6 +27,8 @@ _EARLIEST = 1800
 _LATEST = 2100
 # As in dates, two digits stand for 1950 to 2049.
 _PIVOT = 50
+# From 1975 to 2050. Counted from SAS's or R's first day, these would all lie in the future.
+_EXCEL_DAYS = (27_394, 54_789)
 # A few rows this many years from all others are a slip of the pen.
 _STRAY_YEARS = 15
 _STRAY_SHARE = 0.01
@@ -150,7 +152,7 @@ def _strays(x: Floats) -> list[float]:
 
 
 def clear_dates(draft: Draft, date: str) -> None:
-    """Put NA for such dates as -9, 0000-00-00 and n/a."""
+    """Put NA for such dates as -9, 0000-00-00 and n/a, and make Excel's day counts into dates."""
     if isinstance(draft.table.column(date), Dates):
         return
     codes = [
@@ -163,5 +165,13 @@ def clear_dates(draft: Draft, date: str) -> None:
     if codes:
         test = r_text.is_among(draft.table, date, codes)
         note = f"In {date}, {listing(codes)} is taken for a code for missing."
-        draft.derive(note, date, f"ifelse({test}, NA, {r_text.words(draft.table, date)})")
+        is_number = isinstance(draft.table.column(date), Numeric)
+        others = quote_name(date) if is_number else r_text.words(draft.table, date)
+        draft.derive(note, date, f"ifelse({test}, NA, {others})")
         draft.notes.changes.append(f"{listing(codes)} in {date} is missing")
+    if isinstance(draft.table.column(date), Numeric):
+        days = roles.amounts(draft.table, date)
+        if ((days > _EXCEL_DAYS[0]) & (days < _EXCEL_DAYS[1])).all():
+            value = f'as.character(as.Date({quote_name(date)}, origin = "1899-12-30"))'
+            draft.derive(f"{date} counts days, as Excel does.", date, value)
+            draft.notes.changes.append(f"{date} is read as Excel's count of days")

@@ -1,5 +1,7 @@
 """A factor outlives its odd levels. In each simulated logbook, the trend is wrong without it."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,23 @@ def test_an_unknown_column_that_would_move_the_index_is_pointed_out(cli, name, e
     check = cli("init", "s.csv").stdout.splitlines()[-2]
     assert check.startswith(f"Check: {name} would move some years")
     assert "watch" not in check
+
+
+def test_a_column_by_which_rows_are_chosen_is_still_a_factor():
+    sets = with_values(shifting("port", "Vigo", "Burela"), "port", list(range(30)), "Cambados")
+    start(sets, keep='port != "Cambados"').assert_true_trend()
+
+
+def test_the_report_names_no_vessel_of_a_first_recipe(cli):
+    sets = weights((1, 0.97))[::4].reset_index(drop=True)
+    sets["vsl"] = np.where(sets.pop("gear") == "seine", "Zephyrine", "Quillon")
+    sets.loc[(sets["vsl"] == "Quillon") & (sets.index % 2 == 0), "vsl"] = "Xanthippe"
+    sets.loc[(sets["vsl"] == "Quillon") & (sets.index % 4 == 1), "kg"] = 0
+    sets.loc[1, "vsl"] = "Yseult"
+    assert "vessel_presence" in start(sets).settings["model"]["binomial"]
+    assert cli("run", "simulated.toml", "--out", "out").exit_code == 0
+    page = Path("out/report.html").read_text("utf-8").casefold()
+    assert [name for name in ("zephyrine", "quillon", "xanthippe", "yseult") if name in page] == []
 
 
 def test_levels_that_differ_beside_a_digit_stay_apart():

@@ -120,6 +120,16 @@ def test_a_code_for_a_missing_date(code):
     assert start(sets).rows == 1798
 
 
+@pytest.mark.r
+def test_excels_count_of_days():
+    sets = plain()
+    sets["date"] = 36_950 + 365 * (sets.pop("year") - 2001)  # 36,950 is 28 February 2001.
+    sets.loc[0, "date"] = -9
+    started = start(sets)
+    started.assert_true_trend()
+    assert harness.verify_recipe(started.path).passed
+
+
 def test_a_code_in_the_catch_is_not_a_blank():
     sets = plain().query("catch > 0").reset_index(drop=True)
     sets.loc[:4, "catch"] = -999
