@@ -102,7 +102,10 @@ LONGITUDE = Role(
 HEMISPHERE = Role(words=(r"\b(hem\w*|n ?s|e ?w|dir\w*|lat\w*|lon\w*)\b",))
 AREA = Role(
     names=("area",),
-    words=(r"\b(sub)?area\b|海区", r"\b(region|zone|zona|stratum|strata|division|ground)\b"),
+    words=(
+        r"\b(sub|stat|fishing|ices|fao)?area\b|海区",
+        r"\b(region|zone|zona|stratum|strata|division|ground)\b",
+    ),
     unless=r"swept|\b(km|m 2|nm|ha|size|weight|time)\b",
 )
 PORT = Role(words=(r"\b(port|harbou?r|puerto|porto)( (name|id|code|no))?$|港",))

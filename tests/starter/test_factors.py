@@ -44,7 +44,7 @@ def test_an_odd_level_is_mended(sets, left):
     assert started.rows == left
 
 
-@pytest.mark.parametrize("name", ["port_name", "port_code", "skipper_id", "gear_code"])
+@pytest.mark.parametrize("name", ["STATAREA", "port_name", "port_code", "skipper_id", "gear_code"])
 def test_factors_under_other_headers(name):
     start(shifting(name, 11, 12)).assert_true_trend()
 
