@@ -1,7 +1,10 @@
 """The errors and the warning that the package raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable, Sequence
 
 
 class HarnessError(Exception):
@@ -112,3 +115,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """`1 row`, `2,500 rows`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shell_line(words: Sequence[str]) -> str:
+    """A command that can be pasted into this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

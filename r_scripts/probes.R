@@ -89,3 +89,10 @@ probe_tw <- function(formula, table) {
              control = list(epsilon = 1e-12, newton = list(conv.tol = 1e-10)))
   fit$family$getTheta(TRUE)
 }
+
+# Each year's effect on the mean, against the first year's.
+probe_year_effects <- function(call, table) {
+  library(MASS)
+  fit <- eval(parse_one(call), call_environment(read_data(table), "d"))
+  I(exp(c(0, unname(coef(fit)[grep("year", names(coef(fit)))]))))
+}

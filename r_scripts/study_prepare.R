@@ -157,7 +157,7 @@ step_tables <- function(name, received, d, written) {
     known <- !is.na(d[[column]])
     x <- d[[column]][known]
     counts[paste(column, "missing")] <- sum(!known)
-    if (is.double(x)) {
+    if (is.numeric(x) && is.double(x)) {
       means[paste(column, c("mean", "mean by row"))] <- c(mean(x), weighted.mean(x, rows[known]))
       next
     }

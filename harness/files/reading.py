@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from harness.errors import InputError, listing, suggestion
+from harness.errors import InputError, listing, shell_line, suggestion
 from harness.files.encodings import likely_code_pages, marked_encoding, with_stray_bytes
 
 MOST_BYTES = 2_000_000_000
@@ -131,7 +131,7 @@ def chosen_part(path: Path, kind: str, names: Iterable[str], wanted: str | None)
             raise InputError(f"{path} has no {kind} that holds a table. Check how it was saved.")
         raise InputError(
             f"{path} has more than one {kind} to read: {listing(names, 20)}. "
-            f'Choose with --sheet "{names[0]}", or with sheet in the recipe.'
+            f"Choose with {shell_line(['--sheet', names[0]])}, or with sheet in the recipe."
         )
     alike = [name for name in names if name.casefold().split() == wanted.casefold().split()]
     if wanted in names or len(alike) == 1:

@@ -14,7 +14,7 @@ from harness.errors import counted, listing
 from harness.health.remarks import largest, moves
 from harness.health.scores import Departures, Scores, departures
 from harness.recipe.loading import Recipe
-from harness.study.roles import Roles
+from harness.study.roles import Roles, vessel_codes
 
 # A typical year has under this share of the stated variance, judged on so many sets a year.
 _MASKED = 0.8
@@ -49,6 +49,14 @@ class Evidence:
     def factors(self) -> list[tuple[FittedPart, ModelFactor]]:
         year = self.series.columns.year
         return [(part, factor) for part in self.parts for factor in part.factors(year)]
+
+    @cached_property
+    def vessels(self) -> Integers | None:
+        """Each set's, or -1. None without such a column. A flag that stands in is no vessel."""
+        column = self.roles.vessel
+        if column is None or column not in self.roles.private:
+            return None
+        return vessel_codes(self.series.table, column)
 
     @property
     def inflation(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.arrays import Flags, Floats, group_sums
 from harness.cpue.groups import levels_of
 from harness.diagnostics.classes import FEWEST
 from harness.errors import HarnessError
@@ -24,7 +24,6 @@ from harness.health.remarks import (
     trend_changes,
 )
 from harness.health.subsets import Subset, Subsets
-from harness.study.roles import vessel_codes
 
 _MOST_FLEETS = 12
 _VESSEL_CLASSES = ("lowest", "middle", "highest")
@@ -149,9 +148,9 @@ def _fleets(evidence: Evidence) -> Iterator[tuple[str, Flags]]:
 def _vessel_classes(evidence: Evidence) -> Iterator[tuple[str, Flags]]:
     """Vessels are ranked by their catch over what their effort would take at each year's rate."""
     series = evidence.series
-    if evidence.roles.vessel is None:
+    if evidence.vessels is None:
         return
-    vessels: Integers = vessel_codes(series.table, evidence.roles.vessel) + 1
+    vessels = evidence.vessels + 1
     present = np.flatnonzero(np.bincount(vessels)[1:]) + 1
     if len(present) < FEWEST * len(_VESSEL_CLASSES):
         return

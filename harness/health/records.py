@@ -21,7 +21,6 @@ from harness.health.remarks import (
     moves,
 )
 from harness.health.subsets import Subsets
-from harness.study.roles import vessel_codes
 
 # The records in question are the most influential: this share of a year's, or this many.
 _SHARE = 0.02
@@ -134,7 +133,7 @@ def _in_common(evidence: Evidence, rows: Integers) -> str:
     """What all the records share, if they are enough that this points to no one vessel."""
     table = evidence.series.table
     roles = evidence.roles
-    units = rows if roles.vessel is None else vessel_codes(table, roles.vessel)[rows]
+    units = rows if evidence.vessels is None else evidence.vessels[rows]
     if len(np.unique(units)) < _FEWEST:
         return ""
     columns = [*roles.fleets, roles.area, *(factor.column for _, factor in evidence.factors)]
@@ -144,4 +143,8 @@ def _in_common(evidence: Evidence, rows: Integers) -> str:
         codes = np.unique(levels.codes[rows])
         if len(codes) == 1 and codes[0] >= 0 and len(levels.levels) > 1:
             shared.append(evidence.named(column, [levels.levels[codes[0]]]))
-    return f", which all have {' and '.join(shared)}" if shared else ""
+    name = evidence.series.columns.effort
+    effort = evidence.series.columns.efforts(table)
+    if effort[rows].max() < np.median(effort) / 2:
+        shared.append(f"under half the median {name}")
+    return f", which all have {listing(shared)}" if shared else ""

@@ -115,6 +115,9 @@ def discreet(warnings: Sequence[str], data: pd.DataFrame, private: Collection[st
     for column in sorted(set(private).intersection(sets.names)):
         for k, text in enumerate(notices):
             before, found, after = text.partition(column)
+            if found and after.startswith(" has levels that differ"):
+                # These are the logbook's own spellings, which a step may since have dropped.
+                after = re.sub(r'"[^"]*"', '"[withheld]"', after)
             if found:
                 notices[k] = before + found + _masked(after, as_text(sets.column(column)).levels)
     return notices

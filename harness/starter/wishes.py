@@ -1,14 +1,12 @@
 """What the user has settled, and how to ask for what is still open."""
 
 import os
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from harness.data.headers import new_names
 from harness.data.table import Table
-from harness.errors import InputError, listing
+from harness.errors import InputError, listing, shell_line
 
 BLANKS = ("zero", "drop")
 UNITS = ("convert", "factor", "same")
@@ -86,11 +84,6 @@ def as_argument(path: str | os.PathLike[str]) -> str:
     """A file's name that no command takes for a flag."""
     name = os.fspath(path)
     return f"./{name}" if name.startswith("-") else name
-
-
-def shell_line(words: Sequence[str]) -> str:
-    """A command that can be pasted into this system's shell."""
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def header_for(table: Table, name: str) -> str:

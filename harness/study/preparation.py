@@ -21,7 +21,7 @@ from harness.formula.syntax import Name
 from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
-from harness.recipe.steps import Aggregate, Outcome, Step, numbers, refuse
+from harness.recipe.steps import Aggregate, Derive, Outcome, Step, numbers, refuse
 from harness.study.effort_offsets import effort_offsets
 from harness.study.losses import Loss, losses_of
 
@@ -95,7 +95,8 @@ def prepare(recipe: Recipe, data: pd.DataFrame) -> Prepared:
 def _twin_warnings(recipe: Recipe, table: Table) -> list[str]:
     """A filter on `Tohoku` would drop `tohoku` before any model could warn of it."""
     names = grouping_names(recipe.settings, recipe.analyses.values()) & set(table.names)
-    columns = {name: table.column(name) for name in sorted(names)}
+    remade = {step.name for step in recipe.settings.prepare if isinstance(step, Derive)}
+    columns = {name: table.column(name) for name in sorted(names - remade)}
     levels = {
         name: value.levels for name, value in columns.items() if isinstance(value, values.Text)
     }

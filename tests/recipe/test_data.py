@@ -87,6 +87,16 @@ def test_the_map_uses_the_named_columns(study):
     assert cells[["south", "west", "vessels", "cpue"]].to_numpy().tolist() == [[10, -25, 3, 0.2]]
 
 
+@covers("data.fleet")
+def test_the_named_fleets_are_left_out_in_turn(study):
+    # Each group's sets all have one catch, which is a third higher for b in 2002.
+    rows = [(2001, "a", 6), (2001, "b", 6), (2002, "a", 6), (2002, "b", 8)] * 5
+    sets = pd.DataFrame(rows, columns=["year", "group", "catch"]).assign(hooks=1)
+    refits = study.run(sets, data={"fleet": "group"})._health["main"].left_out["without each fleet"]
+    assert list(refits) == [""]
+    assert_close(refits[""].loc["2002"] / refits[""].loc["2001"], [8 / 6, 1])
+
+
 @covers("data.encoding")
 def test_a_code_page_that_is_not_guessed(study):
     content = "year,catch,hooks,port\n2001,1,10,Сочи\n2001,9,10,Керчь\n2002,4,10,Сочи\n"

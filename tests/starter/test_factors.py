@@ -67,7 +67,7 @@ def test_the_report_names_no_vessel_of_a_first_recipe(cli):
     sets["vsl"] = np.where(sets.pop("gear") == "seine", "Zephyrine", "Quillon")
     sets.loc[(sets["vsl"] == "Quillon") & (sets.index % 2 == 0), "vsl"] = "Xanthippe"
     sets.loc[(sets["vsl"] == "Quillon") & (sets.index % 4 == 1), "kg"] = 0
-    sets.loc[1, "vsl"] = "Yseult"
+    sets.loc[[0, 1], "vsl"] = ["XANTHIPPE", "Yseult"]
     assert "vessel_presence" in start(sets).settings["model"]["binomial"]
     assert cli("run", "simulated.toml", "--out", "out").exit_code == 0
     page = Path("out/report.html").read_text("utf-8").casefold()

@@ -204,7 +204,7 @@ def test_a_column_of_row_names_is_not_a_title(tmp_path):
         ("a,b\n1,2,3\n4,5,6\n", "the header has 2 names"),
         ("a\thooks\n1\t4,700\n2\t900\n", "4,700 could have decimals or thousands"),
         ("a;hooks\n1;4.700\n2;900\n", '--decimal "," if it is 4700'),
-        (zipped(a=CLEAN, b=CLEAN), 'a, b. Choose with --sheet "a"'),
+        (zipped(a=CLEAN, b=CLEAN), "a, b. Choose with --sheet a,"),
         (b"PK\x03\x04", "damaged or cut short"),
         (b"%PDF-1.4", "Save it as CSV"),
         (b"PAR1\x15 cut short", "cannot be read as Parquet"),
