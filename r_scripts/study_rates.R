@@ -123,6 +123,18 @@ never_catching <- function(sets, parts, fitted, rows_for, data, index) {
   if (is_needed) found
 }
 
+# Those of every factor in the formulas, for a model that cannot be fitted with them.
+written_never_catching <- function(sets, parts, data) {
+  found <- list()
+  for (part in parts) for (formula in part$formulas) for (x in variables_of(formula)[-1]) {
+    column <- setdiff(intersect(all.vars(x), names(sets)), data$year)
+    if (length(column) == 1 && !is.numeric(on_rows(deparse1(x), sets))) {
+      found[[column]] <- unique(as.character(sets[[column]][lacks_catch(x, sets, data)]))
+    }
+  }
+  Filter(length, found)
+}
+
 has_any <- function(rows, values) {
   columns <- intersect(names(values), names(rows))
   Reduce(`|`, lapply(columns, function(k) as.character(rows[[k]]) %in% values[[k]]), logical(nrow(rows)))
@@ -139,8 +151,10 @@ standardize <- function(all_sets, parts, models, data, index, strata = NULL, new
     rows <- rows_for(part, sets)
     if (any(rows)) part$chooser(part, sets[rows, ], model, data)
   }, parts, models)
-  fitted <- fit_all(all_sets)
-  never <- never_catching(all_sets, parts, fitted, rows_for, data, index)
+  fitted <- tryCatch(fit_all(all_sets), error = identity)
+  never <- if (inherits(fitted, "error")) written_never_catching(all_sets, parts, data)
+           else never_catching(all_sets, parts, fitted, rows_for, data, index)
+  if (inherits(fitted, "error") && !length(never)) stop(fitted)
   is_modelled <- !has_any(all_sets, never)
   sets <- all_sets[is_modelled, ]
   if (length(never)) fitted <- fit_all(sets)

@@ -50,7 +50,8 @@ def init(
     reading: ReadOptions = NO_OPTIONS,
 ) -> None:
     """Write a commented recipe for a table. What is not given is guessed, or asked for."""
-    from harness.starter.wishes import Wishes, as_argument, shell_line
+    from harness.errors import shell_line
+    from harness.starter.wishes import Wishes, as_argument
     from harness.starter.write import write_recipe
 
     wishes = Wishes(

@@ -14,12 +14,12 @@ from harness.arrays import Flags
 from harness.cpue.fitted_part import FittedPart
 from harness.cpue.grid import Convention
 from harness.cpue.groups import levels_of
-from harness.cpue.parts import POSITIVE, Columns
+from harness.cpue.parts import POSITIVE, Columns, Part
 from harness.data.table import Table
 from harness.data.values import Text, as_text
 from harness.errors import counted, listing
 from harness.formula.evaluate import Scope
-from harness.formula.syntax import Node
+from harness.formula.syntax import Node, names_in
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,19 @@ def find_never_catching(
     if not any(found[column] for column in needed):
         return NeverCatching()
     return NeverCatching({column: values for column, values in found.items() if values})
+
+
+def written_never_catching(parts: Sequence[Part], table: Table, columns: Columns) -> NeverCatching:
+    """Those of every factor in the formulas, for a model that cannot be fitted with them."""
+    positive = columns.catches(table) > 0
+    scope = Scope(table, columns.collation)
+    found = {}
+    for terms in (terms for part in parts for terms in part.fixed_terms):
+        for node in {terms.variables[i] for term in terms.terms for i in term.variables}:
+            names = [name for name in names_in(node) if name in table.names]
+            if len(names) == 1 and names != [columns.year] and isinstance(scope.column(node), Text):
+                found[names[0]] = _without_catch(node, names[0], table, positive, columns.collation)
+    return NeverCatching({column: found[column] for column in sorted(found) if found[column]})
 
 
 def _without_catch(

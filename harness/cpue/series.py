@@ -11,12 +11,12 @@ from harness.arrays import Flags, Floats, Integers
 from harness.cpue.fitted_part import FittedPart
 from harness.cpue.grid import Convention, ReferenceGrid, design_on_grid, factor_columns, make_grid
 from harness.cpue.groups import levels_of, rows_of
-from harness.cpue.never_catching import NeverCatching, find_never_catching
+from harness.cpue.never_catching import NeverCatching, find_never_catching, written_never_catching
 from harness.cpue.parts import Columns, Part
 from harness.cpue.rates import IndexEstimator, PartOnGrid, Years
 from harness.data.table import Table, sharing_columns
 from harness.data.values import Factor
-from harness.errors import listing
+from harness.errors import FitError, listing
 from harness.formula.syntax import names_in
 from harness.models.contract import LinearPredictor, Parameters
 
@@ -142,9 +142,14 @@ def standardize(
     years = levels_of(table, columns.year, columns.collation)
     positive = columns.catches(table) > 0
     sets = FittedSets(table, columns, years, positive, (), convention, NeverCatching())
-    sets = _with_fits(sets, parts)
+    try:
+        sets = _with_fits(sets, parts)
+        never_catching = find_never_catching(sets.parts, table, columns, convention)
+    except FitError:
+        never_catching = written_never_catching(parts, table, columns)
+        if not never_catching.values:
+            raise
     warnings = []
-    never_catching = find_never_catching(sets.parts, table, columns, convention)
     if never_catching.values:
         sets = _with_fits(replace(sets, never_catching=never_catching), parts)
         warnings.append(never_catching.note(table))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.cpue.groups import levels_of
 from harness.cpue.parts import BINOMIAL, COUNT
 from harness.errors import listing
 from harness.health.evidence import Evidence
@@ -18,6 +19,7 @@ _CATCH_GAP = math.log(1.25)
 # In the share of empty sets, and in their number.
 _ZERO_GAP = 0.05
 _FEWEST_ZEROS = 5
+_MOST_FLEETS = 30
 _SAMPLE = 20_000
 
 
@@ -57,7 +59,9 @@ class FittedCatch:
         spread = model.fitted_variances
         if last.part.is_lognormal:
             cpue = np.exp(cpue + spread / 2)
-            spread = cpue**2 * np.expm1(spread)
+            # A few tiny catches can give a lognormal a tail long enough to excuse any misfit.
+            shown = np.mean((np.exp(model.observations.y) / cpue - 1) ** 2)
+            spread = cpue**2 * np.minimum(np.expm1(spread), 2 * shown)
         effort = series.columns.efforts(series.table)[last.rows] / series.columns.per
         mean[last.rows] = cpue * effort
         variance[last.rows] = spread * effort**2
@@ -71,10 +75,41 @@ def _fifths(values: Floats) -> Integers:
     return np.searchsorted(np.quantile(sample, np.arange(1, len(_SIZES)) / len(_SIZES)), values)
 
 
-def _groupings(evidence: Evidence, sizes: Floats) -> Iterator[tuple[Integers, list[str], bool]]:
-    """Each set's class, the classes' names, and whether they are years."""
-    yield evidence.year_codes, list(evidence.years), True
-    yield _fifths(sizes), [f"the {size} fifth by size of fit" for size in _SIZES], False
+@dataclass(frozen=True, eq=False)
+class _Classes:
+    """Each set's class, with the classes' names, and their years if they have any."""
+
+    codes: Integers
+    names: list[str]
+    years: list[str] | None = None
+
+    def caution(self, k: int, message: str) -> Remark:
+        year = None if self.years is None else self.years[k]
+        return Remark(CAUTION, f"In {self.names[k]}, {message}", year)
+
+    def others(self, is_off: Flags, worst: int) -> str:
+        names = [self.names[k].partition(" by ")[0] for k in np.flatnonzero(is_off) if k != worst]
+        return f" It is also off in {listing(names)}." if names else ""
+
+
+def _by_year_and_size(evidence: Evidence, sizes: Floats) -> list[_Classes]:
+    years = list(evidence.years)
+    fifths = [f"the {size} fifth by size of fit" for size in _SIZES]
+    return [_Classes(evidence.year_codes, years, years), _Classes(_fifths(sizes), fifths)]
+
+
+def _by_year_and_fleet(evidence: Evidence) -> Iterator[_Classes]:
+    """A fleet that stops reporting shows here, although a delta model fits each year's zeros."""
+    series = evidence.series
+    for column in evidence.roles.fleets:
+        fleets = levels_of(series.table, column, series.columns.collation)
+        if 1 < len(fleets.levels) <= _MOST_FLEETS:
+            named = [evidence.named(column, [level]) for level in (*fleets.levels, "NA")]
+            yield _Classes(
+                evidence.year_codes * len(named) + fleets.codes % len(named),
+                [f"{year} with {fleet}" for year in evidence.years for fleet in named],
+                [year for year in evidence.years for _ in named],
+            )
 
 
 def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
@@ -82,20 +117,19 @@ def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
     catch = series.columns.catches(series.table)
     scores = Scores(np.arange(len(catch)), catch - fitted.mean, fitted.mean, fitted.variance)
     remarks = []
-    for groups, names, by_year in _groupings(evidence, fitted.mean):
-        gaps = scores.by_group(groups, len(names))
+    for classes in _by_year_and_size(evidence, fitted.mean):
+        gaps = scores.by_group(classes.codes, len(classes.names))
         is_off = (np.abs(gaps.log_ratio) > _CATCH_GAP) & (np.abs(gaps.z) > BEYOND_CHANCE)
         if is_off.any():
             k = largest(gaps.log_ratio * is_off)
-            ratio = fitted.mean[groups == k].sum() / max(catch[groups == k].sum(), 1e-300)
-            size = f"{ratio:.2g} times what was observed" if ratio < 1e9 else "above the 0 observed"
-            also = _also(names, is_off, k)
+            own = classes.codes == k
             message = (
-                f"In {names[k]}, the fitted catch is {size}.{also} A model that weights large "
+                f"the fitted catch is {fitted.mean[own].sum():,.6g}, and the observed "
+                f"{catch[own].sum():,.6g}.{classes.others(is_off, k)} A model that weights large "
                 "catches otherwise may move the index as far. Compare another type of model, and "
                 "look for a missing term."
             )
-            remarks.append(Remark(CAUTION, message, names[k] if by_year else None))
+            remarks.append(classes.caution(k, message))
     yield from remarks or [
         Remark(OK, "The fitted catch follows the observed, by year and by size.")
     ]
@@ -103,35 +137,31 @@ def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
 
 def zeros(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
     positive = evidence.series.positive
+    is_modelled = evidence.series.is_modelled.astype(float)
     chance = fitted.chance
     scores = Scores(np.arange(len(chance)), positive - chance, chance, chance * (1 - chance))
     remarks = []
-    for groups, names, by_year in _groupings(evidence, chance):
-        sets = np.maximum(
-            group_sums(groups, evidence.series.is_modelled.astype(float), len(names)), 1
-        )
-        excess = -group_sums(groups, scores.residual, len(names))
+    for classes in (*_by_year_and_size(evidence, chance), *_by_year_and_fleet(evidence)):
+        n_classes = len(classes.names)
+        sets = np.maximum(group_sums(classes.codes, is_modelled, n_classes), 1)
+        excess = -group_sums(classes.codes, scores.residual, n_classes)
         is_off = np.abs(excess) > np.maximum(_ZERO_GAP * sets, _FEWEST_ZEROS)
-        is_off &= np.abs(scores.by_group(groups, len(names)).z) > BEYOND_CHANCE
+        if is_off.any():
+            is_off &= np.abs(scores.by_group(classes.codes, n_classes).z) > BEYOND_CHANCE
         if is_off.any():
             k = largest(excess / sets * is_off)
-            expected = 1 - chance[groups == k].sum() / sets[k]
-            message = (
-                f"In {names[k]}, {expected + excess[k] / sets[k]:.0%} of the sets are empty, where "
-                f"the model expects {expected:.0%}.{_also(names, is_off, k)} "
-            )
+            positives = chance[classes.codes == k].sum()
+            expected = 1 - positives / sets[k]
+            advice = "Check that empty sets were recorded, and try a delta or hurdle model."
             if excess[k] > 0:
-                share = excess[k] / sets[k] / (1 - expected)
-                message += (
-                    f"If those are unreported catches, the rate there is {share:.0%} too low. Try "
-                    "a reporting_rate step, or a delta or zero-inflated model."
+                advice = (
+                    f"If those are unreported catches, the rate there is too low by "
+                    f"{excess[k] / positives:.0%}. Try a reporting_rate step, or a delta or "
+                    "zero-inflated model."
                 )
-            else:
-                message += "Check that empty sets were recorded, and try a delta or hurdle model."
-            remarks.append(Remark(CAUTION, message, names[k] if by_year else None))
-    yield from remarks or [Remark(OK, "The fitted zeros follow the observed, by year and by size.")]
-
-
-def _also(names: list[str], is_off: Flags, worst: int) -> str:
-    others = [names[k].partition(" by ")[0] for k in np.flatnonzero(is_off) if k != worst]
-    return f" It is also off in {listing(others)}." if others else ""
+            message = (
+                f"{expected + excess[k] / sets[k]:.0%} of the sets are empty, where the model "
+                f"expects {expected:.0%}.{classes.others(is_off, k)} {advice}"
+            )
+            remarks.append(classes.caution(k, message))
+    yield from remarks or [Remark(OK, "The fitted zeros follow the observed.")]

@@ -4,14 +4,13 @@ import numpy as np
 
 from harness.cpue.groups import levels_of
 from harness.data.table import Table
-from harness.errors import listing
+from harness.errors import listing, shell_line
 from harness.formula.parser import parse
 from harness.formula.syntax import names_in
 from harness.starter.draft import Draft
 from harness.starter.measures import Measures
 from harness.starter.model import FirstModel, reasons
 from harness.starter.unused import unused_doubts
-from harness.starter.wishes import shell_line
 
 _MANY_ONES = 0.05
 

@@ -37,7 +37,7 @@ def test_so_does_one_with_many_zeros(run, kind):
         (troubles.fleet_replaced, "linkage"),
         (troubles.separated_cell, "separation"),
         (troubles.overdispersed, "overdispersion"),
-        (troubles.unreported, "without each fleet"),
+        (troubles.unreported, "zeros"),
         (troubles.saturated_gear, "effort"),
         (troubles.area_depleted, "residual trends"),
         (troubles.fleet_improves, "residual trends"),
@@ -186,7 +186,8 @@ def test_zeros_that_one_year_has_too_many_of(run):
 def test_a_lognormal_fit_to_other_data_misses_the_catch(run):
     skewed = replace(logbook("delta-gamma"), fitted_as="delta-lognormal", spread=0.3)
     rows = said(run(skewed), "fitted catch")
-    assert number(r"is ([\d.]+) times", next(rows.itertuples())) > 5
+    row = next(rows.itertuples())
+    assert number(r"catch is ([\d.,e+]+),", row) > 5 * number(r"observed ([\d.,e+]+)\.", row)
 
 
 def test_a_predictor_that_descends_from_the_catch(run):

@@ -23,7 +23,7 @@ def study(tmp_path, monkeypatch):
     def write(sound=None, wild=None, more=""):
         sound = sound or logbook()
         sets = sound.table
-        sets.loc[sets.index[sets["year"] == wild][:1], "catch"] = 3000
+        sets.loc[sets.index[sets["year"] == wild][:1], "catch"] = 900
         sets.to_csv("sets.csv", index=False)
         Path("recipe.toml").write_text(sound.recipe + more, "utf-8")
         return "run", "recipe.toml", "--data", "sets.csv", "--out", "out", "--no-figures"

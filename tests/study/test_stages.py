@@ -138,7 +138,7 @@ def test_each_fit_has_its_stages_and_its_warnings(study):
 
 def test_a_level_that_a_part_never_saw_is_named(study):
     # Area W is fished only in a year without empty sets, which the binomial part leaves out.
-    sets = pd.concat([SETS, SETS.assign(year=2009, area="W", catch=3)])
+    sets = pd.concat([SETS, SETS[:3].assign(catch=0), SETS.assign(year=2009, area="W", catch=3)])
     model = {"type": "delta-gamma", "formula": "~ factor(year)", "binomial": f"{YEAR} + area"}
     result = study.run(sets, model=model, index={"area": "area"})
     (warning,) = [text for text in result.warnings if "has no set" in text]

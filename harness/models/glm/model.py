@@ -27,7 +27,7 @@ from harness.models.fit import wald_table
 from harness.models.glm.call import GlmCall
 from harness.models.glm.refit import GlmRefitter, glm_parameters
 from harness.models.glm.residuals import case_influence
-from harness.models.glm.theta import Theta, alternate, theta_warnings
+from harness.models.glm.theta import Theta, alternate, estimate_theta, theta_warnings
 from harness.models.glm.warm_refit import WarmRefitter
 from harness.models.irls import Estimate, Problem, constant_deviance, irls
 from harness.models.iterates import Sets
@@ -36,6 +36,7 @@ from harness.models.response import check_start, observations
 
 # With mu / theta below this, a negative binomial's variance is within 5% of the Poisson's.
 _POISSON_LIKE = 0.05
+_SETTLED_THETA = 1e-3
 _MOST_WARM_STEPS = 100
 
 
@@ -149,9 +150,13 @@ class GlmModel(Solved, FittedModel):
     @property
     def has_settled(self) -> bool:
         theta = self.theta
-        if theta is not None and theta.warning:
-            return self.estimate.converged and self.estimate.mu.mean() < _POISSON_LIKE * theta.value
-        return self.estimate.converged
+        if theta is None or not theta.warning or not self.estimate.converged:
+            return self.estimate.converged
+        if self.estimate.mu.mean() < _POISSON_LIKE * theta.value:
+            return True
+        # MASS's rule asks for eight digits of theta, which the index does not need.
+        following = estimate_theta(self.problem.data, self.estimate.mu, _MOST_WARM_STEPS)
+        return abs(following.value / theta.value - 1) < _SETTLED_THETA
 
     def parameters(self) -> Parameters:
         kept = self.estimate.solution.kept
