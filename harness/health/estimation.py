@@ -1,14 +1,15 @@
-"""Checks of the estimation itself: convergence, estimability, errors and overdispersion."""
+"""Checks of the estimation itself: convergence, estimability, errors, jumps and overdispersion."""
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from harness.cpue.parts import COUNT
 from harness.errors import listing
 from harness.health.evidence import Evidence
-from harness.health.remarks import BEYOND_CHANCE, CAUTION, OK, STOP, Remark
+from harness.health.remarks import BEYOND_CHANCE, CAUTION, OK, STOP, Remark, moves
 
 # No logbook is so exact. Beyond a CV of 1 a year says little, and beyond 3 nothing.
 _SMALLEST_CV = 1e-6
@@ -17,6 +18,7 @@ _ABSURD_CV = 3.0
 # Variances that are this many times the stated ones.
 _INFLATED = 1.5
 _GROSSLY_INFLATED = 4.0
+_JUMP = math.log(5)
 
 
 def convergence(evidence: Evidence) -> Iterator[Remark]:
@@ -82,6 +84,22 @@ def errors(evidence: Evidence) -> Iterator[Remark]:
 
 def _stated(cv: float) -> str:
     return "the CV is undefined" if math.isnan(cv) else f"the CV is {cv:.2g}"
+
+
+def jumps(evidence: Evidence) -> Iterator[Remark]:
+    """A change of units or of reporting in all the sets alike leaves no residual. It shows here."""
+    index = evidence.series.index
+    remarks = []
+    for earlier, later in pairwise(np.flatnonzero(index > 0).tolist()):
+        change = math.log(index[later] / index[earlier])
+        if abs(change) > max(_JUMP, BEYOND_CHANCE * evidence.step_error([earlier, later])):
+            message = (
+                f"From {evidence.years[earlier]} to {evidence.years[later]} the index "
+                f"{moves(change)}, which few stocks can do. Look for a change in the units of "
+                "catch or effort, or in what was recorded."
+            )
+            remarks.append(Remark(CAUTION, message, evidence.years[later]))
+    yield from remarks or [Remark(OK, "No year is clearly five times its neighbour.")]
 
 
 def overdispersion(evidence: Evidence) -> Iterator[Remark]:

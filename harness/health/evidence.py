@@ -108,6 +108,11 @@ class Evidence:
         """Of each year's log index, from its own sets alone, with all other effects known."""
         return self.departures(self.year_codes, len(self.years)).variance
 
+    def step_error(self, pair: Sequence[int]) -> float:
+        """The standard error of the log ratio of two years, by the delta method."""
+        earlier, later = (self.series.covariance_root[k] / self.series.index[k] for k in pair)
+        return float(np.linalg.norm(later - earlier))
+
     def named(self, column: str, levels: Sequence[str]) -> str:
         """Vessels and people are counted, and never named."""
         if column in self.roles.private:

@@ -12,7 +12,7 @@ from harness.cpue.parts import BINOMIAL, COUNT
 from harness.errors import listing
 from harness.health.evidence import Evidence
 from harness.health.remarks import BEYOND_CHANCE, CAUTION, OK, Remark, largest
-from harness.health.scores import Scores
+from harness.health.scores import Scores, within_years
 
 _SIZES = ("lowest", "second", "middle", "fourth", "highest")
 _CATCH_GAP = math.log(1.25)
@@ -138,6 +138,7 @@ def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
 def zeros(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
     positive = evidence.series.positive
     is_modelled = evidence.series.is_modelled.astype(float)
+    is_delta = evidence.parts[-1].part.name != COUNT
     chance = fitted.chance
     scores = Scores(np.arange(len(chance)), positive - chance, chance, chance * (1 - chance))
     remarks = []
@@ -147,7 +148,11 @@ def zeros(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
         excess = -group_sums(classes.codes, scores.residual, n_classes)
         is_off = np.abs(excess) > np.maximum(_ZERO_GAP * sets, _FEWEST_ZEROS)
         if is_off.any():
-            is_off &= np.abs(scores.by_group(classes.codes, n_classes).z) > BEYOND_CHANCE
+            z = scores.by_group(classes.codes, n_classes).z
+            if is_delta and n_classes > len(evidence.years) and classes.years:
+                variances = group_sums(classes.codes, scores.variance, n_classes)
+                z = within_years(z, variances.reshape(len(evidence.years), -1))
+            is_off &= np.abs(z) > BEYOND_CHANCE
         if is_off.any():
             k = largest(excess / sets * is_off)
             positives = chance[classes.codes == k].sum()

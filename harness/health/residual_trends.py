@@ -13,7 +13,7 @@ from harness.cpue.groups import levels_of
 from harness.data.values import Factor
 from harness.health.evidence import Evidence
 from harness.health.remarks import CAUTION, OK, Remark, centred, moves
-from harness.health.scores import Departures
+from harness.health.scores import Departures, within_years
 
 _MOST_LEVELS = 30
 # On the log scale: a drift over all of a level's years, and a jump in one of them.
@@ -56,7 +56,7 @@ def _in_column(evidence: Evidence, column: str, levels: Factor) -> Iterator[Rema
     # A level that the model lacks may lie above the fit in every year, and still follow its trend.
     gaps = gaps - np.nan_to_num((weights * gaps).sum(axis=0) / weights.sum(axis=0))
     drifts = _drifts(gaps, weights)
-    jumps = gaps * np.sqrt(weights)
+    jumps = within_years(gaps * np.sqrt(weights), weights)
     is_large = weights > _SHARE * weights.sum(axis=1, keepdims=True)
     jumps = np.where(is_large & (np.abs(gaps) > _JUMP), np.abs(jumps), 0)
     drift_z = np.where(np.abs(drifts.log_ratio) > _DRIFT, np.abs(drifts.z), 0)

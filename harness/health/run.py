@@ -104,6 +104,7 @@ def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
     yield "estimability", estimation.estimability(evidence)
     yield "separation", separation(evidence)
     yield "errors", estimation.errors(evidence)
+    yield "jumps", estimation.jumps(evidence)
     yield "overdispersion", estimation.overdispersion(evidence)
     yield "few records", records.few_records(evidence)
     yield "rare levels", sparsity.rare_levels(evidence)

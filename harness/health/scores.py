@@ -14,6 +14,9 @@ from harness.arrays import Floats, Integers, group_sums
 from harness.cpue.fitted_part import FittedPart
 from harness.cpue.parts import BINOMIAL
 
+# A cell that is nearly all of its year has a departure too small to standardize safely.
+_LEAST_LEFT = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Departures:
@@ -98,3 +101,12 @@ def departures(parts: Sequence[Scores], groups: Integers, n_groups: int) -> Depa
     variance = np.sum([one.variance for one in each], axis=0)
     log_ratio = np.sum([one.log_ratio for one in each], axis=0)
     return Departures(np.where(variance > 0, log_ratio, np.nan), variance)
+
+
+def within_years(z: Floats, information: Floats) -> Floats:
+    """Standardize the z of cells, whose `information` has a row for each year.
+
+    The year's own effect takes up part of a cell's departure: the cell's share of the year.
+    """
+    shares = information / information.sum(axis=1, keepdims=True)
+    return np.nan_to_num(z / np.sqrt(np.maximum(1 - shares, _LEAST_LEFT)).reshape(z.shape))

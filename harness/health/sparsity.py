@@ -149,12 +149,7 @@ def _weak_joints(evidence: Evidence, factor: ModelFactor, years: Integers) -> It
             n_sets = int(np.minimum(own, total - own).sum())
             if n_sets > by_year[pair].min() / 2:
                 continue
-            error = _step_error(evidence.series, pair) if n_sets else math.inf
+            error = evidence.step_error(pair) if n_sets else math.inf
             unobstructed = math.sqrt(evidence.year_variances[pair].sum())
             if error > _STEP_FACTOR * unobstructed and _Z * error > math.log(1.25):
                 yield _Joint(factor.column, tuple(apart), n_sets, error, words)
-
-
-def _step_error(series: Series, pair: list[int]) -> float:
-    earlier, later = series.covariance_root[pair] / series.index[pair, None]
-    return float(np.linalg.norm(later - earlier))

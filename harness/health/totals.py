@@ -58,7 +58,7 @@ def rows_lost(losses: Sequence[Loss]) -> Iterator[Remark]:
     others = [years[j] for j in np.flatnonzero(is_off) if j != k]
     also = f" The loss is also unusual in {listing(others)}." if others else ""
     size = "The rows that went have no catch rate, so their effect is unknown."
-    if abs(nominal[k]) > 0.005:
+    if kept["effort"].iloc[k] < 1 and math.isfinite(nominal[k]):
         size = f"By that, its nominal CPUE {moves(nominal[k])} against the other years."
     yield Remark(
         CAUTION,

@@ -19,7 +19,7 @@ def test_a_sound_logbook_passes_every_check(run, kind):
     health = run(logbook(kind)).health
     assert list(health.columns) == ["check", "level", "group", "year", "message"]
     assert set(health["level"]) == {"ok"}
-    assert len(health) == health["check"].nunique() == 17
+    assert len(health) == health["check"].nunique() == 18
 
 
 @pytest.mark.parametrize("kind", bycatch.KINDS)
@@ -95,6 +95,16 @@ def test_overdispersion_gives_pearsons_statistic_and_a_bootstrap_allows_for_it(r
     assert only(resampled, "overdispersion").level == "caution"
     factor = (resampled.index["cv"] / result.index["cv"]).median()
     assert number(r"about ([\d.]+) times", row) == pytest.approx(factor, rel=0.15)
+
+
+def test_a_last_year_whose_hooks_are_in_thousands(run):
+    sound = logbook("delta-gamma")
+    sets = sound.table
+    last = sets["year"].max()
+    sets.loc[sets["year"] == last, "hooks"] /= 1000
+    row = only(run(sound, table=sets), "jumps")
+    assert row.year == str(last)
+    assert number(r"factor of ([\d.e+]+),", row) == pytest.approx(1000, rel=0.5)
 
 
 def test_a_fit_that_stops_short(run, monkeypatch):
