@@ -24,6 +24,7 @@ BENCHMARKS: dict[str, Callable[[], Iterable[Race | Bound]]] = {
     "analysis": studies.whole_analysis,
     "stepAIC": fits.selection,
     "lmer": fits.mixed_model,
+    "health": studies.health_checks,
     "growth": scale.ten_times_the_sets,
     "parquet": scale.ten_million_sets,
     "help": scale.help_imports,

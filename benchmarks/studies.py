@@ -8,15 +8,24 @@ from pathlib import Path
 import pandas as pd
 
 import harness
-from benchmarks import logbooks
+from benchmarks import logbooks, troubles
 from benchmarks.fits import kai_in_r
-from benchmarks.measure import Race, in_python, in_r, verified
+from benchmarks.measure import Bound, Race, in_python, in_r, verified
+from harness.parallel.workers import Workers
+from harness.recipe.loading import load_recipe
+from harness.study.run import run_recipe
 
 
-def run(recipe: str | Path, data: pd.DataFrame, jobs: int = 1) -> None:
-    stages = harness.run(recipe, data, jobs=jobs).stages
+def run(recipe: str | Path, data: pd.DataFrame | Path, jobs: int = 1) -> None:
+    """Without the health checks, which no peer makes."""
+    loaded = load_recipe(recipe)
+    stages = run_recipe(loaded, loaded.dataset(data), Workers(jobs)).stages
     counts = stages.get("main/bootstrap/counts")
     assert counts is None or counts["value"]["failed"] == 0, "A failed replicate costs no time."
+
+
+def run_with_checks(recipe: Path, data: Path) -> None:
+    assert "not run" not in set(harness.run(recipe, data).health["level"])
 
 
 def count_bootstrap() -> Iterator[Race]:
@@ -51,3 +60,17 @@ def whole_analysis() -> Iterator[Race]:
     yield Race(
         f"cortes2015's analysis, {len(data):,} sets", "The R pipeline", r, ours, agreement, 50
     )
+
+
+def health_checks() -> Iterator[Bound]:
+    """From a CSV file to the index. Drawing a report would add the same time to both sides."""
+    for seed, kind in enumerate(troubles.TYPES):
+        logbook = troubles.sound(seed, 1_000_000)
+        with tempfile.TemporaryDirectory() as name:
+            recipe = Path(name, "recipe.toml")
+            recipe.write_text(logbook.recipe, "utf-8")
+            logbook.table.to_csv(data := Path(name, "simulated.csv"), index=False)
+            plain = in_python(3, run, recipe, data).seconds
+            checked = in_python(3, run_with_checks, recipe, data).seconds
+        work = f"A {kind} study of a million sets, with its health checks: time"
+        yield Bound(work, checked / plain, 2, f"{plain:.3g} s to {checked:.3g} s")

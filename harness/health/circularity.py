@@ -80,7 +80,7 @@ def _kappa(levels: Integers) -> float:
 def _remark(evidence: Evidence, column: str, follows: bool) -> Remark:
     catch = evidence.series.columns.catch
     found = f"{column} is {'all but a function of' if follows else 'made in part from'} {catch}"
-    changes = _without_column(evidence, column) if evidence.may_refit else None
+    changes = None if evidence.why_no_refits else _without_column(evidence, column)
     size = "" if changes is None else f" Without it, {evidence.effect(changes)}."
     is_small = changes is not None and abs(changes[largest(changes)]) < NOTICEABLE
     return Remark(

@@ -22,16 +22,13 @@ _JUMP = math.log(5)
 
 
 def convergence(evidence: Evidence) -> Iterator[Remark]:
-    stopped = [
-        part.part.name for part in evidence.parts if part.model and not part.model.has_settled
-    ]
-    for name in stopped:
+    for name in evidence.unsettled:
         yield Remark(
             STOP,
             f"The {name} part did not converge, so the index is wherever its search stopped. Try "
             "fewer terms, merge sparse levels, or take another type of model.",
         )
-    if not stopped:
+    if not evidence.unsettled:
         yield Remark(OK, "Every fit converged.")
 
 

@@ -11,7 +11,7 @@ from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL, COUNT
 from harness.cpue.series import Series
 from harness.errors import counted, listing
-from harness.health.remarks import largest, moves
+from harness.health.remarks import NOT_RUN, Remark, largest, moves
 from harness.health.scores import Departures, Scores, departures
 from harness.recipe.loading import Recipe
 from harness.study.roles import Roles, vessel_codes
@@ -23,14 +23,14 @@ _ENOUGH_SETS = 30
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`reported_cv` is by year, as in the index's table. `may_refit` is false to save time."""
+    """`reported_cv` is by year, as in the index's table."""
 
     series: Series
     recipe: Recipe
     roles: Roles
     reported_cv: Floats
     is_bootstrap: bool
-    may_refit: bool
+    wants_refits: bool
 
     @property
     def years(self) -> tuple[str, ...]:
@@ -44,6 +44,17 @@ class Evidence:
     def parts(self) -> list[FittedPart]:
         """Those that have a fit."""
         return [part for part in self.series.parts if part.model]
+
+    @cached_property
+    def unsettled(self) -> list[str]:
+        """The parts that did not converge."""
+        return [part.part.name for part in self.parts if part.model and not part.model.has_settled]
+
+    @property
+    def why_no_refits(self) -> Remark | None:
+        if not self.wants_refits:
+            return Remark(NOT_RUN, "Refits are switched off.")
+        return Remark(NOT_RUN, "The whole fit must converge first.") if self.unsettled else None
 
     @cached_property
     def factors(self) -> list[tuple[FittedPart, ModelFactor]]:

@@ -18,7 +18,6 @@ from harness.health.remarks import (
     NOT_RUN,
     NOTICEABLE,
     OK,
-    SWITCHED_OFF,
     Remark,
     largest,
     trend_changes,
@@ -43,9 +42,7 @@ class LeftOut:
     indices: pd.DataFrame | None = None
 
 
-def without_each_fleet(evidence: Evidence, refitter: Subsets | None) -> LeftOut:
-    if refitter is None:
-        return LeftOut([SWITCHED_OFF])
+def without_each_fleet(evidence: Evidence, refitter: Subsets) -> LeftOut:
     groups = dict([*_fleets(evidence), *_vessel_classes(evidence)])
     if not groups:
         message = "No column holds several fleets or vessels. If one does, name it under [data]."
@@ -84,9 +81,7 @@ def _chance(evidence: Evidence, subset: Subset) -> Floats:
     return np.sqrt(variances + np.pi / 2 * variances.mean() / n_years)
 
 
-def retrospective(evidence: Evidence, refitter: Subsets | None) -> LeftOut:
-    if refitter is None:
-        return LeftOut([SWITCHED_OFF])
+def retrospective(evidence: Evidence, refitter: Subsets) -> LeftOut:
     shown = np.flatnonzero(evidence.series.index > 0)
     ends = shown[_FEWEST_YEARS - 1 : -1][::-1][:_MOST_PEELS]
     if not len(ends):

@@ -23,54 +23,47 @@ _MOST_FLEETS = 30
 _SAMPLE = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class FittedCatch:
-    """For each of a series' sets: the `mean` and `variance` of its catch, and its chance of any.
+def _catch_moments(evidence: Evidence) -> tuple[Floats, Floats]:
+    """The mean and variance of each set's catch; 0 for a set that the last part does not hold.
 
-    All are 0 for a set that no fit holds.
+    So a delta model is judged on its positive sets. Its zeros have their own check.
     """
-
-    mean: Floats
-    variance: Floats
-    chance: Floats
-
-    @classmethod
-    def of(cls, evidence: Evidence) -> "FittedCatch":
-        series = evidence.series
-        mean = np.zeros(len(series.table))
-        variance = np.zeros(len(mean))
-        last = evidence.parts[-1]
-        model = last.model
-        assert model is not None
-        if last.part.name == COUNT:
-            zeros = model.zero_probabilities()
-            chance = np.zeros(len(mean))
-            assert zeros is not None
-            chance[last.rows] = 1 - zeros
-            mean[last.rows] = model.fitted_means
-            variance[last.rows] = model.fitted_variances * max(evidence.inflation, 1)
-            return cls(mean, variance, chance)
-        chance = (series.is_modelled & series.positive).astype(float)
-        for part, scores in zip(evidence.parts, evidence.scores, strict=True):
-            if part.part.name == BINOMIAL:
-                chance[part.rows] = scores.fitted
-        # Only a positive set has a fitted size. It stands for itself, as if it were sure to catch.
-        cpue = model.fitted_means
-        spread = model.fitted_variances
-        if last.part.is_lognormal:
-            cpue = np.exp(cpue + spread / 2)
-            # A few tiny catches can give a lognormal a tail long enough to excuse any misfit.
-            shown = np.mean((np.exp(model.observations.y) / cpue - 1) ** 2)
-            spread = cpue**2 * np.minimum(np.expm1(spread), 2 * shown)
+    series = evidence.series
+    last = evidence.parts[-1]
+    assert last.model is not None
+    mean = last.model.fitted_means
+    variance = last.model.fitted_variances * max(evidence.inflation, 1)
+    if last.part.is_lognormal:
+        mean = np.exp(mean + variance / 2)
+        # A few tiny catches can give a lognormal a tail long enough to excuse any misfit.
+        shown = np.mean((np.exp(last.model.observations.y) / mean - 1) ** 2)
+        variance = mean**2 * np.minimum(np.expm1(variance), 2 * shown)
+    if last.part.name != COUNT:
         effort = series.columns.efforts(series.table)[last.rows] / series.columns.per
-        mean[last.rows] = cpue * effort
-        variance[last.rows] = spread * effort**2
-        return cls(mean, variance, chance)
+        mean = mean * effort
+        variance = variance * effort**2
+    moments = np.zeros((2, len(series.table)))
+    moments[:, last.rows] = mean, variance
+    return moments[0], moments[1]
+
+
+def _chances(evidence: Evidence) -> Floats:
+    """Of a catch in each set. Where no part models that, it is what happened."""
+    chances = evidence.series.positive.astype(float)
+    part = evidence.parts[0]
+    assert part.model is not None
+    if part.part.name == BINOMIAL:
+        chances[part.rows] = evidence.scores[0].fitted
+    elif (zeros := part.model.zero_probabilities()) is not None:
+        chances[part.rows] = 1 - zeros
+    return chances
 
 
 def _fifths(values: Floats) -> Integers:
     """Of those above 0. The rest fall in the lowest."""
     sample = values[values > 0]
+    if not len(sample):
+        return np.zeros(len(values), dtype=np.intp)
     sample = sample[:: len(sample) // _SAMPLE + 1]
     return np.searchsorted(np.quantile(sample, np.arange(1, len(_SIZES)) / len(_SIZES)), values)
 
@@ -112,19 +105,20 @@ def _by_year_and_fleet(evidence: Evidence) -> Iterator[_Classes]:
             )
 
 
-def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
+def fitted_catch(evidence: Evidence) -> Iterator[Remark]:
     series = evidence.series
     catch = series.columns.catches(series.table)
-    scores = Scores(np.arange(len(catch)), catch - fitted.mean, fitted.mean, fitted.variance)
+    mean, variance = _catch_moments(evidence)
+    scores = Scores(np.arange(len(catch)), catch - mean, mean, variance)
     remarks = []
-    for classes in _by_year_and_size(evidence, fitted.mean):
+    for classes in _by_year_and_size(evidence, mean):
         gaps = scores.by_group(classes.codes, len(classes.names))
         is_off = (np.abs(gaps.log_ratio) > _CATCH_GAP) & (np.abs(gaps.z) > BEYOND_CHANCE)
         if is_off.any():
             k = largest(gaps.log_ratio * is_off)
             own = classes.codes == k
             message = (
-                f"the fitted catch is {fitted.mean[own].sum():,.6g}, and the observed "
+                f"the fitted catch is {mean[own].sum():,.6g}, and the observed "
                 f"{catch[own].sum():,.6g}.{classes.others(is_off, k)} A model that weights large "
                 "catches otherwise may move the index as far. Compare another type of model, and "
                 "look for a missing term."
@@ -135,11 +129,11 @@ def fitted_catch(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
     ]
 
 
-def zeros(evidence: Evidence, fitted: FittedCatch) -> Iterator[Remark]:
+def zeros(evidence: Evidence) -> Iterator[Remark]:
     positive = evidence.series.positive
     is_modelled = evidence.series.is_modelled.astype(float)
     is_delta = evidence.parts[-1].part.name != COUNT
-    chance = fitted.chance
+    chance = _chances(evidence)
     scores = Scores(np.arange(len(chance)), positive - chance, chance, chance * (1 - chance))
     remarks = []
     for classes in (*_by_year_and_size(evidence, chance), *_by_year_and_fleet(evidence)):

@@ -16,7 +16,6 @@ from harness.health.remarks import (
     OK,
     SERIOUS,
     STOP,
-    SWITCHED_OFF,
     Remark,
     moves,
 )
@@ -53,8 +52,8 @@ def few_catches(evidence: Evidence) -> Iterator[Remark]:
 
 def few_records(evidence: Evidence) -> Iterator[Remark]:
     """Each year's extremes are found by their influence, and a suspect year is refitted."""
-    if not evidence.may_refit:
-        yield SWITCHED_OFF
+    if reason := evidence.why_no_refits:
+        yield reason
         return
     pulls = _pulls(evidence)
     order = np.argsort(evidence.year_codes, kind="stable")

@@ -28,9 +28,6 @@ class Remark:
     year: str | None = None
 
 
-SWITCHED_OFF = Remark(NOT_RUN, "Refits are switched off.")
-
-
 def percent(log_change: float) -> str:
     """Its size alone: `30%`, or `a factor of 12`."""
     if log_change > math.log(3):

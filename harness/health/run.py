@@ -12,7 +12,7 @@ from harness.health import estimation, misfit, records, sparsity, totals
 from harness.health.circularity import circular_predictors
 from harness.health.effort import effort
 from harness.health.evidence import Evidence
-from harness.health.leaving_out import retrospective, without_each_fleet
+from harness.health.leaving_out import LeftOut, retrospective, without_each_fleet
 from harness.health.remarks import CAUTION, NOT_RUN, OK, STOP, Remark
 from harness.health.residual_trends import residual_trends
 from harness.health.separation import separation
@@ -63,22 +63,19 @@ class Health:
 @np.errstate(
     all="ignore"
 )  # A year or a cell without sets gives NaN, which every check passes over.
-def check_health(study: FittedStudy, name: str, may_refit: bool = True) -> Health:
+def check_health(study: FittedStudy, name: str, wants_refits: bool = True) -> Health:
     """Of the analysis of this `name`."""
     analysis = study.analyses[name]
     rows = []
     left_out: dict[str, dict[str, pd.DataFrame]] = {check: {} for check in _LEAVING_OUT}
     for group in analysis._series:
-        evidence = _evidence(study, analysis, group, may_refit)
+        evidence = _evidence(study, analysis, group, wants_refits)
         for check, remarks in _checks(evidence):
             rows += _rows(check, group, remarks)
-        if evidence.parts:
-            refitter = Subsets(evidence, is_warm=True) if may_refit else None
-            for check, function in _LEAVING_OUT.items():
-                found = function(evidence, refitter)
-                rows += _rows(check, group, found.remarks)
-                if found.indices is not None:
-                    left_out[check][group] = found.indices
+        for check, found in _refitting_checks(evidence):
+            rows += _rows(check, group, found.remarks)
+            if found.indices is not None:
+                left_out[check][group] = found.indices
     rows += _rows("rows lost", "", totals.rows_lost(study._losses))
     rows += _rows("bootstrap", "", totals.replicates(analysis))
     year = study._recipe.settings.data.year
@@ -87,13 +84,13 @@ def check_health(study: FittedStudy, name: str, may_refit: bool = True) -> Healt
 
 
 def _evidence(
-    study: FittedStudy, analysis: FittedAnalysis, group: str, may_refit: bool
+    study: FittedStudy, analysis: FittedAnalysis, group: str, wants_refits: bool
 ) -> Evidence:
     series = analysis._series[group]
     names = [f"{group} {year}".strip() for year in series.years.levels]
     cv = np.sqrt(np.diag(analysis.covariance.loc[names, names])) / series.index
     is_bootstrap = "bootstrap_mean" in analysis.index
-    return Evidence(series, study._recipe, study._roles, cv, is_bootstrap, may_refit)
+    return Evidence(series, study._recipe, study._roles, cv, is_bootstrap, wants_refits)
 
 
 def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
@@ -109,12 +106,22 @@ def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
     yield "few records", records.few_records(evidence)
     yield "rare levels", sparsity.rare_levels(evidence)
     yield "linkage", sparsity.linkage(evidence)
-    fitted = misfit.FittedCatch.of(evidence)
-    yield "fitted catch", misfit.fitted_catch(evidence, fitted)
-    yield "zeros", misfit.zeros(evidence, fitted)
+    yield "fitted catch", misfit.fitted_catch(evidence)
+    yield "zeros", misfit.zeros(evidence)
     yield "effort", effort(evidence)
     yield "residual trends", residual_trends(evidence)
     yield "circular predictors", circular_predictors(evidence)
+
+
+def _refitting_checks(evidence: Evidence) -> Iterator[tuple[str, LeftOut]]:
+    if not evidence.parts:
+        return
+    if reason := evidence.why_no_refits:
+        yield from ((check, LeftOut([reason])) for check in _LEAVING_OUT)
+        return
+    subsets = Subsets(evidence, is_warm=True)
+    for check, function in _LEAVING_OUT.items():
+        yield check, function(evidence, subsets)
 
 
 def _rows(check: str, group: str, remarks: Iterable[Remark]) -> list[tuple[str, ...]]:

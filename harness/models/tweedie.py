@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.arrays import Flags, Floats
+from harness.errors import FitError
 from harness.models import compound_poisson, quantile_residuals
 from harness.models.families import Family
 from harness.models.observations import Observations
+
+# About the squared CV of a catch. Below this, the deviance is only where the iteration stopped.
+_EXACT_FIT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ class Tweedie(Family):
     def ml_dispersion(self, data: Observations, mu: Floats) -> float:
         """By maximum likelihood, from the mean deviance, which is its saddlepoint estimate."""
         start = self.deviance(data, mu) / data.n
+        if not start > _EXACT_FIT * np.mean(mu ** (2 - self.power)):
+            raise FitError(
+                "The model fits every catch exactly, so a Tweedie has no dispersion to estimate. "
+                "Use fewer terms."
+            )
         return compound_poisson.Sample(data, mu, self.power).best_dispersion(start)
 
     def zero_probabilities(self, data: Observations, mu: Floats) -> Floats | None:

@@ -1,6 +1,7 @@
 """The Tweedie density and power, against mgcv and against a Poisson sum of gamma variables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -11,6 +12,7 @@ from harness.models.glm.power import estimate_power
 from harness.models.observations import Observations
 from harness.parity.transfer import for_r
 from harness.tables.dataset import Dataset
+from tests.recipe.study import Study
 
 SIMULATED = harness.read_table(REFERENCE_OUTPUTS / "data" / "simulated_bycatch.csv").dropna()
 POWERS = [1.02, 1.3, 1.5, 1.8, 1.98]
@@ -69,3 +71,10 @@ def test_a_power_at_its_limit_is_said_to_be():
     sets = harness.read_table(REFERENCE_OUTPUTS / "data" / "simulated_sets.csv")
     skewed = sets.assign(kg=stats.gamma.ppf((np.arange(len(sets)) + 0.5) / len(sets), 0.5))
     assert estimate_power(harness.glm("kg ~ 1", skewed, "tweedie(1.5, 0)")._model).at_limit
+
+
+def test_a_model_that_fits_every_catch_has_no_power_to_estimate(tmp_path):
+    sets = pd.DataFrame({"year": [2001, 2002, 2003], "catch": [1.5, 4, 2], "hooks": 1})
+    model = {"type": "tweedie", "formula": "~ factor(year) + offset(log(hooks))"}
+    with pytest.raises(harness.FitError, match="fits every catch exactly"):
+        Study(tmp_path).run(sets, model=model)
