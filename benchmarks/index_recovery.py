@@ -54,7 +54,8 @@ def measure(
         path = Path(folder, "recipe.toml")
         path.write_text(recipe, "utf-8")
         runs = pd.concat(
-            harness.run(path, logbook(seed)).index.assign(truth=truth) for seed in range(LOGBOOKS)
+            harness.run(path, logbook(seed), refits=False).index.assign(truth=truth)
+            for seed in range(LOGBOOKS)
         )
     error, nominal = (runs[column] / runs["truth"] - 1 for column in ("index", "nominal"))
     covered = runs["truth"].between(runs["lower"], runs["upper"]).mean()

@@ -124,19 +124,32 @@ def test_a_study_that_did_not_converge_shows_both_sides_warnings(cli, real_data,
 
 
 @pytest.mark.r
-def test_an_index_that_is_rounding_error_is_no_pass(real_data, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("terms", "outcome"),
+    [
+        # Stations that never catch are left out, and all the rest is determined.
+        ("factor(year) + factor(station)", "PASS"),
+        (
+            "factor(year) * I(latitude > 54) + I(longitude > -132) * I(depth_m > 150)",
+            "INCONCLUSIVE",
+        ),
+    ],
+)
+def test_an_index_that_is_rounding_error_is_no_pass(
+    real_data, tmp_path, monkeypatch, terms, outcome
+):
     where = 'usable == "Y" & hooks_observed > 0 & year >= 2010 & year <= 2017 & latitude > 53'
     recipe = write_study(
         tmp_path,
         {"year": "year", "catch": "blue_shark", "effort": "hooks_observed", "per": 1000},
         step("keep", where=where),
-        'type = "negative-binomial"\n'
-        'formula = "~ factor(year) + factor(station) + offset(log(hooks_observed))"',
+        f'type = "negative-binomial"\nformula = "~ {terms} + offset(log(hooks_observed))"',
     )
     options = {"data": real_data / "iphc_bc_longline_sets.csv", "reference": tmp_path / "r.json"}
     comparison = harness.verify_recipe(recipe, record=True, **options)
-    assert comparison.outcome == "INCONCLUSIVE"
-    assert comparison.doubts[0].startswith("main/index is not identified")
+    assert comparison.outcome == outcome
+    is_loose = any(doubt.startswith("main/index is not identified") for doubt in comparison.doubts)
+    assert is_loose == (outcome == "INCONCLUSIVE")
 
     honest = IndexEstimator.rates
     monkeypatch.setattr(IndexEstimator, "rates", lambda *arguments: 890 * honest(*arguments))

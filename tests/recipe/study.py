@@ -73,10 +73,10 @@ class Study:
         path.write_text("".join(f"{key} = {_toml(content[key])}\n" for key in content), "utf-8")
         return path
 
-    def run(self, sets=None, **tables):
+    def run(self, sets=None, refits=False, **tables):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", harness.HarnessWarning)
-            return harness.run(self.recipe(**tables), sets)
+            return harness.run(self.recipe(**tables), sets, refits=refits)
 
     def index(self, sets=None, **tables):
         return self.run(sets, **tables).index

@@ -92,7 +92,8 @@ def test_the_named_fleets_are_left_out_in_turn(study):
     # Each group's sets all have one catch, which is a third higher for b in 2002.
     rows = [(2001, "a", 6), (2001, "b", 6), (2002, "a", 6), (2002, "b", 8)] * 5
     sets = pd.DataFrame(rows, columns=["year", "group", "catch"]).assign(hooks=1)
-    refits = study.run(sets, data={"fleet": "group"})._health["main"].left_out["without each fleet"]
+    result = study.run(sets, refits=True, data={"fleet": "group"})
+    refits = result._health["main"].left_out["without each fleet"]
     assert list(refits) == [""]
     assert_close(refits[""].loc["2002"] / refits[""].loc["2001"], [8 / 6, 1])
 

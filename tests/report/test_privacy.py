@@ -91,7 +91,8 @@ def test_vessels_are_pooled_in_threes_at_least(tmp_path, vessels, classes):
     data = fleet(2400, vessels=vessels)
     tables = undrawn(run(tmp_path, DATA + model(terms=f"{TERMS} + vessel"), data))[0]
     effects = tables["diagnostics/influence_effects.csv"].query("term == 'vessel'")
-    assert (len(effects), effects["sets"].sum()) == (classes, len(data))
+    fitted = (data.groupby("vessel")["shark"].transform("sum") > 0).sum()
+    assert (len(effects), effects["sets"].sum()) == (classes, fitted)
     assert effects["effect"].is_monotonic_increasing
 
 

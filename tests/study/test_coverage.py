@@ -21,7 +21,7 @@ def test_the_index(tmp_path, kind):
     recipe = tmp_path / "recipe.toml"
     recipe.write_text(bycatch.recipe(kind), "utf-8")
     runs = pd.concat(
-        harness.run(recipe, bycatch.logbook(kind, seed, 1200)).index.assign(
+        harness.run(recipe, bycatch.logbook(kind, seed, 1200), refits=False).index.assign(
             truth=bycatch.truth(kind)
         )
         for seed in range(60)

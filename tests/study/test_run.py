@@ -47,17 +47,19 @@ def test_a_gamma_year_model_gives_the_mean_rate(recipe):
 )
 def test_the_index_does_not_depend_on_base_levels(recipe, kind, year, area, weights):
     options = f'[index]\narea = "area"\nweights = "{weights}"\n'
-    plain = harness.run(recipe(model(kind, "factor(year) * fleet + area") + options))
+    plain = harness.run(recipe(model(kind, "factor(year) * fleet + area") + options), refits=False)
     terms = f"relevel(factor(year), {year}) * C(factor(fleet), sum) + relevel(area, {area})"
-    rebased = harness.run(recipe(model(kind, terms) + options))
+    rebased = harness.run(recipe(model(kind, terms) + options), refits=False)
     assert_allclose(rebased.index[["index", "se"]], plain.index[["index", "se"]], rtol=1e-8)
 
 
 @settings(max_examples=10)
 @given(st.sampled_from(KINDS), st.floats(0.01, 100))
 def test_the_scaled_index_ignores_the_unit_of_effort(recipe, logbook, kind, unit):
-    plain = harness.run(recipe(model(kind))).index
-    other = harness.run(recipe(model(kind), logbook.assign(hooks=logbook["hooks"] * unit))).index
+    plain = harness.run(recipe(model(kind)), refits=False).index
+    other = harness.run(
+        recipe(model(kind), logbook.assign(hooks=logbook["hooks"] * unit)), refits=False
+    ).index
     # R's stopping rule is not free of scale, so two fits can stop one step apart. It leaves an
     # error of about the square root of its epsilon of 1e-8.
     assert_allclose(other["scaled"], plain["scaled"], rtol=1e-4)
