@@ -59,10 +59,14 @@ def few_records(evidence: Evidence) -> Iterator[Remark]:
     order = np.argsort(evidence.year_codes, kind="stable")
     by_year = np.split(order, np.cumsum(np.bincount(evidence.year_codes))[:-1])
     bounds = np.maximum(NOTICEABLE, _UNUSUAL * np.sqrt(evidence.year_variances))
-    can_spare = (evidence.series.tally.positive >= _FEWEST) & (evidence.series.index > 0)
+    positive = evidence.series.tally.positive
+    can_spare = (positive >= _FEWEST) & (evidence.series.index > 0)
     remarks: list[Remark] = []
     for sign in (1, -1):
-        extremes = [_strongest(rows, sign * pulls[rows]) for rows in by_year]
+        extremes = [
+            _strongest(rows, sign * pulls[rows], n)
+            for rows, n in zip(by_year, positive, strict=True)
+        ]
         expected = np.where(can_spare, _first_order_changes(evidence, extremes), np.nan)
         for k in np.flatnonzero(can_spare):
             others = np.delete(expected, k)[np.delete(can_spare, k)]
@@ -84,8 +88,10 @@ def _pulls(evidence: Evidence) -> Floats:
     return pulls
 
 
-def _strongest(rows: Integers, pulls: Floats) -> Integers:
+def _strongest(rows: Integers, pulls: Floats, n_positive: float) -> Integers:
+    """Of a rare species, 2% of the records could be all its catches, so a quarter is the most."""
     count = max(math.ceil(_SHARE * len(rows)), min(_FEWEST, len(rows) // 20))
+    count = min(count, max(1, int(n_positive) // 4))
     top = np.argpartition(-pulls, count - 1)[:count]
     return np.sort(rows[top[pulls[top] > _WEAKEST * max(pulls.max(), 0)]])
 

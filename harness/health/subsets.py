@@ -10,10 +10,10 @@ from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL
 from harness.cpue.refits import SeriesRefitter
 from harness.errors import FitError
+from harness.formula.design import group_rows
 from harness.health.evidence import Evidence
 from harness.health.levels import without_levels
 from harness.health.remarks import trend_changes
-from harness.models.contract import LinearPredictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Subset:
 
 @dataclass(frozen=True, eq=False)
 class _Cells:
-    """A part's sets by cell of one linear predictor, within which every factor has one level.
+    """A part's sets by cell of the year and all its factors.
 
     `outcomes` numbers each set's cell and whether it has a catch. `firsts` is a set of each cell.
     """
@@ -43,14 +43,12 @@ class _Cells:
     firsts: Integers
 
     @classmethod
-    def of(cls, evidence: Evidence, part: FittedPart, predictor: LinearPredictor) -> "_Cells":
-        cells = predictor.design.cells
-        firsts = predictor.design.first_rows
-        if part.pools is not None:
-            cells = cells[part.pools]
-            firsts = np.unique(cells, return_index=True)[1]
-        factors = [factor for _, factor in evidence.factors if factor.predictor is predictor]
-        return cls(part, factors, 2 * cells + evidence.series.positive[part.rows], firsts)
+    def of(cls, evidence: Evidence, part: FittedPart) -> "_Cells":
+        series = evidence.series
+        factors = [factor for own, factor in evidence.factors if own is part]
+        variables = [series.years.take(part.rows), *(factor.sets for factor in factors)]
+        cells, firsts = group_rows(variables, len(part.rows))
+        return cls(part, factors, 2 * cells + series.positive[part.rows], firsts)
 
     @cached_property
     def totals(self) -> Integers:
@@ -75,11 +73,7 @@ class Subsets:
     def __init__(self, evidence: Evidence, is_warm: bool) -> None:
         self._evidence = evidence
         self._refitter = SeriesRefitter.of(evidence.series, is_warm)
-        self._cells = [
-            _Cells.of(evidence, part, predictor)
-            for part in evidence.parts
-            for predictor in part.linear_predictors
-        ]
+        self._cells = [_Cells.of(evidence, part) for part in evidence.parts]
 
     def without(self, dropped: Flags) -> Subset:
         """A level that the other sets cannot estimate loses its sets, and its weight."""

@@ -24,7 +24,12 @@ class RowSpace:
         """Whether each row's prediction is the same whichever aliased columns are dropped."""
         if self.rank == self.matrix.shape[1]:
             return np.ones(rows.shape[0], dtype=bool)
-        return _in_span(self.matrix, (self.weights > 0).astype(float), rows)
+        present = (self.weights > 0).astype(float)
+        is_empty = present @ abs(self.matrix) == 0
+        if self.rank == np.count_nonzero(~is_empty):
+            # Only columns without data are aliased, as when a level is lost. No row may use one.
+            return abs(rows) @ is_empty.astype(float) == 0
+        return _in_span(self.matrix, present, rows)
 
 
 def _in_span(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) -> Flags:

@@ -74,6 +74,14 @@ def test_records_that_drag_a_lognormal_year_down_are_found_too(run):
     assert "rises by" in row.message
 
 
+def test_a_rare_species_few_catches_are_not_wild_records(run):
+    sound = logbook("poisson").shifted(-3)
+    sets = sound.table.assign(catch=lambda sets: np.minimum(sets["catch"], 1))
+    in_year = sets.index[sets["year"] == 2003]
+    sets.loc[in_year, "catch"] = (np.arange(len(in_year)) < 4).astype(int)
+    assert said(run(sound, table=sets), "few records").empty
+
+
 def test_a_year_with_one_catch_or_none(run):
     sound = logbook()
     sets = sound.table

@@ -47,4 +47,6 @@ class WarmRefitter:
             if cold.family.is_linear or np.abs(step).max() < _SHORT_STEP:
                 deviance = self.dispersion * (size - len(solution.kept))
                 return cold.parameters(solution, deviance, size, weights)
-        return cold.alone(counts, size, self.coefficients)
+        fit = cold.alone(counts, size, self.coefficients)
+        # A separated estimate can be a worse start than the family's own.
+        return cold.alone(counts, size) if isinstance(fit, FitError) else fit
