@@ -1,7 +1,8 @@
 # Prints varied summaries of fits to simulated data, and plants one wrong digit in each.
 #
-#   Rscript audit_planted.R COUNT SEED > cases.json
+#   Rscript audit_planted.R COUNT SEED [others] > cases.json
 #
+# The fits are GLMs or, with "others", those of audit_planted_others.R.
 # For each case it also decides, from R's own knowledge of the fit, whether the error is visible:
 # whether the wrong number lies outside all that the other printed numbers allow within their
 # rounding. None of this shares code or results with the Python checks.
@@ -169,7 +170,12 @@ one_case <- function() {
   )
 }
 
-arguments <- as.integer(commandArgs(TRUE))
+arguments <- as.integer(commandArgs(TRUE)[1:2])
+if ("others" %in% commandArgs(TRUE)) {
+  script <- gsub("~+~", " ", sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+  source(file.path(dirname(script), "audit_planted_others.R"))
+  one_case <- one_other_case
+}
 set.seed(arguments[2])
 cases <- replicate(arguments[1], one_case(), simplify = FALSE)
 writeLines(toJSON(list(version = 1, r = R.version.string, cases = cases), auto_unbox = TRUE), useBytes = TRUE)

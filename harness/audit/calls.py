@@ -81,6 +81,10 @@ def _terms(formula: str) -> Terms | None:
 def _family(function: str, arguments: dict[str, str]) -> tuple[str | None, str | None]:
     if function == "glm.nb":
         return "Negative Binomial", arguments.get("link", "log").strip("\"'")
+    if function in ("lm", "aov"):
+        return "gaussian", "identity"
+    if function != "glm":
+        return None, None
     match = _FAMILY.fullmatch(arguments.get("family", "gaussian"))
     if match is None or match[1] not in _DEFAULT_LINKS:
         return None, None

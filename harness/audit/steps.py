@@ -11,6 +11,7 @@ from harness.audit.quantities import Figure, Place, Quantity, count, figure
 from harness.printout.reader import Printed, PrintedTable
 
 Term = frozenset[str]
+_COUNTS = ("df", "residual_df", "parameters")
 NULL_MODEL = re.compile(r"null( model)?|1|\(?intercept\)?( only)?|<none>", re.IGNORECASE)
 
 
@@ -54,6 +55,9 @@ def from_printout(table: PrintedTable, source: str, name: str) -> Steps:
     largest: dict[str, float] = {}
     for column, number in (cell for row in table.rows for cell in row.cells.items()):
         largest[column] = max(largest.get(column, 0.0), abs(number.value))
+    # Fits with smooths have fractional degrees of freedom, which are rounded like other numbers.
+    counts = [row.cells[role] for row in table.rows for role in _COUNTS if role in row.cells]
+    are_whole = all(number.unit >= 1 for number in counts)
     rows = []
     for row in table.rows:
         cells = {}
@@ -63,7 +67,7 @@ def from_printout(table: PrintedTable, source: str, name: str) -> Steps:
             role = "residual_deviance" if is_residual else column
             place = Place(source, number.line, f"{name}, {row.label}, {role.replace('_', ' ')}")
             margin = _margin(role, number, largest[column], "theta" in largest)
-            is_count = role in ("df", "residual_df")
+            is_count = are_whole and role in _COUNTS
             cells[role] = count(number, place) if is_count else figure(number, place, margin)
         place = Place(source, row.line, f"{name}, {row.label}")
         rows.append(Step(row.label, place, cells, row.stars))
@@ -79,6 +83,8 @@ def _margin(role: str, number: Printed, largest: float, by_subtraction: bool) ->
     margin = SECOND_ROUNDING * number.unit
     if role == "f":
         return max(margin, statistic_margin(number))
+    if role == "chisq":
+        margin = max(margin, statistic_margin(number))
     if "e" in number.text and largest > 0:
         # zapsmall() first rounds a column to the digits of its largest value, or to whole numbers.
         first_unit = largest * 10.0 ** (2 - mantissa_digits(number))

@@ -27,6 +27,8 @@ def with_its_summary(table: Steps, neighbours: Sequence[PrintedModel]) -> Steps:
     best = table
     fewest = None
     for model in neighbours:
+        if model.printed.fitter != "glm":
+            continue
         tied = replace(table, model=model)
         if table.layout == "single-term" and _starts_from(table, model):
             return tied

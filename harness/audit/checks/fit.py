@@ -34,12 +34,28 @@ def _row_counts(model: PrintedModel) -> Iterator[Check]:
     n = model.observations
     if df_residual and n:
         rule = f"The residual degrees of freedom are the observations less {model.rank} rows."
-        yield relate("row-count", df_residual, n - model.rank, rule)
+        yield relate("row-count", df_residual, n - model.rank, rule, doubt=lost_rows(model))
     else:
         yield not_checkable("row-count", model.place, "The degrees of freedom are not printed.")
+    yield from check_aliased_rows(model)
+
+
+def check_aliased_rows(model: PrintedModel) -> Iterator[Check]:
     if (not_defined := model.numbers.get("not_defined")) and not model.printed.omitted:
         aliased = len(model.rows) - model.rank
-        yield relate("aliased-rows", not_defined, aliased, "Each one not defined is a row of NA.")
+        yield relate(
+            "aliased-rows",
+            not_defined,
+            aliased,
+            "Each one not defined is a row of NA.",
+            doubt=lost_rows(model),
+        )
+
+
+def lost_rows(model: PrintedModel) -> str | None:
+    """Why a count of the rows would prove nothing."""
+    is_shortened = model.printed.abridged and not model.printed.omitted
+    return "The text marks rows as left out." if is_shortened else None
 
 
 def _deviances(model: PrintedModel) -> Iterator[Check]:
@@ -49,12 +65,16 @@ def _deviances(model: PrintedModel) -> Iterator[Check]:
         is_firm = _excess_is_an_error(model, deviance, null)
         doubt = None if is_firm else "The fit may not have converged."
         yield relate("deviance", deviance, null, "Terms cannot add deviance.", "<=", doubt)
-    for lower, upper in itertools.pairwise(model.quantiles):
-        yield relate("residuals", lower, upper, "Quantiles ascend.", "<=")
+    yield from check_quantiles(model)
     if deviance and model.quantiles:
         extremes = model.quantiles[0] ** 2 + model.quantiles[-1] ** 2
         rule = "The deviance sums the squared residuals, the two extremes among them."
         yield relate("residuals", deviance, extremes, rule, ">=")
+
+
+def check_quantiles(model: PrintedModel) -> Iterator[Check]:
+    for lower, upper in itertools.pairwise(model.quantiles):
+        yield relate("residuals", lower, upper, "Quantiles ascend.", "<=")
 
 
 def _excess_is_an_error(model: PrintedModel, deviance: Figure, null: Figure) -> bool:

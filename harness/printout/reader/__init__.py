@@ -1,10 +1,11 @@
-"""Reading R's printouts of `glm`, `glm.nb`, `anova` and `Anova` out of any text."""
+"""Reading R's printouts of fitted models and of their tests out of any text."""
 
 from harness.printout.reader.deviance import find_deviance_tables
-from harness.printout.reader.lines import clean_lines
 from harness.printout.reader.numbers import Printed, read_number
+from harness.printout.reader.pasted import clean_lines
 from harness.printout.reader.records import (
     PrintedCoefficient,
+    PrintedRow,
     PrintedSummary,
     PrintedTable,
     Printouts,
@@ -15,6 +16,7 @@ from harness.printout.reader.summaries import find_summaries
 __all__ = [
     "Printed",
     "PrintedCoefficient",
+    "PrintedRow",
     "PrintedSummary",
     "PrintedTable",
     "Printouts",
@@ -27,13 +29,13 @@ __all__ = [
 
 def read_summaries(text: str) -> list[PrintedSummary]:
     """Every `glm` and `glm.nb` summary in `text`, in order."""
-    return list(read_printouts(text).summaries)
+    return [summary for summary in read_printouts(text).summaries if summary.fitter == "glm"]
 
 
 def read_printouts(text: str) -> Printouts:
     """Every summary and deviance table in `text`, and the places that only resemble one."""
     lines = clean_lines(text)
     found = find_deviance_tables(lines)
-    summaries, unread = find_summaries([line for line in lines if line.number not in found.lines])
+    summaries, unread = find_summaries([line for line in lines if line not in found.lines])
     in_order = sorted(unread + found.unread, key=lambda place: place.line)
     return Printouts(tuple(summaries), tuple(found.tables), tuple(in_order))

@@ -18,12 +18,15 @@ from harness.printout.reader.records import PrintedCoefficient
 # A page's footer and header, or a few warnings, are shorter than this.
 LONGEST_GAP = 15
 COLUMNS = ("estimate", "std_error", "statistic", "p_value")
+# lmerTest gives each row its own degrees of freedom.
+_WITH_DF = ("estimate", "std_error", "df", "statistic", "p_value")
 
 _HEADER = header_pattern(
     {
         "label": r"term|variable|parameter|coefficients?:?",
         "estimate": r"estimate",
         "std_error": r"std\.? ?err(?:or|\.)?|s\.?e\.?",
+        "df": r"df",
         "statistic": r"[zt][ .-]?value|[zt]",
         "p_value": r"pr? ?\( ?> ?\|? ?[zt] ?\|? ?\)|p[ .-]?value|p",
         "stars": r"sig(?:nif)?\.?",
@@ -31,14 +34,18 @@ _HEADER = header_pattern(
 )
 _STATISTIC = re.compile(r"\b([zt])\b", re.IGNORECASE)
 _FRACTION = re.compile(r"\d[.,]\d|\de[-+]\d")
+_ELLIPSIS = re.compile(
+    r"\.\.\.|\. \. \.|[…⋮]|\b(?:omitted|truncated|not shown|snip)", re.IGNORECASE
+)
 _LETTER = re.compile(r"[^\W\d_]")
 
 
 def read_header(text: str) -> tuple[str, ...] | None:
-    """The columns that a header line names, if they are a run of R's four."""
-    names = tuple(name for name in split_header(text, _HEADER) or () if name in COLUMNS)
-    start = COLUMNS.index(names[0]) if names else 0
-    return names if names and names == COLUMNS[start : start + len(names)] else None
+    """The columns that a header line names, if they are a run of R's four or lmerTest's five."""
+    names = tuple(name for name in split_header(text, _HEADER) or () if name in _WITH_DF)
+    order = _WITH_DF if "df" in names else COLUMNS
+    start = order.index(names[0]) if names else 0
+    return names if names and names == order[start : start + len(names)] else None
 
 
 def is_row(cells: LineFields, columns: int = len(COLUMNS)) -> bool:
@@ -57,6 +64,7 @@ class CoefficientTable:
         self.columns: tuple[str, ...] = COLUMNS
         self.statistic_name: str | None = None
         self.has_header = False
+        self.abridged = False
         self._stems = {_stem("(Intercept)")}
         self._cursor = 0
         self._stray: Line | None = None
@@ -66,11 +74,25 @@ class CoefficientTable:
         if columns != self.columns:
             self.columns = columns
             self._cursor = 0
-        if name := _STATISTIC.search(text):
-            self.statistic_name = name[1].lower()
+        if names := _STATISTIC.findall(text):
+            # glmer can print "t value Pr(>|z|)", and the last says where p comes from.
+            self.statistic_name = names[-1].lower()
         self.has_header = True
         self._stray = None
         self._strays = 0
+
+    def with_same_columns(self) -> "CoefficientTable":
+        """An empty table under this one's header."""
+        table = CoefficientTable()
+        table.columns = self.columns
+        table.has_header = self.has_header
+        table.statistic_name = self.statistic_name
+        return table
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether other text has come since the last row."""
+        return self._stray is not None
 
     def starts_again(self, cells: LineFields) -> bool:
         """Whether this row is the first of another table."""
@@ -90,6 +112,8 @@ class CoefficientTable:
             or (self._new_row(line, cells) if first_block else self._later_cells(line, cells))
             or (first_block and self._unreadable_row(line, cells))
         )
+        if not taken and _ELLIPSIS.search(line.text):
+            self.abridged = True
         self._stray, self._strays = (None, 0) if taken else (line, self._strays + 1)
         return taken
 
@@ -98,6 +122,8 @@ class CoefficientTable:
         label = cells.label(width)
         if cells.numeric < width or not _LETTER.search(label):
             return False
+        if self._stray and self.columns != COLUMNS and cells.numeric > width:
+            return False  # A row of some wider table.
         signs = (self._is_familiar(label), self._looks_like_ours(cells))
         if not (all(signs) if self._strays > LONGEST_GAP else any(signs)):
             return False
@@ -120,7 +146,7 @@ class CoefficientTable:
         before = self.rows[-1].estimate if self.rows else None
         if not self._stray or before is None or cells.stars or cells.words[-width] in MISSING:
             return True
-        return _format(cells.words[-width]) == _format(before.text)
+        return number_format(cells.words[-width]) == number_format(before.text)
 
     def _allows_whole_numbers(self) -> bool:
         """Large estimates have no decimals. Such a row must follow the header or its like."""
@@ -142,7 +168,7 @@ class CoefficientTable:
         return False
 
     def _values(self, line: Line, cells: LineFields) -> dict[str, Any]:
-        numbers = cells.numbers(len(self.columns), line.number)
+        numbers = cells.numbers(len(self.columns), line)
         return {**dict(zip(self.columns, numbers, strict=True)), "stars": cells.stars}
 
     def _stars(self, line: Line, cells: LineFields) -> bool:
@@ -166,6 +192,8 @@ class CoefficientTable:
             return False
         label = " ".join(cells.words[: fractions[0]])
         adjacent = not self._stray and len(fractions) > 2 and _LETTER.search(label)
+        if self._stray and self.columns != COLUMNS:
+            return False
         if self._strays > LONGEST_GAP or not (adjacent or self._is_familiar(label)):
             return False
         self._add(PrintedCoefficient(label, line.number, unreadable=line.text))
@@ -176,7 +204,8 @@ def _stem(label: str) -> str:
     return label.rstrip("0123456789")[:3]
 
 
-def _format(number: str) -> str:
+def number_format(number: str) -> str:
+    """The decimals and exponent of a number, which R keeps the same down a column."""
     return re.sub(r"\d", "0", re.sub(r"^-?\d+|(?<=e)[-+]", "", number))
 
 

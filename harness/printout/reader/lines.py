@@ -1,42 +1,29 @@
-"""A document's lines as R printed them, without what knitr, Markdown or a PDF added."""
+"""A line of a printout, and its words and numbers."""
 
-import html
 import re
 from dataclasses import dataclass
 
 from harness.printout.reader.numbers import Printed, is_number, read_number
 
-# No line of a printout is this long, and the cut keeps every pattern's work bounded.
-LONGEST_LINE = 2_000
 _MOST_COLUMNS = 12
 MISSING = frozenset({"NA", "NaN", "Inf", "-Inf"})
 
-_PLAIN = str.maketrans(
-    dict.fromkeys("−–—‐‑‒﹣－", "-")
-    | dict.fromkeys("‘’′", "'")
-    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
-    | dict.fromkeys("“”", '"')
-    | dict.fromkeys("∗＊⁎", "*")
-    | dict.fromkeys("˜∼～", "~")
-    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad", "")
-    | {"ﬁ": "fi", "ﬂ": "fl", "ﬀ": "ff", "ﬃ": "ffi", "×": "x", "＜": "<", "ˆ": "^"}
-)
-_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?(?:pre|code|span|b|i|em|strong|p|br|sup)\b[^<>]{0,80}>")
-_PREFIX = re.compile(r"(?:\s*(?:#+[>']?|>))*")
-_ESCAPE = re.compile(r"\\([*_$|<>#~^\[\]().-])")
-_BOLD = re.compile(r"\*\*([\w(<-][^*]{0,80}[\w):])\*\*(?!\*)")
-_FENCE_OR_RULE = re.compile(r"(?:```|~~~)[\w{} ,=.`~-]*|[|:\s-]*")
 _STARS = re.compile(r"(?:(?<=[\d\s])\*(?: ?\*){0,2}|(?<=\s)\.|(?<=\.\d)\.|(?<=\d\d)\.)$")
+_PADDING = re.compile(r"(?<=\d)\.?0*(?=e)")
 _TOKEN = re.compile(r"< [\d.]\S*|\S+")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Line:
-    """`text` has single spaces. `spaced` keeps the gaps, for labels that hold a space."""
+    """`text` has single spaces. `spaced` keeps the gaps, for labels that hold a space.
+
+    A `tabulated` line was a row of an HTML, Markdown or LaTeX table.
+    """
 
     number: int
     text: str
     spaced: str
+    tabulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,29 +37,14 @@ class LineFields:
     def label(self, columns: int) -> str:
         return " ".join(self.words[: len(self.words) - columns])
 
-    def numbers(self, columns: int, line: int) -> list[Printed | None]:
-        return [r_number(word, line) for word in self.words[len(self.words) - columns :]]
+    def numbers(self, columns: int, line: Line) -> list[Printed | None]:
+        read = _tabulated_number if line.tabulated else r_number
+        return [read(word, line.number) for word in self.words[len(self.words) - columns :]]
 
 
-def clean_lines(text: str) -> list[Line]:
-    """The lines that hold anything, numbered as an editor would."""
-    lines = []
-    for number, raw in enumerate(re.split(r"\r\n?|\n", text), start=1):
-        spaced = _clean(raw[:LONGEST_LINE])
-        if spaced:
-            lines.append(Line(number, " ".join(spaced.split()), spaced))
-    return lines
-
-
-def _clean(line: str) -> str:
-    line = _MARKUP.sub("", line)
-    if "&" in line and ";" in line:
-        line = html.unescape(line)
-    line = _ESCAPE.sub(r"\1", line.translate(_PLAIN))
-    line = _BOLD.sub(r"\1", _PREFIX.sub("", line, count=1)).strip()
-    if _FENCE_OR_RULE.fullmatch(line):
-        return ""
-    return line.replace("|", "  ").strip() if line.count("|") > 2 else line
+def _tabulated_number(word: str, line: int) -> Printed | None:
+    """kable() rounds to decimals and then pads, so that 9.7e-08 can appear as 1.00e-07."""
+    return read_number(word, line, spelled=_PADDING.sub("", word.replace(",", ".")))
 
 
 def r_number(word: str, line: int) -> Printed | None:

@@ -6,12 +6,20 @@ from typing import Literal
 
 from harness.printout.reader.numbers import Printed
 
-Layout = Literal["sequential", "marginal", "models", "single-term"]
+# The first four are tables of deviance. The others test sums of squares, likelihoods or estimates.
+Layout = Literal[
+    "sequential", "marginal", "models", "single-term", "squares", "likelihoods", "wald"
+]
+# The function that fitted a model, or the package where several of its functions print alike.
+Fitter = Literal["glm", "lm", "mgcv", "lme4", "glmmTMB", "pscl"]
 
 
 @dataclass(frozen=True)
 class PrintedCoefficient:
-    """One row. `unreadable` holds the line where its cells could not be told apart."""
+    """One row. `unreadable` holds the line where its cells could not be told apart.
+
+    `part` is "zero" or "dispersion" in the later tables of a model that prints several.
+    """
 
     label: str
     line: int
@@ -21,6 +29,8 @@ class PrintedCoefficient:
     p_value: Printed | None = None
     stars: str = ""
     unreadable: str | None = None
+    df: Printed | None = None
+    part: str = ""
 
     @property
     def aliased(self) -> bool:
@@ -28,11 +38,22 @@ class PrintedCoefficient:
 
 
 @dataclass(frozen=True)
+class PrintedRow:
+    """A row of tests, smooths or variances, with its cells by the names of their columns."""
+
+    label: str
+    line: int
+    cells: Mapping[str, Printed]
+    stars: str = ""
+
+
+@dataclass(frozen=True)
 class PrintedSummary:
     """What `summary()` printed, or with `brief`, what printing the fit itself did.
 
     `family` is spelled as in the dispersion line, without the theta that `family_theta` holds.
-    `omitted` counts the rows that R left out at its `max.print` limit.
+    `omitted` counts the rows that R left out at its `max.print` limit, and `abridged` says that
+    an author left some out. `deviance_residuals` are the quantiles of whichever residuals it shows.
     """
 
     line: int
@@ -59,16 +80,35 @@ class PrintedSummary:
     theta_std_error: Printed | None = None
     theta_warning: str | None = None
     twice_log_likelihood: Printed | None = None
-
-
-@dataclass(frozen=True)
-class PrintedRow:
-    """A row of a deviance table, with its cells under the names in `deviance.COLUMNS`."""
-
-    label: str
-    line: int
-    cells: Mapping[str, Printed]
-    stars: str = ""
+    fitter: Fitter = "glm"
+    abridged: bool = False
+    formula: str | None = None
+    link: str | None = None
+    n: Printed | None = None
+    # lm
+    sigma: Printed | None = None
+    r_squared: Printed | None = None
+    adjusted_r_squared: Printed | None = None
+    f: Printed | None = None
+    f_df: Printed | None = None
+    f_df_residual: Printed | None = None
+    f_p_value: Printed | None = None
+    # mgcv
+    smooths: tuple[PrintedRow, ...] = ()
+    deviance_explained: Printed | None = None
+    gcv: Printed | None = None
+    scale: Printed | None = None
+    identified: Printed | None = None
+    columns: Printed | None = None
+    # lme4 and glmmTMB
+    variances: tuple[PrintedRow, ...] = ()
+    residual_variance: Printed | None = None
+    bic: Printed | None = None
+    log_likelihood: Printed | None = None
+    minus_twice_log_likelihood: Printed | None = None
+    # pscl
+    parameters: Printed | None = None
+    zero_theta: Printed | None = None
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """Finding summaries: each is a call, residual quantiles, coefficients and a footer, in that order.
 
 Any part but the coefficients may be missing, and other text may come between any two lines. So a
-summary ends when a part comes that it already has, or when nothing of it has been seen for a while.
+summary ends when a part comes that it already has or that its fitter does not print, or when
+nothing of it has been seen for a while.
 """
 
 import re
-from dataclasses import dataclass, field
-from typing import Any
 
+from harness.printout.reader import additive, mixed
 from harness.printout.reader.coefficients import (
     LONGEST_GAP,
     CoefficientTable,
@@ -15,41 +15,52 @@ from harness.printout.reader.coefficients import (
     is_row,
     read_header,
 )
+from harness.printout.reader.drafts import Scanner
 from harness.printout.reader.footer import read_footer
-from harness.printout.reader.lines import Line, r_number, split_cells
-from harness.printout.reader.records import PrintedSummary, Unread
+from harness.printout.reader.lines import Line, LineFields, r_number, split_cells
+from harness.printout.reader.records import Fitter, PrintedSummary, Unread
 
 _LONGEST_CALL = 60
 
 _CALL = re.compile(r"(?:Call ?: ?)?(?:[\w.$]+ ?(?:<-|=) ?)?(?:\w+::)?(?P<function>[\w.]+) ?\(")
-_FIRST_IN_FOOTER = ("family", "null_deviance")
-_OURS = ("glm", "glm.nb")
-_RESIDUALS = re.compile(r"Deviance Residuals ?:?(?P<rest>.*)")
+_FIRST_IN_FOOTER = ("family", "null_deviance", "sigma")
+_FITTERS: dict[str, Fitter] = {
+    "glm": "glm",
+    "glm.nb": "glm",
+    "lm": "lm",
+    "aov": "lm",
+    "zeroinfl": "pscl",
+    "hurdle": "pscl",
+}
+_RESIDUALS = re.compile(
+    r"(?:Deviance Residuals ?:?|(?:Weighted )?Residuals ?:|(?:Scaled|Pearson) residuals ?:)"
+    r"(?P<rest>.*)"
+)
 _QUANTILE_NAMES = frozenset({"Min", "1Q", "Median", "3Q", "Max"})
 _COEFFICIENTS = re.compile(r"Coefficients ?:?(?: ?\((?P<not_defined>\d+) not defined.*)?")
-_CLOSING = re.compile(r"Signif\. codes|Correlation of Coefficients")
+_FIRST_TABLES: dict[Fitter, re.Pattern[str]] = {
+    "lme4": re.compile(r"Fixed effects ?:$"),
+    "mgcv": re.compile(r"Parametric coefficients ?:"),
+    "glmmTMB": re.compile(r"Conditional model ?:"),
+    "pscl": re.compile(r"Count model coefficients(?: \((?P<family>.+) with (?P<link>\w+) link)?"),
+}
+_LATER_TABLES: tuple[tuple[Fitter, str, re.Pattern[str]], ...] = (
+    ("glmmTMB", "zero", re.compile(r"Zero-inflation model ?:")),
+    ("glmmTMB", "dispersion", re.compile(r"Dispersion model ?:")),
+    ("pscl", "zero", re.compile(r"Zero(?:-inflation| hurdle) model coefficients")),
+)
+_CLOSING = re.compile(
+    r"Signif\. codes|Correlation (?:of Coefficients|of Fixed Effects|matrix not shown)"
+    r"|fit warnings:|optimizer \(|convergence code:"
+)
 _OTHER_HEADER = re.compile(
     r"(?:^|\s)(?:Estimate|Value|coef|emmean|lsmean)\s.{0,30}"
     r"(?:Std\.? ?[Ee]rr|Standard Error|\bSE\b|\bS\.E\.|se\(coef\)|Est\.Error)"
 )
 _OTHER_TITLE = re.compile(
-    r"(?:Fixed effects|Parametric coefficients|Conditional model|Zero-inflation model"
-    r"|Dispersion model|[zt] test of coefficients|Survey design|Parameters) ?:"
-    r"|(?:Count|Zero-inflation|Zero hurdle) model coefficients|Phi coefficients"
-    r"|Coefficients \(\w+ model"
+    r"(?:Fixed effects|[zt] test of coefficients|Survey design|Parameters) ?:"
+    r"|Phi coefficients|Coefficients \(\w+ model"
 )
-_LM_FOOTER = re.compile(r"Residual standard error ?:|Multiple R-squared")
-
-
-@dataclass
-class _Draft:
-    line: int
-    last_line: int
-    fields: dict[str, Any] = field(default_factory=dict)
-    table: CoefficientTable | None = None
-    closed: bool = False
-    other_model: str | None = None
-    gap: int = 0
 
 
 def find_summaries(lines: list[Line]) -> tuple[list[PrintedSummary], list[Unread]]:
@@ -60,19 +71,23 @@ def find_summaries(lines: list[Line]) -> tuple[list[PrintedSummary], list[Unread
     return finder.summaries, finder.unread
 
 
-class _Finder:
-    def __init__(self, lines: list[Line]) -> None:
-        self.lines = lines
-        self.position = 0
-        self.draft: _Draft | None = None
-        self.summaries: list[PrintedSummary] = []
-        self.unread: list[Unread] = []
+class _Finder(Scanner):
+    """Each reader takes a line, and says whether it belongs to a summary."""
 
     def step(self) -> None:
         line = self.lines[self.position]
         self.position += 1
-        readers = (self.call, self.residuals, self.heading, self.header, self.footer, self.row)
-        belongs = any(read(line) for read in readers)
+        belongs = (
+            self.call(line)
+            or self.residuals(line)
+            or mixed.read_part(self, line)
+            or additive.read_part(self, line)
+            or self.part_heading(line)
+            or self.heading(line)
+            or self.header(line)
+            or self.footer(line)
+            or self.row(line)
+        )
         if self.draft is None:
             return
         self.draft.gap = 0 if belongs else self.draft.gap + 1
@@ -81,38 +96,18 @@ class _Finder:
         elif self.draft.gap > LONGEST_GAP and not self.amid_rows():
             self.finish()
 
-    def ahead(self, count: int) -> list[Line]:
-        return self.lines[self.position : self.position + count]
-
-    def before_table(self, line: Line, fresh: bool = False) -> _Draft:
-        """The summary that a part printed above the coefficients belongs to."""
-        if self.draft and (fresh or self.draft.closed or self.has_rows() or self.is_foreign()):
-            self.finish()
-        self.draft = self.draft or _Draft(line.number, line.number)
-        return self.draft
-
-    def has_rows(self) -> bool:
-        return bool(self.draft and self.draft.table and self.draft.table.rows)
-
-    def is_foreign(self) -> bool:
-        """Whether another model's table has begun, of which no row need be readable."""
-        draft = self.draft
-        return bool(draft and draft.other_model and draft.table and draft.table.has_header)
-
-    def amid_rows(self) -> bool:
-        """A whole page of other matter may come between two rows."""
-        return bool(self.draft and not self.draft.closed and self.has_rows())
-
     def call(self, line: Line) -> bool:
         match = _CALL.match(line.text)
         if match is None:
             return False
-        above = self.lines[self.position - 2].text if self.position > 1 else ""
-        announced = line.text.startswith("Call") or above in ("Call:", "Call")
-        if not announced and (match["function"] not in _OURS or self.amid_rows()):
+        fitter = _FITTERS.get(match["function"])
+        announced = line.text.startswith("Call") or self.above() in ("Call:", "Call")
+        if not announced and (fitter != "glm" or self.amid_rows()):
             return False
         draft = self.before_table(line, fresh=True)
-        if match["function"] not in _OURS:
+        if fitter:
+            draft.fitters = {fitter}
+        else:
             draft.other_model = f"{match['function']}()"
         draft.fields["call"] = self.whole_call(line.text[match.start("function") :])
         draft.fields["call_line"] = line.number
@@ -147,6 +142,20 @@ class _Finder:
             draft.fields["deviance_residuals"] = numbers
         return True
 
+    def part_heading(self, line: Line) -> bool:
+        """The heading of a table in a model that has more than coefficients, or several parts."""
+        for fitter, pattern in _FIRST_TABLES.items():
+            if match := pattern.match(line.text):
+                draft = self.before_table(line, fitter)
+                draft.start_part("")
+                draft.fields.update(match.groupdict())
+                return True
+        for fitter, part, pattern in _LATER_TABLES:
+            if pattern.match(line.text):
+                self.next_part(line, fitter, part)
+                return True
+        return False
+
     def heading(self, line: Line) -> bool:
         if title := _OTHER_TITLE.match(line.text):
             draft = self.before_table(line)
@@ -155,7 +164,7 @@ class _Finder:
         match = _COEFFICIENTS.fullmatch(line.text)
         if match is None:
             return False
-        draft = self.before_table(line)
+        draft = self.before_table(line, "glm", "lm")
         draft.table = CoefficientTable()
         if match["not_defined"]:
             draft.fields["not_defined"] = r_number(match["not_defined"], line.number)
@@ -177,6 +186,8 @@ class _Finder:
                 return False
             draft = self.before_table(line)
         draft.table = draft.table or CoefficientTable()
+        if "df" in columns and "lme4" in draft.fitters:
+            draft.fitters = {"lme4"}
         draft.table.start_block(columns, line.text)
         return True
 
@@ -187,24 +198,28 @@ class _Finder:
         if sum(r_number(word, 0) is not None for word in below[0].text.split()) < 2:
             return False
         draft = self.before_table(line)
-        draft.other_model = draft.other_model or "a model with other columns than glm's"
+        draft.other_model = draft.other_model or "a model with unfamiliar columns"
         draft.table = CoefficientTable()
         draft.table.has_header = True
         return True
 
     def footer(self, line: Line) -> bool:
         draft = self.draft
-        if draft is None or draft.table is None:
+        if draft is None or not (draft.table or draft.smooths):
             return False
-        if _LM_FOOTER.match(line.text) and draft.gap <= LONGEST_GAP:
-            draft.other_model = draft.other_model or "lm()"
-        elif fields := read_footer(line):
+        fitter, fields = read_footer(line)
+        if fields:
+            if draft.gap > LONGEST_GAP and not fields.keys() & _FIRST_IN_FOOTER:
+                return False
+            if fitter and fitter not in draft.fitters:
+                draft.closed = True
+                return False
             if any(name in draft.fields for name in fields):
                 self.finish()
                 return False
-            if draft.gap > LONGEST_GAP and not fields.keys() & _FIRST_IN_FOOTER:
-                return False
             draft.fields.update(fields)
+            if fitter:
+                draft.fitters = {fitter}
         elif not _CLOSING.match(line.text):
             return False
         draft.closed = True
@@ -212,46 +227,29 @@ class _Finder:
 
     def row(self, line: Line) -> bool:
         cells = split_cells(line.text)
-        table = self.draft.table if self.draft and not self.draft.closed else None
+        draft = self.draft
+        table = draft.table if draft and not draft.closed else None
         if table and not table.starts_again(cells):
             return table.take(line, cells)
-        awaited = self.draft and self.draft.table is None and cells.stars
-        if not (table or (is_row(cells) and (cells.label(4) == "(Intercept)" or awaited))):
-            return False
-        draft = self.before_table(line)
-        draft.table = CoefficientTable()
-        if table:
-            draft.table.columns = table.columns
-            draft.table.has_header = table.has_header
-            draft.table.statistic_name = table.statistic_name
-        return draft.table.take(line, cells)
-
-    def finish(self) -> None:
-        draft = self.draft
-        self.draft = None
-        if draft is None or draft.table is None:
-            return
-        table = draft.table
-        if not (table.rows or table.has_header or draft.closed):
-            return
-        if other := draft.other_model or _unidentified(draft, table):
-            reason = f"The coefficients come from {other}; only glm and glm.nb are checked."
-            self.unread.append(Unread(draft.line, reason))
-        elif not table.rows:
-            reason = "A coefficient table begins here, but no row of it can be read."
-            self.unread.append(Unread(draft.line, reason, damaged=True))
+        if table and not table.interrupted:
+            self.before_table(line).table = table.with_same_columns()
+        elif self.begins_without_header(cells):
+            self.before_table(line).table = CoefficientTable()
         else:
-            fields = {**draft.fields, "statistic_name": table.statistic_name}
-            rows = tuple(table.rows)
-            self.summaries.append(PrintedSummary(draft.line, draft.last_line, rows, **fields))
+            if draft and table:
+                draft.closed = True
+            return False
+        return self.row(line)
 
-
-def _unidentified(draft: _Draft, table: CoefficientTable) -> str | None:
-    """Four bare columns could be anything, such as an estimate with its limits."""
-    named = draft.fields.keys() & {"call", "family", "deviance", "null_deviance"}
-    if named or draft.closed or table.has_header or any(row.stars for row in table.rows):
-        return None
-    return "a model that the text does not name"
+    def begins_without_header(self, cells: LineFields) -> bool:
+        draft = self.draft
+        if not is_row(cells):
+            return False
+        # lme4's tables have three, four or five columns, which only the header tells apart.
+        awaited = draft and draft.table is None and not draft.closed
+        if draft and awaited and draft.fitters == {"lme4"}:
+            return False
+        return cells.label(4) == "(Intercept)" or bool(awaited and cells.stars)
 
 
 def _is_prose(text: str) -> bool:
