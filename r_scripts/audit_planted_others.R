@@ -79,7 +79,7 @@ holds <- function(rule, texts) {
     if (k %in% rule$exact) rep(as.numeric(texts[k]), 2) else span(texts[k])
   })
   allowed <- suppressWarnings(do.call(over, c(list(rule$f), spans[-1])))
-  anyNA(allowed) || overlap(allowed + c(-1e-12, 1e-12) * abs(allowed), spans[[1]])
+  !isFALSE(overlap(allowed + c(-1e-12, 1e-12) * abs(allowed), spans[[1]]))
 }
 
 # The rows under a header, each with its sites by column. R aligns a column's numbers on the right.

@@ -3,6 +3,7 @@
 from harness.printout.reader.deviance import find_deviance_tables
 from harness.printout.reader.numbers import Printed, read_number
 from harness.printout.reader.pasted import clean_lines
+from harness.printout.reader.pasted.listings import set_aside_letter_spaced
 from harness.printout.reader.records import (
     PrintedCoefficient,
     PrintedRow,
@@ -34,8 +35,8 @@ def read_summaries(text: str) -> list[PrintedSummary]:
 
 def read_printouts(text: str) -> Printouts:
     """Every summary and deviance table in `text`, and the places that only resemble one."""
-    lines = clean_lines(text)
+    lines, illegible = set_aside_letter_spaced(clean_lines(text))
     found = find_deviance_tables(lines)
     summaries, unread = find_summaries([line for line in lines if line not in found.lines])
-    in_order = sorted(unread + found.unread, key=lambda place: place.line)
+    in_order = sorted(unread + found.unread + illegible, key=lambda place: place.line)
     return Printouts(tuple(summaries), tuple(found.tables), tuple(in_order))

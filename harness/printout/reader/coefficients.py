@@ -103,7 +103,8 @@ class CoefficientTable:
 
     def take(self, line: Line, cells: LineFields) -> bool:
         """Add the line to the table if it belongs there."""
-        if self._stray and cells.words and cells.numeric == len(cells.words) >= len(self.columns):
+        is_bare = cells.numeric == len(cells.words) >= len(self.columns)
+        if self._stray and is_bare and (self.has_header or self.rows):
             # A word processor wraps a long row after its label.
             cells = split_cells(f"{self._stray.text} {line.text}")
         first_block = self.columns[0] == "estimate"

@@ -66,8 +66,11 @@ def _chi_squared(row: Step) -> Relation | None:
     p = row.printed("p")
     df = row.cells.get("df")
     statistic = row.cells.get("chisq") or row.cells.get("lr_chisq")
-    if not (p and df and statistic) or df.interval.middle == 0:
+    if not (p and df and statistic) or absolute(df).interval.low <= 0.5:
         return None
+    if df.interval.radius:
+        # lrtest() rounds the fractional degrees of freedom of smooths.
+        df = apply(lambda x: intervals.monotone(round, x), "round({})", df)
     tail = chi_squared_p(statistic, size_of(df))
     return relate("p-value", p, tail, "p follows from chi-squared.")
 

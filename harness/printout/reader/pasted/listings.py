@@ -7,6 +7,8 @@ import itertools
 import re
 
 from harness.printout.reader.pasted import phrases
+from harness.printout.reader.lines import Line
+from harness.printout.reader.records import Unread
 
 _SIGN = re.compile(
     r"\( Intercept|Intercept \)|Std \. |Signif \. |Resid \. |Pr \( ?>|\d ?e -\d\d\b|\d e[-+]\d\d\b"
@@ -36,6 +38,35 @@ _SPACED_PHRASE = re.compile(
 )
 _NUMBERED = re.compile(r"\s*(\d{1,4})(?: |$)")
 _OF_A_PRINTOUT = re.compile(r"Estimate +Std|Pr ?\( ?>|logLik")
+_LETTER_SPACED = re.compile(r"\d \. \d|(?<!\S)(?:[A-Za-z] ){4}[a-z](?!\S)")
+_CLOSED_HEADER = re.compile(r"EstimateStd|Pr\(>|BIClogLik|MeanSq")
+# A letter-spaced listing has no more lines in a row than this that look normal.
+_REACH = 5
+
+
+def set_aside_letter_spaced(lines: list[Line]) -> tuple[list[Line], list[Unread]]:
+    """The lines outside letter-spaced printouts, and the places of those.
+
+    In a proportional font, a listing comes back as `0 . 1 1 6 5 1 7 . 9`. Nothing shows where one
+    number ends, and a guess could hide an error or make one.
+    """
+    spaced = [k for k, line in enumerate(lines) if _LETTER_SPACED.search(line.text)]
+    near = {k + step for k in spaced for step in range(-_REACH, _REACH + 1)}
+    reason = (
+        "A printout here has spaces inside its numbers, so they cannot be told apart. "
+        "Audit its source, or a listing in a typewriter font."
+    )
+    kept = []
+    unread = []
+    for is_near, positions in itertools.groupby(range(len(lines)), near.__contains__):
+        run = [lines[position] for position in positions]
+        closed = (line.text.replace(" ", "") for line in run)
+        broken = [line for line in run if is_near and re.search(r"\d \. \d \d", line.text)]
+        if broken and any(_CLOSED_HEADER.search(text) for text in closed):
+            unread.append(Unread(broken[0].number, reason, damaged=True))
+        else:
+            kept += run
+    return kept, unread
 
 
 def restored(lines: list[str]) -> list[str]:

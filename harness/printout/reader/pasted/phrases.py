@@ -90,4 +90,5 @@ OTHERS = (
     "Total (i.e. Null);",
     "(sigma^2):",
     "link:",
+    "<none>",
 )
