@@ -121,7 +121,7 @@ class CoefficientTable:
     def _new_row(self, line: Line, cells: LineFields) -> bool:
         width = len(self.columns)
         label = cells.label(width)
-        if cells.numeric < width or not _LETTER.search(label):
+        if not width <= cells.numeric < len(cells.words) or not _LETTER.search(label):
             return False
         if self._stray and self.columns != COLUMNS and cells.numeric > width:
             return False  # A row of some wider table.

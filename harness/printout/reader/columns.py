@@ -71,16 +71,24 @@ def filled(
     count = min(cells.numeric, len(cells.words) - 1)
     if count < 0:
         return None
+    own = of_a_model(columns)
+    # A table in HTML may show NA where R's own print leaves a blank.
+    if (
+        is_first
+        and cells.words[0] in ("NULL", "1")
+        and cells.words[-1] != "NA"
+        and count >= len(own)
+    ):
+        return own
     if count >= len(columns):
         return columns
-    own = of_a_model(columns)
     untested = [[c for c in columns if c not in _TESTS[:k]] for k in (1, 2, 4, len(_TESTS))]
     if _has_likelihoods(whole_table):
         # A fit that failed has only its number of parameters.
         failed = [name for name in columns if name in ("parameters", "df")]
         patterns = [own, failed[:1]] if is_first else [*untested, own, failed]
     elif is_first and cells.words[0] in ("NULL", "1"):
-        return own if count >= len(own) else None
+        return None
     elif cells.words[0] == "<none>":
         patterns = [[name for name in columns if name in ("change", "rss", "aic")]]
     elif cells.words[0] == "Residuals":

@@ -90,10 +90,11 @@ def _variance(draft: Draft, line: Line) -> bool:
     start = len(words)
     while start and (words[start - 1] in (*MISSING, ".") or r_number(words[start - 1], 0)):
         start -= 1
+    if len(words) - start > 2 and _ends_a_name(words[start], words[start + 1]):
+        start += 1
     if "correlations" in draft.open_columns:
         while len(words) - start > 2 and _CORRELATION.fullmatch(words[-1]):
             words.pop()
-    # A level's name may end in a whole number, but in no other.
     in_label = words[start:-2]
     if start == 0 or len(words) - start < 2 or not all(word.isdigit() for word in in_label):
         return False
@@ -107,6 +108,11 @@ def _variance(draft: Draft, line: Line) -> bool:
     cells = {"variance": variance, "std_dev": std_dev}
     draft.variances.append(PrintedRow(label, line.number, cells))
     return True
+
+
+def _ends_a_name(word: str, following: str) -> bool:
+    """A level's name may end in a whole number. A variance with no decimals is over 100, or 0."""
+    return word.isdigit() and re.match(r"\d[.,]", following) is not None
 
 
 def _resumes(draft: Draft, label: str, std_dev: str) -> bool:

@@ -15,7 +15,12 @@ def _any_of(texts: Iterable[str]) -> str:
 
 
 _COLUMN = rf"(?:{_any_of(phrases.COLUMNS)})(?= |$)"
-_HEADER = rf"{_COLUMN}(?: {_COLUMN})+|(?:Pr\(\S+\)|[zt] value|p-value)(?= |$)"
+# A narrow console can leave one column in a block. Its name may be a common word, unlike its rows'.
+_ALONE = (
+    r"(?:Pr\(\S+\)|[zt] value|p-value|Estimate|Std\. Error|Resid\. De?[fv])(?= |$)"
+    rf"|{_COLUMN}(?= (?:\(Intercept\)|NULL|<none>|1 2) )"
+)
+_HEADER = rf"{_COLUMN}(?: {_COLUMN})+|{_ALONE}"
 _LANDMARK = re.compile(
     rf"(?<!\S)(?:(?P<heading>{_any_of(phrases.HEADINGS)})|{_any_of(phrases.OPENINGS)}"
     rf"|Model \d+:|---|(?P<header>{_HEADER}))"
@@ -23,6 +28,9 @@ _LANDMARK = re.compile(
 _SIGN = re.compile(r"Estimate\s+Std|Pr\(>|Resid\.\s+Dev|Sum\s+(?:of\s+)?Sq|BIC\s+logLik")
 _DECIMAL = re.compile(r"\d[.,]\d")
 _COMMENT_MARK = re.compile(r"(?<!\S)#[#>]?(?!\S)")
+_MODELS_TESTED = re.compile(r" \d+ vs \d+")
+# A block that holds only the numbers of the rows, and their stars.
+_NUMBERED_STARS = re.compile(r" 1 2(?: (?:\d{1,2}|\*{1,3}|\.)){1,40}$")
 _WORD = re.compile(r"< [\d.]\S*|\S+")
 
 
@@ -52,7 +60,16 @@ def _rows(header: str, words: list[str], labels: list[str]) -> list[str]:
     """A table's rows. `labels` gathers theirs, for the later blocks of a narrow console."""
     columns = read_columns(header)
     if columns and words[:1] == ["1"]:
-        return _numbered_rows(columns, words)
+        text = _MODELS_TESTED.sub("", " ".join(words))
+        stars = (
+            _NUMBERED_STARS.search(text) if "p" in columns and set(words) & set(_STARS) else None
+        )
+        end = stars.start() if stars else len(text)
+        words = _WORD.findall(text[:end])
+        rows = (
+            _named_models(words) if header.startswith("Model") else _numbered_rows(columns, words)
+        )
+        return rows + re.findall(r"\d+(?: [*.]+)?", text[end:])
     rows = []
     start = 0
     while start < len(words):
@@ -71,6 +88,8 @@ def _rows(header: str, words: list[str], labels: list[str]) -> list[str]:
 
 def _label_end(words: list[str], start: int, labels: list[str]) -> int:
     """A label runs to the first number outside brackets, unless an earlier block has shown it."""
+    if words[start] in ("NULL", "<none>"):
+        return start + 1
     depth = 0
     for position in range(start, len(words)):
         word = words[position]
@@ -114,6 +133,16 @@ def _numbered_rows(columns: list[str], words: list[str]) -> list[str]:
         if words[start : start + 1] != [following]:
             break
     return [*rows, " ".join(words[start:])]
+
+
+def _named_models(words: list[str]) -> list[str]:
+    """anova() of glm.nb fits numbers its rows, and follows each number with the model's terms."""
+    starts = [0]
+    for k in range(1, len(words) - 1):
+        is_between = _is_cell(words[k - 1]) and not _is_cell(words[k + 1])
+        if is_between and words[k] == str(len(starts) + 1):
+            starts.append(k)
+    return [" ".join(words[a:b]) for a, b in zip(starts, [*starts[1:], len(words)], strict=True)]
 
 
 def _is_cell(word: str) -> bool:

@@ -6,8 +6,8 @@ There `Pr(>|z|)` reads `Pr ( >| z |)`, 6.25e-11 reads `6.25 e -11`, and the line
 import itertools
 import re
 
-from harness.printout.reader.pasted import phrases
 from harness.printout.reader.lines import Line
+from harness.printout.reader.pasted import phrases
 from harness.printout.reader.records import Unread
 
 _SIGN = re.compile(
@@ -23,7 +23,7 @@ _CLOSE_UP = tuple(
         (r"(?<=\w) ?([_$^]) ?(?=\w)", r"\1"),
         (r"(?<=[A-Za-z]) \((?!Intercept|ar1|cs)", "("),
         (r"(?<=\)) (?=[A-Za-z]\w*(?: ?:| +-?\d))", ""),
-        (r"(?<=\S) : ?", ":"),
+        (r"(?<=\S) :", ":"),
         (r"(?<=[\w)]): (?=[A-Za-z])", ":"),
         (r'" ?([\w.]+) ?"', r'"\1"'),
     )
@@ -78,6 +78,7 @@ def restored(lines: list[str]) -> list[str]:
 
 
 def _closed_up(line: str) -> str:
+    line = re.sub(" +", " ", line)
     for pattern, replacement in _CLOSE_UP:
         line = pattern.sub(replacement, line)
     return _SPACED_PHRASE.sub(_as_r_spells_it, line)
@@ -86,7 +87,7 @@ def _closed_up(line: str) -> str:
 def _as_r_spells_it(match: re.Match[str]) -> str:
     phrase = _PHRASES[match.group().replace(" ", "")]
     following = match.string[match.end() : match.end() + 1]
-    return f"{phrase} " if phrase.endswith((":", "=")) and following != " " else phrase
+    return f"{phrase} " if phrase.endswith((":", "=", ".")) and following != " " else phrase
 
 
 def _without_numbers(lines: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ import re
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("‘’′", "'")
-    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u2423", " ")
     | dict.fromkeys("“”", '"')
     | dict.fromkeys("∗＊⁎", "*")
     | dict.fromkeys("˜∼～", "~")

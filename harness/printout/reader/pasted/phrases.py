@@ -77,6 +77,7 @@ COLUMNS = (
     *("Sum Sq", "Mean Sq", "Sum of Sq", "RSS", "Res.Df", "NumDF", "DenDF", "Df.res"),
     *("F value", "F values", "npar", "#Df", "LogLik", "Chisq", "Chi Df"),
     *("Pr(>F)", "Pr(>Chi)", "Pr(>Chisq)", "Pr(Chi)"),
+    *("Model", "theta", "Resid. df", "2 x log-lik.", "Test", "LR stat."),
 )
 # Each comes within a line.
 OTHERS = (
@@ -84,9 +85,7 @@ OTHERS = (
     "p-value:",
     "Deviance explained =",
     "Scale est. =",
-    "2 x log-lik.",
-    "LR stat.",
-    "Table (Type",
+    "Analysis of Deviance Table (Type",
     "Total (i.e. Null);",
     "(sigma^2):",
     "link:",
