@@ -81,6 +81,15 @@ class CoefficientTable:
         self._stray = None
         self._strays = 0
 
+    def is_ended_by(self, columns: tuple[str, ...]) -> bool:
+        """Whether a header is neither this table's again, after a page break, nor its next block."""
+        return (
+            bool(self.rows)
+            and self.has_header
+            and columns[0] == "estimate"
+            and columns != self.columns
+        )
+
     def with_same_columns(self) -> "CoefficientTable":
         """An empty table under this one's header."""
         table = CoefficientTable()
@@ -108,7 +117,7 @@ class CoefficientTable:
             # A word processor wraps a long row after its label.
             cells = split_cells(f"{self._stray.text} {line.text}")
         first_block = self.columns[0] == "estimate"
-        taken = (
+        taken = not self._is_too_wide(cells) and (
             self._stars(line, cells)
             or (self._new_row(line, cells) if first_block else self._later_cells(line, cells))
             or (first_block and self._unreadable_row(line, cells))
@@ -118,13 +127,16 @@ class CoefficientTable:
         self._stray, self._strays = (None, 0) if taken else (line, self._strays + 1)
         return taken
 
+    def _is_too_wide(self, cells: LineFields) -> bool:
+        """Whether a row after other text is of a wider table. A level may end in a whole number."""
+        extra = cells.words[len(cells.words) - cells.numeric : -len(self.columns)]
+        return self.interrupted and any(_FRACTION.search(word) for word in extra)
+
     def _new_row(self, line: Line, cells: LineFields) -> bool:
         width = len(self.columns)
         label = cells.label(width)
         if not width <= cells.numeric < len(cells.words) or not _LETTER.search(label):
             return False
-        if self._stray and self.columns != COLUMNS and cells.numeric > width:
-            return False  # A row of some wider table.
         signs = (self._is_familiar(label), self._looks_like_ours(cells))
         if not (all(signs) if self._strays > LONGEST_GAP else any(signs)):
             return False

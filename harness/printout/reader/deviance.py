@@ -191,6 +191,8 @@ def _take_row(draft: _Draft, line: Line, interrupted: bool) -> bool:
     complete = names == block.columns or not interrupted
     if block is not first or names is None or not complete:
         return False
+    if interrupted and any(is_number(word) and "." in word for word in cells.words[: -len(names)]):
+        return False  # A row of some wider table.
     if draft.is_complete or _is_stranger(block, cells):
         return False
     block.rows.append(_Row(line, cells))

@@ -6,6 +6,7 @@ from harness.printout.reader.coefficients import LONGEST_GAP, number_format
 from harness.printout.reader.drafts import Draft, Scanner
 from harness.printout.reader.footer import NUMBER
 from harness.printout.reader.lines import MISSING, Line, r_number, split_cells
+from harness.printout.reader.numbers import Printed
 from harness.printout.reader.records import Fitter, PrintedRow
 
 _TITLE = re.compile(r"(?:Generalized l|Nonl|L)inear mixed model fit by")
@@ -51,7 +52,7 @@ def _unless_repeated(scanner: Scanner, line: Line, name: str) -> Draft:
 def _criteria(scanner: Scanner, header: Line) -> bool:
     names = ["aic", "bic", "log_likelihood"]
     if "REMLdev" in header.text:
-        # Before version 1.0, lme4 put the deviance of an ML fit beside a REML log-likelihood.
+        # Before version 1.0, lme4 printed the criteria of both methods, whichever it had used.
         names.append("deviance")
     if re.search(r"deviance|log\(L\)", header.text):
         names.append("minus_twice_log_likelihood")
@@ -62,14 +63,26 @@ def _criteria(scanner: Scanner, header: Line) -> bool:
     for distance, line in enumerate(scanner.ahead(LONGEST_GAP), start=1):
         cells = split_cells(line.text)
         if cells.numeric == len(cells.words) == len(names):
-            numbers = zip(names, cells.numbers(len(names), line), strict=True)
+            pairs = zip(names, cells.numbers(len(names), line), strict=True)
+            numbers = {name: number for name, number in pairs if number}
             draft = _unless_repeated(scanner, header, "bic")
-            draft.fields.update({name: number for name, number in numbers if number})
+            if "REMLdev" in header.text:
+                _keep_the_fitted_criterion(numbers)
+            draft.fields.update(numbers)
             scanner.position += distance
             return True
         if cells.numeric > 1:
             break
     return False
+
+
+def _keep_the_fitted_criterion(numbers: dict[str, Printed]) -> None:
+    """Of the ML and REML deviances, keep the one that is nearer -2 log-likelihood."""
+    both = [numbers.pop(name, None) for name in ("deviance", "minus_twice_log_likelihood")]
+    printed = [number for number in both if number]
+    if printed and (log_likelihood := numbers.get("log_likelihood")):
+        nearest = min(printed, key=lambda number: abs(number.value + 2 * log_likelihood.value))
+        numbers["minus_twice_log_likelihood"] = nearest
 
 
 def _size(draft: Draft, line: Line) -> bool:

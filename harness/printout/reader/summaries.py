@@ -181,7 +181,13 @@ class _Finder(Scanner):
         if columns is None:
             return self.other_header(line)
         draft = self.draft
-        if draft is None or draft.closed or draft.table is None or "brief" in draft.fields:
+        if (
+            draft is None
+            or draft.closed
+            or draft.table is None
+            or "brief" in draft.fields
+            or draft.table.is_ended_by(columns)
+        ):
             if columns[:2] != ("estimate", "std_error") and line.text != "Estimate":
                 return False
             draft = self.before_table(line)
@@ -229,6 +235,9 @@ class _Finder(Scanner):
         cells = split_cells(line.text)
         draft = self.draft
         table = draft.table if draft and not draft.closed else None
+        if draft and table and table.rows and _heads_a_table(line, cells):
+            draft.closed = True
+            return False
         if table and not table.starts_again(cells):
             return table.take(line, cells)
         if table and not table.interrupted:
@@ -250,6 +259,10 @@ class _Finder(Scanner):
         if draft and awaited and draft.fitters == {"lme4"}:
             return False
         return cells.label(4) == "(Intercept)" or bool(awaited and cells.stars)
+
+
+def _heads_a_table(line: Line, cells: LineFields) -> bool:
+    return line.tabulated and not cells.numeric and not cells.stars and len(cells.words) > 2
 
 
 def _is_prose(text: str) -> bool:

@@ -75,12 +75,12 @@ def test_a_printed_fit_gives_its_estimates():
 
 def test_deviance_tables_keep_their_blank_cells_blank():
     tables = read_printouts(SESSION).tables
-    layouts = "sequential marginal single-term models marginal models sequential"
+    layouts = "sequential marginal single-term models marginal models sequential squares"
     assert [table.layout for table in tables] == layouts.split()
     cells = {row.label: {k: v.text for k, v in row.cells.items()} for row in tables[0].rows}
     assert cells["NULL"] == {"residual_df": "196", "residual_deviance": "545.20"}
     assert "p" not in cells["z"] and cells["g"]["p"] == "0.1127"
-    assert texts(tables[-1].rows[1].cells["f"]) == ["0.0166"]
+    assert texts(tables[-2].rows[1].cells["f"]) == ["0.0166"]
 
 
 @pytest.mark.parametrize(
@@ -149,15 +149,9 @@ ROWS = "Estimate Std. Error z value Pr(>|z|)\n(Intercept) -1.3983 0.2312 -6.048 
 @pytest.mark.parametrize(
     "text",
     [
-        SESSION[SESSION.index("Call:\nlm") : SESSION.index("Analysis of Variance")],
-        SESSION[SESSION.index("Residuals:\n    Min      1Q") : SESSION.index("Analysis of Var")],
-        SESSION[SESSION.index("Analysis of Variance") :],
-        f"Fixed effects:\n{ROWS}",
-        f"Parametric coefficients:\n{ROWS}",
-        f"Conditional model:\n{ROWS}",
-        f"Count model coefficients (negbin with log link):\n{ROWS}",
+        f"z test of coefficients:\n{ROWS}",
+        "Fixed effects: y ~ x\nValue Std.Error DF t-value p-value\nx 0.660 0.062 80 10.716 0\n",
         f"Call:\nsvyglm(formula = y ~ 1, design = d)\nCoefficients:\n{ROWS}",
-        "Estimate Std. Error df t value Pr(>|t|)\n(Intercept) 251.405 6.825 17.0 36.8 1e-9 ***\n",
         "coef exp(coef) se(coef) z Pr(>|z|)\nsex -0.5310 0.5880 0.1672 -3.176 0.00149 **\n",
         "(Intercept) 1.20 0.10 1.00 1.40\nyear 0.50 0.10 0.30 0.70\n",
     ],
@@ -165,3 +159,20 @@ ROWS = "Estimate Std. Error z value Pr(>|z|)\n(Intercept) -1.3983 0.2312 -6.048 
 def test_a_look_alike_is_named_and_not_read(text):
     found = read_printouts(text)
     assert (found.summaries, found.tables, len(found.unread)) == ((), (), 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "fitter"),
+    [
+        (SESSION[SESSION.index("Call:\nlm") :], "lm"),
+        (SESSION[SESSION.index("Residuals:\n    Min      1Q") :], "lm"),
+        (f"Fixed effects:\n{ROWS}", "lme4"),
+        (f"Parametric coefficients:\n{ROWS}", "mgcv"),
+        (f"Conditional model:\n{ROWS}", "glmmTMB"),
+        (f"Count model coefficients (negbin with log link):\n{ROWS}", "pscl"),
+        ("Estimate Std. Error df t value Pr(>|t|)\nx 251.405 6.825 17.0 36.8 1e-9 ***\n", "lme4"),
+    ],
+)
+def test_another_fitters_summary_is_never_taken_for_a_glms(text, fitter):
+    assert [summary.fitter for summary in read_printouts(text).summaries] == [fitter]
+    assert read_summaries(text) == []

@@ -1,10 +1,12 @@
 """The summary of an `lmer`, `glmer` or `glmmTMB` fit: its criteria and its variances."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from harness.audit import intervals
 from harness.audit.checks.coefficients import check_coefficients
 from harness.audit.checks.fit import check_quantiles, lost_rows
+from harness.audit.digits import suspects
 from harness.audit.findings import not_checkable
 from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Quantity, apply, exact, log, sqrt
@@ -37,8 +39,13 @@ def _variances(model: PrintedModel) -> Iterator[Check]:
 def _criteria(model: PrintedModel) -> Iterator[Check]:
     fit: Quantity = -2 * model.numbers["log_likelihood"]
     if deviance := model.numbers.get("minus_twice_log_likelihood"):
-        yield relate("log-likelihood", deviance, fit, DEVIANCE_RULE)
-        fit = apply(intervals.narrowed, "{}", deviance, fit)
+        relation = relate("log-likelihood", deviance, fit, DEVIANCE_RULE)
+        if relation.holds:
+            fit = apply(intervals.narrowed, "{}", deviance, fit)
+        elif not suspects([relation], [relation], {}):
+            doubt = "No slip explains the gap, and some versions print the residual deviance here."
+            relation = replace(relation, doubt=doubt)
+        yield relation
     aic = model.numbers["aic"]
     n = model.numbers.get("n")
     df = model.numbers.get("df_residual")
