@@ -82,7 +82,7 @@ class CoefficientTable:
         self._strays = 0
 
     def is_ended_by(self, columns: tuple[str, ...]) -> bool:
-        """Whether a header is neither this table's again, after a page break, nor its next block."""
+        """Whether a header is neither this table's, repeated on a page, nor its next block."""
         return (
             bool(self.rows)
             and self.has_header

@@ -22,6 +22,7 @@ class Draft:
 
     `table` is the coefficient table in hand, of `part`, and `earlier` are the other parts' rows.
     `open_columns` are those of a table of variances or smooths, while its rows may still come.
+    `method` is the first word of how a mixed model was fitted.
     """
 
     line: int
@@ -34,6 +35,7 @@ class Draft:
     variances: list[PrintedRow] = field(default_factory=list)
     smooths: list[PrintedRow] = field(default_factory=list)
     open_columns: list[str] = field(default_factory=list)
+    method: str | None = None
     closed: bool = False
     other_model: str | None = None
     gap: int = 0
@@ -91,9 +93,10 @@ class Scanner:
     def next_part(self, line: Line, fitter: Fitter, part: str) -> None:
         """Begin a later table of the summary in hand, unless it has had that part."""
         draft = self.draft
-        is_ours = draft and draft.fitters == {fitter}
+        is_ours = draft and fitter in draft.fitters and "glm" not in draft.fitters
         if not (draft and is_ours) or (draft.has_rows and draft.part in (part, "dispersion")):
             draft = self.before_table(line, fitter, fresh=True)
+        draft.fitters = {fitter}
         draft.start_part(part)
 
     def amid_rows(self) -> bool:

@@ -6,10 +6,9 @@ from harness.printout.reader.coefficients import LONGEST_GAP, number_format
 from harness.printout.reader.drafts import Draft, Scanner
 from harness.printout.reader.footer import NUMBER
 from harness.printout.reader.lines import MISSING, Line, r_number, split_cells
-from harness.printout.reader.numbers import Printed
 from harness.printout.reader.records import Fitter, PrintedRow
 
-_TITLE = re.compile(r"(?:Generalized l|Nonl|L)inear mixed model fit by")
+_TITLE = re.compile(r"(?:Generalized l|Nonl|L)inear mixed model fit by (\w+)")
 _FAMILY = re.compile(
     r"Family: (?P<family>[\w. ]+?)(?: ?\([^()]*\))? ?\( ?(?P<link>[a-z][^()]*?) ?\)"
 )
@@ -24,8 +23,8 @@ _BOTH: tuple[Fitter, ...] = ("lme4", "glmmTMB")
 
 def read_part(scanner: Scanner, line: Line) -> bool:
     """Whether the line is one of these parts, which then joins its summary."""
-    if _TITLE.match(line.text):
-        scanner.before_table(line, "lme4", fresh=True)
+    if title := _TITLE.match(line.text):
+        scanner.before_table(line, "lme4", fresh=True).method = title[1]
     elif family := _FAMILY.fullmatch(line.text):
         _unless_repeated(scanner, line, "family").fields.update(family.groupdict())
     elif _CRITERIA.fullmatch(line.text):
@@ -36,7 +35,7 @@ def read_part(scanner: Scanner, line: Line) -> bool:
         if header["correlations"]:
             draft.open_columns.append("correlations")
     elif scanner.draft and scanner.draft.fitters <= set(_BOTH) and scanner.draft.table is None:
-        return _size(scanner.draft, line) or _variance(scanner.draft, line)
+        return _size(scanner.draft, line) or _variance(scanner.draft, line, scanner.above())
     else:
         return False
     return True
@@ -50,25 +49,16 @@ def _unless_repeated(scanner: Scanner, line: Line, name: str) -> Draft:
 
 
 def _criteria(scanner: Scanner, header: Line) -> bool:
-    names = ["aic", "bic", "log_likelihood"]
-    if "REMLdev" in header.text:
-        # Before version 1.0, lme4 printed the criteria of both methods, whichever it had used.
-        names.append("deviance")
-    if re.search(r"deviance|log\(L\)", header.text):
-        names.append("minus_twice_log_likelihood")
-    if "df.resid" in header.text:
-        names.append("df_residual")
-    elif scanner.draft is None or scanner.draft.fitters != {"lme4"}:
+    draft = scanner.draft
+    if "df.resid" not in header.text and (draft is None or draft.method is None):
         return False
+    names = _criterion_names(header.text, draft.method if draft else None)
     for distance, line in enumerate(scanner.ahead(LONGEST_GAP), start=1):
         cells = split_cells(line.text)
         if cells.numeric == len(cells.words) == len(names):
             pairs = zip(names, cells.numbers(len(names), line), strict=True)
-            numbers = {name: number for name, number in pairs if number}
-            draft = _unless_repeated(scanner, header, "bic")
-            if "REMLdev" in header.text:
-                _keep_the_fitted_criterion(numbers)
-            draft.fields.update(numbers)
+            fields = _unless_repeated(scanner, header, "bic").fields
+            fields.update({name: number for name, number in pairs if name and number})
             scanner.position += distance
             return True
         if cells.numeric > 1:
@@ -76,13 +66,17 @@ def _criteria(scanner: Scanner, header: Line) -> bool:
     return False
 
 
-def _keep_the_fitted_criterion(numbers: dict[str, Printed]) -> None:
-    """Of the ML and REML deviances, keep the one that is nearer -2 log-likelihood."""
-    both = [numbers.pop(name, None) for name in ("deviance", "minus_twice_log_likelihood")]
-    printed = [number for number in both if number]
-    if printed and (log_likelihood := numbers.get("log_likelihood")):
-        nearest = min(printed, key=lambda number: abs(number.value + 2 * log_likelihood.value))
-        numbers["minus_twice_log_likelihood"] = nearest
+def _criterion_names(header: str, method: str | None) -> list[str | None]:
+    names: list[str | None] = ["aic", "bic", "log_likelihood"]
+    deviance = "minus_twice_log_likelihood"
+    if "REMLdev" in header:
+        # Before version 1.0, lme4 printed the deviances of both methods, whichever it had used.
+        names += [None, deviance] if method == "REML" else [deviance, None]
+    elif re.search(r"deviance|log\(L\)", header):
+        names.append(deviance)
+    if "df.resid" in header:
+        names.append("df_residual")
+    return names
 
 
 def _size(draft: Draft, line: Line) -> bool:
@@ -96,7 +90,7 @@ def _size(draft: Draft, line: Line) -> bool:
     return True
 
 
-def _variance(draft: Draft, line: Line) -> bool:
+def _variance(draft: Draft, line: Line, above: str) -> bool:
     if not draft.open_columns:
         return False
     words = _STRUCTURE.sub("", line.text).split()
@@ -116,7 +110,7 @@ def _variance(draft: Draft, line: Line) -> bool:
     std_dev = r_number(words[-1], line.number)
     if not (variance and std_dev):
         return True
-    if draft.gap and not _resumes(draft, label, std_dev.text):
+    if not (_VARIANCES.fullmatch(above) or _continues(draft, label, std_dev.text)):
         return False
     cells = {"variance": variance, "std_dev": std_dev}
     draft.variances.append(PrintedRow(label, line.number, cells))
@@ -128,10 +122,10 @@ def _ends_a_name(word: str, following: str) -> bool:
     return word.isdigit() and re.match(r"\d[.,]", following) is not None
 
 
-def _resumes(draft: Draft, label: str, std_dev: str) -> bool:
-    """After other text, only a familiar label or the column's format vouches for a row."""
+def _continues(draft: Draft, label: str, std_dev: str) -> bool:
+    """A page's footer may end in two numbers too, but has neither a row's label nor format."""
     if label == "Residual" or label.endswith("(Intercept)"):
         return True
-    if not draft.variances or "." not in std_dev:
+    if not draft.variances or (draft.gap and std_dev.isdigit()):
         return False
     return number_format(std_dev) == number_format(draft.variances[-1].cells["std_dev"].text)

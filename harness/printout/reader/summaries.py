@@ -60,6 +60,7 @@ _OTHER_HEADER = re.compile(
 _OTHER_TITLE = re.compile(
     r"(?:Fixed effects|[zt] test of coefficients|Survey design|Parameters) ?:"
     r"|Phi coefficients|Coefficients \(\w+ model"
+    r"|(?:Latent Variables|Regressions|Covariances|Intercepts|Variances):$"
 )
 
 

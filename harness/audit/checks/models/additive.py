@@ -15,7 +15,7 @@ from harness.audit.findings import not_checkable
 from harness.audit.intervals import Interval
 from harness.audit.model import PrintedModel
 from harness.audit.quantities import Quantity, aggregate, exact
-from harness.audit.relations import Check, relate
+from harness.audit.relations import Check, Relation, relate
 
 # A smooth's function and first variable, with which its label begins.
 _SMOOTH = re.compile(r"\b(?:s|te|ti|t2)\(\s*[\w.]+")
@@ -23,14 +23,19 @@ _SMOOTH = re.compile(r"\b(?:s|te|ti|t2)\(\s*[\w.]+")
 
 def check_additive(model: PrintedModel) -> Iterator[Check]:
     df = _residual_df(model)
+    is_gaussian = (model.family, model.link) == ("gaussian", "identity")
+    gaussian = list(_gaussian(model, model.numbers["n"], df)) if df and is_gaussian else []
+    is_confirmed = any(relation.check == "gcv" and relation.holds for relation in gaussian)
+    if df and not is_confirmed and model.rank > 1:
+        # paraPen, which is not printed, gives a parametric row less than one degree of freedom.
+        df = df + Quantity(Interval(0, model.rank - 1), f"up to {model.rank - 1}")
     yield from check_coefficients(model, df, lost_rows(model) or _lost_smooths(model))
     yield from _smooths(model)
     if adjusted := model.numbers.get("adjusted_r_squared"):
         yield relate("adjusted-r-squared", adjusted, 1, "R² is at most 1.", "<=")
     if explained := model.numbers.get("deviance_explained"):
         yield relate("percentage", explained, 100, "At most all deviance is explained.", "<=")
-    if df and (model.family, model.link) == ("gaussian", "identity"):
-        yield from _gaussian(model, model.numbers["n"], df)
+    yield from gaussian
 
 
 def _residual_df(model: PrintedModel) -> Quantity | None:
@@ -71,7 +76,7 @@ def _smooths(model: PrintedModel) -> Iterator[Check]:
                 yield check_stars(row.place, row.printed.stars, p, None)
 
 
-def _gaussian(model: PrintedModel, n: Quantity, df: Quantity) -> Iterator[Check]:
+def _gaussian(model: PrintedModel, n: Quantity, df: Quantity) -> Iterator[Relation]:
     adjusted = model.numbers.get("adjusted_r_squared")
     explained = model.numbers.get("deviance_explained")
     if adjusted and explained:

@@ -39,7 +39,10 @@ def _terms(table: Steps) -> Iterator[Check]:
         variance = means[largest] / tested.pop(largest)
         rule = f"F is the mean square over one residual variance, which {largest.label} gives."
         for row, f in tested.items():
-            yield relate("f-ratio", f, means[row] / variance, rule)
+            has_several = max(step.cells["df"].interval.middle for step in (row, largest)) > 1
+            may_be_scaled = has_several and "denominator_df" in row.cells
+            doubt = "Kenward and Roger's method scales F." if may_be_scaled else None
+            yield relate("f-ratio", f, means[row] / variance, rule, doubt=doubt)
     p_values = []
     for row in table.rows:
         if df := row.cells.get("denominator_df", residuals.cells["df"] if residuals else None):
