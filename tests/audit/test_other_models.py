@@ -174,6 +174,11 @@ def test_stored_random_fits_pass_and_their_planted_digits_are_caught():
     assert len(visible) > len(cases)
 
 
+def test_a_log_likelihood_too_large_to_double_is_not_checkable():
+    text = changed("lmer", "-134.4", "-1e308")
+    assert "aic" in {finding.check for finding in found(text, "not-checkable")}
+
+
 ODD = ["0", "-1", "0.0", "NA", "NaN", "Inf", "1e308", "1e-320", "< 0", "> 1", "9" * 30, "", "("]
 
 

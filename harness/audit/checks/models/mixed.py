@@ -49,7 +49,8 @@ def _criteria(model: PrintedModel) -> Iterator[Check]:
     aic = model.numbers["aic"]
     n = model.numbers.get("n")
     df = model.numbers.get("df_residual")
-    nearest = exact(max(round((aic - fit).interval.middle / 2), 1))
+    penalty = (aic - fit).interval
+    nearest = exact(max(round(penalty.middle / 2), 1) if penalty.bounded else 1)
     options = [_aic_and_bic(model, fit, *sizes) for sizes in _sizes(model, nearest, n, df)]
     relations = min(options, key=lambda option: sum(not relation.holds for relation in option))
     yield from relations
