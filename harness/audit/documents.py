@@ -77,8 +77,11 @@ def examine(document: Document, names: Sequence[str] = ()) -> Examined:
             f"{MOST_LINES:,} and {TEXT_BYTES:,}. Split it, or keep only the part to be checked."
         )
     found = read_printouts(text)
+    # Names may be given for the GLMs alone, or for every summary.
+    glms = [k for k, summary in enumerate(found.summaries) if summary.fitter == "glm"]
+    given = dict(zip(glms, names, strict=True) if len(glms) == len(names) else enumerate(names))
     models = [
-        prepare(summary, source, names[k] if k < len(names) else f"summary {k + 1}")
+        prepare(summary, source, given.get(k, f"summary {k + 1}"))
         for k, summary in enumerate(found.summaries)
     ]
     figures = [figure for model in models for figure in model.figures]

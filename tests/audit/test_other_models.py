@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness.audit.run import audit_text
+from harness.audit.run import audit_file, audit_text
 
 HERE = Path(__file__).parent
 SESSION = (HERE / "other_models.txt").read_text(encoding="utf-8")
@@ -177,6 +177,18 @@ def test_stored_random_fits_pass_and_their_planted_digits_are_caught():
 def test_a_log_likelihood_too_large_to_double_is_not_checkable():
     text = changed("lmer", "-134.4", "-1e308")
     assert "aic" in {finding.check for finding in found(text, "not-checkable")}
+
+
+@pytest.mark.parametrize(
+    ("names", "listed"), [(["g"], ["summary 1", "g"]), (["l", "g"], ["l", "g"])]
+)
+def test_a_claims_file_names_the_glms_or_every_summary(tmp_path, names, listed):
+    glms = (HERE.parent / "printout/reader/r_session.txt").read_text(encoding="utf-8")
+    text = TEXTS["lm"] + glms[: glms.index("Call:  glm")]
+    (tmp_path / "fits.txt").write_text(text, encoding="utf-8")
+    claims = f'[[printouts]]\nfile = "fits.txt"\nnames = {json.dumps(names)}\n'
+    (tmp_path / "claims.toml").write_text(claims, encoding="utf-8")
+    assert [s.name for s in audit_file(tmp_path / "claims.toml").summaries] == listed
 
 
 ODD = ["0", "-1", "0.0", "NA", "NaN", "Inf", "1e308", "1e-320", "< 0", "> 1", "9" * 30, "", "("]

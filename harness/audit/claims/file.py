@@ -67,7 +67,8 @@ def _words(place: Place, about: str) -> str:
 def _add_printouts(found: Examined, spec: ClaimsFile, path: Path) -> None:
     for printout in spec.printouts:
         part = examine(read_document(path.parent / printout.file, printout.file), printout.names)
-        if not part.checks or len(printout.names) not in (0, len(part.models)):
+        glms = sum(model.printed.fitter == "glm" for model in part.models)
+        if not part.checks or len(printout.names) not in (0, glms, len(part.models)):
             raise InputError(
                 f"{path}: {printout.file} holds {len(part.models)} summaries, and names lists "
                 f"{len(printout.names)}. Name a file with R printouts, and each summary in it."
