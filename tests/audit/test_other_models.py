@@ -174,9 +174,12 @@ def test_stored_random_fits_pass_and_their_planted_digits_are_caught():
     assert len(visible) > len(cases)
 
 
-def test_a_log_likelihood_too_large_to_double_is_not_checkable():
-    text = changed("lmer", "-134.4", "-1e308")
-    assert "aic" in {finding.check for finding in found(text, "not-checkable")}
+def test_a_log_likelihood_that_is_only_bounded_is_not_checkable():
+    text = changed("lmer", "-134.4", "<0")
+    assert "log-likelihood" in {finding.check for finding in found(text, "not-checkable")}
+    assert "aic" in {
+        finding.check for finding in found(text.replace("284.8", "<0"), "inconsistent")
+    }
 
 
 @pytest.mark.parametrize(
@@ -186,7 +189,7 @@ def test_a_claims_file_names_the_glms_or_every_summary(tmp_path, names, listed):
     glms = (HERE.parent / "printout/reader/r_session.txt").read_text(encoding="utf-8")
     text = TEXTS["lm"] + glms[: glms.index("Call:  glm")]
     (tmp_path / "fits.txt").write_text(text, encoding="utf-8")
-    claims = f'[[printouts]]\nfile = "fits.txt"\nnames = {json.dumps(names)}\n'
+    claims = f'version = 1\n[[printouts]]\nfile = "fits.txt"\nnames = {json.dumps(names)}\n'
     (tmp_path / "claims.toml").write_text(claims, encoding="utf-8")
     assert [s.name for s in audit_file(tmp_path / "claims.toml").summaries] == listed
 
