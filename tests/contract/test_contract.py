@@ -94,7 +94,8 @@ def run(folder, kind, **changes):
 
 def check_everything(folder, kind):
     """Also against the simulated truth, in which the log rate rises by 0.2 a year."""
-    result = run(folder, kind)
+    result = run(folder, kind, refits=True)
+    assert "not run" not in set(result.health["level"])
     index = result.index
     assert (index["lower"] < index["index"]).all()
     assert (index["index"] < index["upper"]).all()
@@ -115,7 +116,7 @@ def check_everything(folder, kind):
 
     result.save(folder / "out")
     figures = {path.stem.split("-")[0] for path in (folder / "out" / "figures").glob("*.svg")}
-    assert {"index", "residuals", "influence", "steps", "catch"} <= figures
+    assert {"index", "residuals", "influence", "steps", "catch", "retrospective"} <= figures
     assert "imulated" in (folder / "out" / "report.html").read_text("utf-8")
     assert harness.diff(folder / "out", folder / "out").passed
     return result
@@ -127,9 +128,8 @@ def test_a_type_gives_index_bootstrap_catch_diagnostics_and_report(tmp_path, kin
 
 
 def test_every_fitter_but_lm_is_reached_by_a_type():
-    analyses = harness.run(RECIPE).analyses.values()
-    calls = [fit._model.call for analysis in analyses for fit in analysis.fits.values()]
-    assert {call.tree.function for call in calls} == FITTERS.keys() - {"lm"}
+    calls = {part.call for kind in MODEL_TYPES.values() for part in kind.parts}
+    assert {call.partition("(")[0] for call in calls} == FITTERS.keys() - {"lm"}
 
 
 def test_lm_can_stand_in_a_type(tmp_path, monkeypatch):

@@ -50,7 +50,7 @@ class Started:
         self.text = self.path.read_text("utf-8")
         self.settings = tomllib.loads(self.text)
         self.formula = self.settings["model"]["formula"]
-        self.result = harness.run(self.path)
+        self.result = harness.run(self.path, refits=False)
         self.index = self.result.index
         self.years = self.index["year"].astype(int).tolist()
         self.rows = self.index["n"].sum()

@@ -28,7 +28,7 @@ def tables(tmp_path_factory):
             text = re.sub(r"replicates = \d+", "replicates = 3", path.read_text("utf-8"))
             path.write_text(text, "utf-8")
             folder = path.with_name("results")
-            harness.run(path).save(folder, figures=False)
+            harness.run(path, refits=False).save(folder, figures=False)
             found[paper] = {
                 file.relative_to(folder).as_posix(): pd.read_csv(file).replace("^'", "", regex=True)
                 for file in folder.rglob("*.csv")
