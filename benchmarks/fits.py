@@ -55,7 +55,7 @@ def negative_binomial() -> Iterator[Race | Bound]:
 
 def type_two_tables() -> Iterator[Race]:
     sets = logbooks.prepared("hiraoka2013", 358_000)
-    data = sets.loc[sets["period"] == "early", ["year", "qt", "area", "target3", "hook", "blshrk"]]
+    data = sets.loc[sets["series"] == "early", ["year", "qt", "area", "target3", "hook", "blshrk"]]
     terms = (
         "as.factor(year) + as.factor(qt) + as.factor(area) + as.factor(target3)"
         " + as.factor(year):as.factor(target3)"
