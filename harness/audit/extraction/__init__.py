@@ -1,0 +1,1 @@
+"""Finding the tables that an author typed into a document, with their digits as printed."""

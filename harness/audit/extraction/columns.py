@@ -1,0 +1,107 @@
+"""A table's columns, from the positions of its cells; and the cells of a line, by column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.audit.extraction.lines import Cell, Line, Word
+from harness.audit.extraction.raw import is_figures, is_words
+
+_INTERVAL = re.compile(r"(?i)\d\d ?% ?(c\.?[il]|conf|hpd|cred)|confidence")
+
+
+@dataclass
+class Column:
+    left: float
+    right: float
+    numbers: int = 0
+    words: int = 0
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.numbers > self.words
+
+    def overlap(self, cell: Cell | Word) -> float:
+        """The width that they share, or less than 0 for the distance between them."""
+        return min(self.right, cell.right) - max(self.left, cell.left)
+
+
+def columns_of(lines: Sequence[Line]) -> list[Column]:
+    """Cells that overlap from row to row are one column. The fullest rows are laid down first."""
+    columns: list[Column] = []
+    fullest = sorted(lines, key=lambda line: -len(line.cells))
+    cells = [cell for line in fullest for cell in line.cells]
+    for cell in (c for c in cells if is_figures(c.text) or is_words(c.text)):
+        touched = [column for column in columns if column.overlap(cell) > 0]
+        if not touched:
+            touched = [Column(cell.left, cell.right)]
+            columns += touched
+        if len(touched) == 1:
+            column = touched[0]
+            column.left = min(column.left, cell.left)
+            column.right = max(column.right, cell.right)
+            column.numbers += is_figures(cell.text)
+            column.words += is_words(cell.text)
+    columns.sort(key=lambda column: column.left)
+    # A dash or NA may be aligned otherwise than the numbers, so it makes a column only far off.
+    for cell in cells:
+        if columns and max(column.overlap(cell) for column in columns) < -2 * cell.words[0].size:
+            columns.append(Column(cell.left, cell.right, numbers=1))
+    return sorted(columns, key=lambda column: column.left)
+
+
+def touched_by(cell: Cell, columns: Sequence[Column]) -> list[int]:
+    """The columns under a cell, or else the nearest."""
+    return [k for k, c in enumerate(columns) if c.overlap(cell) > 0] or [nearest(cell, columns)]
+
+
+def nearest(cell: Cell | Word, columns: Sequence[Column]) -> int:
+    return max(range(len(columns)), key=lambda k: columns[k].overlap(cell))
+
+
+def body_cells(line: Line, columns: Sequence[Column]) -> list[str]:
+    placed: list[list[str]] = [[] for _ in columns]
+    if len(line.cells) == len(columns):
+        return [cell.text for cell in line.cells]
+    for cell in line.cells:
+        touched = touched_by(cell, columns)
+        *label, last = cell.words
+        if len(touched) > 1 and label and is_figures(last.text) and line.is_data:
+            # A long label has run up against the number beside it.
+            placed[touched[0]] += (word.text for word in label)
+            placed[nearest(last, columns)].append(last.text)
+        else:
+            placed[touched[0] if is_words(cell.text) else nearest(cell, columns)].append(cell.text)
+    return [" ".join(texts) for texts in placed]
+
+
+def with_empty_columns(columns: Sequence[Column], header: Sequence[Line]) -> list[Column]:
+    """Also a column for each header with nothing under it, so that it does not name a neighbour."""
+    fullest = max(header, key=lambda line: len(line.cells), default=None)
+    if fullest is None or len(fullest.cells) <= len(columns):
+        return list(columns)
+    taken = {max(fullest.cells, key=column.overlap) for column in columns}
+    spare = [c for c in fullest.cells if c not in taken and all(k.overlap(c) < 0 for k in columns)]
+    added = [Column(cell.left, cell.right) for cell in spare]
+    return sorted([*columns, *added], key=lambda column: column.left)
+
+
+def header_cells(lines: Sequence[Line], columns: Sequence[Column]) -> list[list[str]]:
+    """Each line of a header by column. A phrase over columns that are named below spans them."""
+    named: set[int] = set()
+    rows = []
+    for line in reversed(lines):
+        placed: list[list[str]] = [[] for _ in columns]
+        for position, cell in enumerate(line.cells):
+            touched = touched_by(cell, columns)
+            if len(line.cells) == len(columns):
+                placed[position].append(cell.text)
+            elif len(touched) == 1 or named.issuperset(touched) or _INTERVAL.search(cell.text):
+                for k in touched:
+                    placed[k].append(cell.text)
+            else:
+                for word in cell.words:
+                    placed[nearest(word, columns)].append(word.text)
+        named.update(k for k, texts in enumerate(placed) if texts)
+        rows.append([" ".join(texts) for texts in placed])
+    return rows[::-1]

@@ -1,0 +1,175 @@
+"""Words with positions, gathered into a page's columns, their lines, and the cells of each line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from harness.audit.extraction.raw import is_figures, is_number, names_quantiles
+from harness.audit.sheets.cells import is_empty
+
+# In units of the font's size. A space is about 0.3 wide, and 0.6 in a fixed-width font.
+FIXED_WIDTH = 0.6
+_CELL_GAP = 0.5
+_THOUSANDS_GAP = 0.4
+_PROSE_GAP = 1.1
+_SAME_LINE = 0.4
+_JUMP = 3.5
+_PROSE_WORDS = 7
+_NARROWEST_PAGE_COLUMN = 9
+_LEADING_GROUP = re.compile(r"[-−–]?\d{1,3}( \d{3})*")
+_NEXT_GROUP = re.compile(r"\d{3}([.,]\d+)?")
+
+
+class Word(NamedTuple):
+    """`baseline` grows down the page. `line` counts through the document's text."""
+
+    text: str
+    left: float
+    right: float
+    baseline: float
+    size: float
+    line: int
+
+
+class Cell(NamedTuple):
+    """Words that stand close together."""
+
+    text: str
+    left: float
+    right: float
+    words: tuple[Word, ...]
+
+    @classmethod
+    def of(cls, words: Sequence[Word]) -> "Cell":
+        return cls(" ".join(w.text for w in words), words[0].left, words[-1].right, tuple(words))
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    words: tuple[Word, ...]
+    page: int | None = None
+
+    @cached_property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+    @cached_property
+    def size(self) -> float:
+        return sorted(word.size for word in self.words)[len(self.words) // 2]
+
+    @cached_property
+    def baseline(self) -> float:
+        return sorted(word.baseline for word in self.words)[len(self.words) // 2]
+
+    @property
+    def number(self) -> int:
+        return self.words[-1].line
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        groups = [[self.words[0]]]
+        for word in self.words[1:]:
+            if _belongs(groups[-1], word):
+                groups[-1].append(word)
+            else:
+                groups.append([word])
+        return [Cell.of(group) for group in groups]
+
+    @cached_property
+    def is_prose(self) -> bool:
+        """Many words, with no gap wider than a justified line has."""
+        pairs = zip(self.words, self.words[1:], strict=False)
+        widest = max((after.left - before.right for before, after in pairs), default=0)
+        lower_case = sum(word.text[0].islower() for word in self.words)
+        is_wordy = len(self.words) >= _PROSE_WORDS and 2 * lower_case >= len(self.words)
+        return is_wordy and widest < _PROSE_GAP * self.size
+
+    @cached_property
+    def is_data(self) -> bool:
+        """Whether it looks like a row of a table's body."""
+        texts = [cell.text for cell in self.cells]
+        if len(texts) < 2 or self.is_prose or names_quantiles(texts):
+            return False
+        return any(map(is_figures, texts)) or sum(map(is_empty, texts[1:])) > 1
+
+
+def _belongs(group: Sequence[Word], word: Word) -> bool:
+    last = group[-1]
+    gap = (word.left - last.right) / max(last.size, word.size)
+    is_fixed_width = all(
+        abs((w.right - w.left) / (len(w.text) * w.size) - FIXED_WIDTH) < 0.01 for w in (last, word)
+    )
+    if gap > (1.5 * FIXED_WIDTH if is_fixed_width else _CELL_GAP):
+        return False
+    if not (_is_entry(word.text) and _is_entry(last.text)):
+        return True
+    so_far = " ".join(w.text for w in group)
+    if not _is_entry(so_far):
+        return not is_fixed_width
+    is_grouped = _LEADING_GROUP.fullmatch(so_far) and _NEXT_GROUP.fullmatch(word.text)
+    return bool(is_grouped) and gap < _THOUSANDS_GAP
+
+
+def _is_entry(text: str) -> bool:
+    return (is_number(text) and not text.endswith(",")) or text == "NA"
+
+
+def lines_of(words: Sequence[Word], page: int | None = None) -> list[Line]:
+    groups: list[list[Word]] = []
+    for word in sorted(words, key=lambda word: word.baseline):
+        first = groups[-1][0] if groups else None
+        if first and word.baseline - first.baseline < _SAME_LINE * max(word.size, first.size):
+            groups[-1].append(word)
+        else:
+            groups.append([word])
+    return [Line(tuple(sorted(_once(group), key=lambda word: word.left)), page) for group in groups]
+
+
+def _once(words: Sequence[Word]) -> list[Word]:
+    """Some programs make bold type by printing a word twice."""
+    return list({(word.text, round(word.left / word.size)): word for word in words}.values())
+
+
+def page_columns(words: Sequence[Word]) -> list[list[Word]]:
+    """A page's words, parted where its text runs in columns.
+
+    A file holds one column after another, but a table row by row. So the text is cut wherever it
+    jumps up the page, and the pieces are put together again unless they stand side by side.
+    """
+    runs: list[list[Word]] = []
+    for word in words:
+        if not runs or word.baseline < runs[-1][-1].baseline - _JUMP * word.size:
+            runs.append([])
+        runs[-1].append(word)
+    columns: list[list[Word]] = []
+    for run in runs:
+        home = next((column for column in reversed(columns) if not _beside(column, run)), None)
+        if home is None:
+            columns.append(run)
+        else:
+            home += run
+    return columns
+
+
+def _beside(one: Sequence[Word], other: Sequence[Word]) -> bool:
+    if len(other) < 6:
+        return False
+    spans = [_span_level_with(one, other), _span_level_with(other, one)]
+    if spans[0] is None or spans[1] is None:
+        return False
+    return spans[0][1] < spans[1][0] or spans[1][1] < spans[0][0]
+
+
+def _span_level_with(words: Sequence[Word], others: Sequence[Word]) -> tuple[float, float] | None:
+    """Where most of the words lie that are level with `others`, if they can be a page's column."""
+    top = min(word.baseline for word in others)
+    bottom = max(word.baseline for word in others)
+    level = [word for word in words if top <= word.baseline <= bottom]
+    if len({round(word.baseline) for word in level}) < 3:
+        return None
+    strays = len(level) // 10
+    left = sorted(word.left for word in level)[strays]
+    right = sorted(word.right for word in level)[-1 - strays]
+    return (left, right) if right - left > _NARROWEST_PAGE_COLUMN * level[0].size else None
