@@ -50,6 +50,16 @@ def suspects(
     return found
 
 
+def has_one_slip(relations: Sequence[Relation], failing: Sequence[Relation]) -> bool:
+    """Whether one slip in one number would explain all the failures among `relations`."""
+    shared = set(failing[0].figures).intersection(*(relation.figures for relation in failing))
+    for figure in shared if len(shared) <= _MOST_FIGURES else ():
+        uses = [*failing, *(r for r in relations if r.holds and figure in r.figures)]
+        if any(all(r.holds_given(figure, slip) for r in uses) for _, slip in _slips(figure)):
+            return True
+    return False
+
+
 def _sentence(repairs: dict[Figure, list[str]]) -> str:
     options = [
         f"{figure.text} ({figure.place.subject}) were {' or '.join(texts[:3])}"

@@ -1,16 +1,20 @@
-"""Finding and checking the R printouts in a text, a Markdown file or a PDF."""
+"""Reading a document of any format, and checking the R printouts in it."""
 
 import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-
-import pypdfium2
 
 from harness.audit.checks.agreement import with_its_summary
 from harness.audit.checks.suites import check_steps, check_summary
+from harness.audit.extraction.find import Extraction, from_pdf, from_text
+from harness.audit.extraction.pdf import PdfText, read_pdf
+from harness.audit.extraction.raw import RawTable
+from harness.audit.extraction.ticks import without_ticks
+from harness.audit.extraction.word import read_word
 from harness.audit.findings import Verdict, remark
-from harness.audit.limits import MOST_LINES, MOST_PAGES, PDF_BYTES, TEXT_BYTES
+from harness.audit.limits import MOST_LINES, TEXT_BYTES
 from harness.audit.model import PrintedModel, prepare
 from harness.audit.quantities import Figure, Place
 from harness.audit.relations import Check, Relation
@@ -22,11 +26,17 @@ from harness.printout.reader import read_printouts
 
 @dataclass(frozen=True)
 class Document:
-    """`page_starts` holds the first line of each page of a PDF."""
+    """`page_starts` holds the first line of each page of a PDF. `marked_tables` are Word's."""
 
     source: str
     text: str
     page_starts: tuple[int, ...] = ()
+    pdf: PdfText | None = None
+    marked_tables: Sequence[tuple[RawTable, range]] = ()
+
+    @cached_property
+    def extraction(self) -> Extraction:
+        return from_pdf(self.pdf) if self.pdf else from_text(self.text, self.marked_tables)
 
 
 @dataclass(frozen=True)
@@ -38,32 +48,18 @@ class Examined:
 
 def read_document(path: Path, source: str) -> Document:
     if path.suffix.lower() == ".pdf" or starts_with(path, b"%PDF-"):
-        return _read_pdf(path, source)
-    if starts_with(path, ZIP_MARK) or starts_with(path, OLD_OFFICE_MARK):
-        raise InputError(f"{path} is an Office file or an archive. Save it as PDF or plain text.")
+        pdf = read_pdf(path)
+        return Document(source, "\n".join(pdf.lines), tuple(pdf.page_starts), pdf=pdf)
+    if starts_with(path, OLD_OFFICE_MARK):
+        raise InputError(
+            f"{path} is encrypted, or in an old Office format. "
+            "Save it without a password, as .docx, PDF or plain text."
+        )
+    if path.suffix.lower() in (".docx", ".docm") or starts_with(path, ZIP_MARK):
+        word = read_word(path)
+        return Document(source, "\n".join(word.lines), marked_tables=word.tables)
     text, _ = as_text(path, read_bytes(path, TEXT_BYTES, "text"))
     return Document(source, text)
-
-
-def _read_pdf(path: Path, source: str) -> Document:
-    lines: list[str] = []
-    starts = []
-    try:
-        with pypdfium2.PdfDocument(read_bytes(path, PDF_BYTES, "PDF")) as pdf:
-            if len(pdf) > MOST_PAGES:
-                raise InputError(
-                    f"{path} has {len(pdf):,} pages; the limit is {MOST_PAGES:,}. Split it."
-                )
-            for page in pdf:
-                starts.append(len(lines) + 1)
-                lines += page.get_textpage().get_text_range().splitlines()
-    except pypdfium2.PdfiumError as error:
-        raise InputError(
-            f"{path} cannot be read as a PDF: {error} Save a copy without a password, or as text."
-        ) from None
-    if not "".join(lines).strip():
-        raise InputError(f"{path} holds no text, only images. Run text recognition on it first.")
-    return Document(source, "\n".join(lines), tuple(starts))
 
 
 def examine(document: Document, names: Sequence[str] = ()) -> Examined:
@@ -76,7 +72,7 @@ def examine(document: Document, names: Sequence[str] = ()) -> Examined:
             f"{source} has {counted(lines, 'line')} and {len(text):,} characters; the limits are "
             f"{MOST_LINES:,} and {TEXT_BYTES:,}. Split it, or keep only the part to be checked."
         )
-    found = read_printouts(text)
+    found = read_printouts(without_ticks(text))
     models = [
         prepare(summary, source, names[k] if k < len(names) else f"summary {k + 1}")
         for k, summary in enumerate(found.summaries)

@@ -67,6 +67,8 @@ class Finding:
         The page, in a PDF.
     tested : tuple
         The printed numbers that an equality was tested on. A mere bound leaves it empty.
+    table : int or None
+        The `number` of the typed table that the finding is in, among the audit's `tables`.
 
     Examples
     --------
@@ -93,6 +95,7 @@ class Finding:
     suspect: str | None = None
     page: int | None = None
     tested: tuple[Figure, ...] = field(default=(), repr=False, compare=False)
+    table: int | None = None
 
 
 def remark(

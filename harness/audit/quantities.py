@@ -87,11 +87,15 @@ Operand = Quantity | float
 
 @dataclass(frozen=True)
 class Place:
-    """Where a number or a finding is: the file, the line, and words for the spot."""
+    """Where a number or a finding is: the file, the line, and words for the spot.
+
+    A cell of a typed table also has its `column`, from 0.
+    """
 
     source: str
     line: int | None
     subject: str
+    column: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ class Relation:
 
     `doubt` says why a failure would prove nothing. `restored` says what was restored by assuming
     the relation, so that a pass proves nothing. `aside` is added to the note of a failure.
+    Where an unprinted whole number was chosen to fit, `spacing` is the step between its results.
     """
 
     check: str
@@ -31,6 +32,7 @@ class Relation:
     doubt: str | None = None
     restored: str | None = None
     aside: str | None = None
+    spacing: float | None = None
 
     @cached_property
     def figures(self) -> tuple[Figure, ...]:

@@ -11,13 +11,19 @@ from typing import Any
 import pandas as pd
 
 from harness.audit.documents import Examined
+from harness.audit.extraction.find import Unread
 from harness.audit.findings import Finding, Verdict
 from harness.audit.model import PrintedModel
 from harness.audit.quantities import Place
 from harness.audit.rebuild import RebuiltIndex
+from harness.audit.typed import AuditedTable, Located, placed
 from harness.audit.verdicts import settle
 
 FORMAT_VERSION = 1
+_OF_TABLES = (
+    *("number", "kind", "page", "line", "caption", "n_rows", "headers", "roles"),
+    *("unknown_headers", "numbers_printed", "numbers_checked"),
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,12 @@ class Audit:
         Whether a table marks itself as simulated, as those of `harness run` do.
     published : tuple
         The indices that the tables print, kept for drawing.
+    tables : tuple
+        The typed tables that were found. Each has a `number`, `kind`, `page`, `caption`, `n_rows`,
+        `headers`, `rows`, `roles`, `unknown_headers`, `numbers_printed` and `numbers_checked`.
+    unread : tuple
+        The tables and pages that could not be read. Each has a `caption`, `page`, `line` and
+        `reason`.
 
     Examples
     --------
@@ -100,9 +112,12 @@ class Audit:
     as_recorded: bool | None = None
     simulated: bool = False
     published: tuple[PublishedSeries, ...] = field(default=(), repr=False, compare=False)
+    tables: tuple[AuditedTable, ...] = field(default=(), repr=False)
+    unread: tuple[Unread, ...] = field(default=(), repr=False)
     _lines: Mapping[tuple[str, int | None], str] = field(
         default_factory=dict, repr=False, compare=False
     )
+    _is_document: bool = field(default=False, repr=False, compare=False)
     _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
 
     @property
@@ -118,11 +133,8 @@ class Audit:
 
     @property
     def checked_anything(self) -> bool:
-        """Whether any number was put to a test that it could fail. Labels alone do not count."""
-        decided = (Verdict.CONSISTENT, Verdict.INCONSISTENT)
-        return any(
-            f.verdict in decided and f.check not in ("label", "stars") for f in self.findings
-        )
+        """Whether any number was checked or found wrong. Labels and bounds that hold do not count."""
+        return any(f.tested or f.verdict == Verdict.INCONSISTENT for f in self.findings)
 
     def source_line(self, finding: Finding) -> str:
         """Quote the line that a finding is about.
@@ -150,6 +162,8 @@ class Audit:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report's page, figures and tables, or else leave the folder as it was.
 
+        A document's typed tables are saved as CSV files, with a draft claims file that names them.
+
         Parameters
         ----------
         folder : str or path-like
@@ -171,11 +185,14 @@ class Audit:
         >>> harness.audit_paper("tsai2016").save("audit").as_posix()
         'audit/report.html'
         """
+        from harness.audit.report.drafts import draft_files
         from harness.audit.report.page import audit_page
         from harness.pages import render
         from harness.pages.folder import save_report
 
         files = render.page_files(audit_page(self))
+        if self._is_document:
+            files |= draft_files(self.tables)
         return save_report(Path(folder), "audit", files, self._inputs)
 
     def _repr_html_(self) -> str:
@@ -191,7 +208,7 @@ class Audit:
         -------
         dict
             `version`, `name`, `counts`, `numbers_printed`, `numbers_checked`, `as_recorded`,
-            `summaries`, `indices` and `findings`.
+            `summaries`, `indices`, `tables`, `unread` and `findings`.
 
         Examples
         --------
@@ -211,18 +228,27 @@ class Audit:
                 {**asdict(s), "n_coefficients": s.n_coefficients} for s in self.summaries
             ],
             "indices": [{**asdict(i), "reproduced": i.reproduced} for i in self.indices],
+            "tables": [{name: getattr(t, name) for name in _OF_TABLES} for t in self.tables],
+            "unread": [asdict(one) for one in self.unread],
             "findings": [{name: getattr(f, name) for name in shown} for f in self.findings],
         }
 
 
-def conclude(name: str, examined: Examined, page_starts: Sequence[int] = ()) -> Audit:
-    findings = settle(examined.checks)
+def conclude(
+    name: str, examined: Examined, tables: Sequence[Located] = (), page_starts: Sequence[int] = ()
+) -> Audit:
+    findings, audited = placed(settle(examined.checks), tables)
     if page_starts:
-        findings = tuple(replace(f, page=bisect.bisect(page_starts, f.line or 1)) for f in findings)
+        findings = [
+            f if f.page else replace(f, page=bisect.bisect(page_starts, f.line or 1))
+            for f in findings
+        ]
     tested = {figure for finding in findings for figure in finding.tested}
     checked = sum(figure in tested for figure in examined.figures)
     summaries = tuple(map(_summary, examined.models))
-    return Audit(name, findings, summaries, len(examined.figures), checked)
+    return Audit(
+        name, tuple(findings), summaries, len(examined.figures), checked, tables=tuple(audited)
+    )
 
 
 def _summary(model: PrintedModel) -> AuditedSummary:

@@ -3,12 +3,13 @@
 import itertools
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from harness.audit import record
+from harness.audit.checks.repeats import check_repeats
 from harness.audit.claims.file import examine_claims
 from harness.audit.claims.schema import read_claims
 from harness.audit.claims.tables import load_sheet
@@ -18,7 +19,8 @@ from harness.audit.published_series import published_series
 from harness.audit.result import Audit, PublishedSeries, conclude
 from harness.audit.sheets import tables
 from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, CellGrid, read_grids
-from harness.audit.sheets.sheet import build_sheet
+from harness.audit.sheets.inference import Understood, understand_grid
+from harness.audit.typed import examine_tables, in_own_file, table_checks
 from harness.errors import InputError, listing, suggestion
 from harness.files.bundled import REFERENCE_OUTPUTS
 
@@ -34,7 +36,7 @@ def bundled_papers() -> list[str]:
 
 
 def audit_text(text: str, name: str = "text") -> Audit:
-    """Check that the numbers in every R printout in a text agree with one another.
+    """Check that the numbers in every R printout and typed table in a text agree with one another.
 
     Each printed number stands for the interval that rounds to it. A relation, such as
     z = estimate / standard error, is inconsistent only if no values in those intervals meet it.
@@ -43,14 +45,15 @@ def audit_text(text: str, name: str = "text") -> Audit:
     Parameters
     ----------
     text : str
-        Any text with summaries of `glm` or `glm.nb` fits, or their deviance tables, in it.
+        Any text with summaries of `glm` or `glm.nb` fits, or their deviance tables, in it; or
+        with tables in Markdown, HTML, LaTeX or plain text.
     name : str, default "text"
         What to call the text in the findings.
 
     Returns
     -------
     Audit
-        The findings. If there was no printout, its `checked_anything` is False.
+        The findings. If nothing could be checked, its `checked_anything` is False.
 
     Examples
     --------
@@ -66,7 +69,7 @@ def audit_text(text: str, name: str = "text") -> Audit:
     >>> harness.audit_text(text.replace("1.7918", "1.9718")).counts["inconsistent"]
     1
     """
-    return _quoting(conclude(name, examine(Document(name, text))), {name: text})
+    return _audit_document(name, Document(name, re.sub(r"\r\n?", "\n", text)))
 
 
 def audit_file(path: str | os.PathLike[str]) -> Audit:
@@ -75,8 +78,8 @@ def audit_file(path: str | os.PathLike[str]) -> Audit:
     Parameters
     ----------
     path : str or path-like
-        A text, Markdown or PDF document with R printouts in it; a CSV, TSV or Excel table of an
-        index or of models; or a claims file (`.toml`).
+        A PDF, Word, HTML, Markdown, LaTeX or text document with typed tables or R printouts in
+        it; a CSV, TSV or Excel table; or a claims file (`.toml`).
 
     Returns
     -------
@@ -108,14 +111,13 @@ def audit_file(path: str | os.PathLike[str]) -> Audit:
     if suffix in _TABLE_SUFFIXES:
         return _audit_table(path)
     document = read_document(path, path.name)
-    examined = examine(document)
-    if not examined.checks and not document.page_starts:
+    audit = replace(_audit_document(str(path), document), _inputs=(path,))
+    if not audit.checked_anything and not audit.summaries and not document.page_starts:
         # A spreadsheet saves a table as .txt too. Prose fails here, and has nothing to check.
         with suppress(InputError):
-            if (table := _audit_table(path)).numbers_printed:
+            if (table := _audit_table(path)).checked_anything:
                 return table
-    audit = replace(conclude(str(path), examined, document.page_starts), _inputs=(path,))
-    return _quoting(audit, {document.source: document.text})
+    return audit
 
 
 def audit_paper(name: str) -> Audit:
@@ -148,6 +150,23 @@ def audit_paper(name: str) -> Audit:
     return replace(audit, as_recorded=record.matches(audit, PUBLISHED / name / record.FINDINGS))
 
 
+def _audit_document(name: str, document: Document) -> Audit:
+    examined = examine(document)
+    tables = examine_tables(document, examined)
+    audit = replace(
+        conclude(name, examined, tables, document.page_starts),
+        published=_published(one.table for one in tables),
+        unread=tuple(document.extraction.unread),
+        _is_document=True,
+    )
+    return _quoting(audit, {document.source: document.text})
+
+
+def _published(tables: Iterable[Understood]) -> tuple[PublishedSeries, ...]:
+    indices = (table.sheet for table in tables if table.kind == "index")
+    return tuple(series for sheet in indices for series in published_series(sheet, {}))
+
+
 def _audit_claims(path: Path) -> Audit:
     found = examine_claims(path)
     spec, text = read_claims(path)
@@ -164,7 +183,7 @@ def _audit_claims(path: Path) -> Audit:
         if table.kind != "models" and tables.kind_of(sheet.headers) != "models":
             published += published_series(sheet, given)
     audit = replace(
-        conclude(str(path), found),
+        conclude(str(path), found, found.tables),
         title=found.title,
         indices=tuple(found.indices),
         published=tuple(published),
@@ -202,22 +221,19 @@ def _is_simulated(grid: CellGrid) -> bool:
 def _audit_table(path: Path) -> Audit:
     found = Examined([], [], [])
     grids = read_grids(path, path.name)
-    published: list[PublishedSeries] = []
-    for grid in grids:
-        kind = tables.kind_of(grid.headers)
-        key = tables.key_column(grid.headers, kind)
-        counts = tables.count_columns(grid.headers, {})
-        sheet = build_sheet(grid, "", key, counts)
-        checks = tables.check_sheet(sheet, kind, tables.Context())
+    understood = [understand_grid(grid) for grid in grids]
+    for table in understood:
+        sheet = table.sheet
         reason = (
-            f"No column follows from the others among {listing(grid.headers, 12)}. Head them as in "
-            "year, index, se, cv, lower, upper, scaled; or give their roles in a claims file."
+            f"No column follows from the others among {listing(sheet.headers, 12)}. Head them as "
+            "in year, index, se, cv, lower, upper, scaled; or give their roles in a claims file."
         )
-        found.figures.extend(sheet.figures if checks else [])
         place = replace(sheet.place, subject="table")
+        found.figures.extend(sheet.figures if table.checks else [])
         found.checks.extend(
-            [*sheet.damage, *checks] if checks else [not_checkable("table", place, reason)]
+            table_checks(table) if table.checks else [not_checkable("table", place, reason)]
         )
-        published += published_series(sheet, {}) if kind != "models" else []
-    audit = replace(conclude(str(path), found), published=tuple(published), _inputs=(path,))
+    found.checks.extend(check_repeats(understood))
+    audit = conclude(str(path), found, [in_own_file(table) for table in understood])
+    audit = replace(audit, published=_published(understood), _inputs=(path,))
     return _quoting(audit, {}, grids)

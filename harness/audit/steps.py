@@ -12,6 +12,10 @@ from harness.printout.reader import Printed, PrintedTable
 
 Term = frozenset[str]
 NULL_MODEL = re.compile(r"null( model)?|1|\(?intercept\)?( only)?|<none>", re.IGNORECASE)
+# The roles of the information criteria, with their names; and the roles of percentages.
+CRITERIA = {"aic": "AIC", "bic": "BIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"}
+CRITERIA |= {"waic": "WAIC", "dic": "DIC", "looic": "LOOIC"}
+PERCENTAGES = ("percent_of_total", "percent_reduction", "percent_cumulative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,11 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """`layout` is that of R's printout, or "typed". `levels` are by factor, in lower case."""
+    """`layout` is that of R's printout, or "typed". `levels` are by factor, in lower case.
+
+    If the roles were `inferred`, more conventions are tried, and `sheets.witnesses` decides which
+    failures stand.
+    """
 
     place: Place
     layout: str
@@ -41,6 +49,7 @@ class Steps:
     model: PrintedModel | None = None
     levels: Mapping[str, Quantity] = field(default_factory=dict)
     observations: Quantity | None = None
+    inferred: bool = False
 
     def having(self, *roles: str) -> list[Step]:
         return [row for row in self.rows if all(role in row.cells for role in roles)]

@@ -17,8 +17,8 @@ def audit(
         str,
         typer.Argument(
             metavar="PAPER|FILE",
-            help="A bundled paper; or text, Markdown, a PDF, a CSV or workbook table, or a "
-            "claims file (.toml).",
+            help="A bundled paper; or a PDF, Word, HTML, Markdown, LaTeX or text document, a CSV "
+            "or workbook table, or a claims file (.toml).",
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print every finding as JSON.")] = False,
@@ -30,7 +30,10 @@ def audit(
         typer.Option("--record", help="Store a bundled paper's findings as the expected ones."),
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the report: a page, figures and tables.")
+        Path | None,
+        typer.Option(
+            help="A folder for the report: a page, figures, tables and a draft claims file."
+        ),
     ] = None,
 ) -> None:
     """Check whether published numbers follow from each other, within their rounding."""
@@ -51,15 +54,15 @@ def audit(
     result = run.audit_paper(source) if is_paper else run.audit_file(path)
     if as_json:
         print(json.dumps(result.to_dict(), indent=1, ensure_ascii=False))
-    elif result.findings:
+    elif result.findings or result.tables or result.unread:
         print("\n".join(report_lines(result, everything)))
+    if out is not None and (result.checked_anything or result.tables):
+        print(f"Wrote {result.save(out)}", file=sys.stderr)
     if not result.checked_anything:
         raise InputError(
-            f"{source}: nothing to check, so this is not a pass. No usable printout of glm, "
-            "glm.nb, anova or Anova, and no table of related numbers, was found. Save the paper's "
-            "tables as CSV and audit those, or relate them in a claims file."
+            f"{source}: nothing to check, so this is not a pass. No usable R printout, and no "
+            "table of related numbers, was found. If a table was missed or misread, save it as "
+            "CSV and audit that, or relate the numbers in a claims file."
         )
-    if out is not None:
-        print(f"Wrote {result.save(out)}", file=sys.stderr)
     if result.counts[Verdict.INCONSISTENT]:
         raise typer.Exit(DISAGREEMENT)

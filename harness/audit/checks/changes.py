@@ -4,14 +4,13 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from harness.audit import intervals
-from harness.audit.quantities import Quantity, absolute, aggregate, exact
-from harness.audit.relations import Check, Relation, choose, nearest_convention, relate
+from harness.audit.quantities import Quantity, absolute, exact
+from harness.audit.relations import Relation, nearest_convention, relate
 from harness.audit.steps import Step, Steps, terms_in
 
 Bases = Mapping[Step, Step]
 _PATH_STEP = re.compile(r"\d+ [-+] ")
-_PERCENTAGES = ("percent_of_total", "percent_reduction")
+_MOST_ROWS_TO_SEARCH = 60
 
 
 def compared_with(table: Steps) -> Bases:
@@ -29,7 +28,24 @@ def compared_with(table: Steps) -> Bases:
     options = {"nested": nested} if cumulative else {}
     options |= {"previous": previous, "first": first}
     evidence = {name: list(check_changes(table, bases)) for name, bases in options.items()}
-    return options[nearest_convention(evidence).name]
+    bases = options[nearest_convention(evidence).name]
+    return _as_printed(table, bases) if table.inferred else bases
+
+
+def _as_printed(table: Steps, bases: Bases) -> Bases:
+    """A term that was tried and not kept leaves the next row compared with an earlier one."""
+
+    def fits(row: Step, base: Step) -> bool:
+        relations = list(check_changes(table, {row: base}))
+        return bool(relations) and all(relation.holds for relation in relations)
+
+    found = dict(bases)
+    for position, row in enumerate(table.rows[:_MOST_ROWS_TO_SEARCH]):
+        if row not in bases or not fits(row, bases[row]):
+            above = (base for base in reversed(table.rows[:position]) if fits(row, base))
+            if base := next(above, None):
+                found[row] = base
+    return found
 
 
 def _nested(rows: Sequence[Step]) -> Bases:
@@ -73,7 +89,10 @@ def _likelihood_ratio(table: Steps, row: Step, base: Step) -> Iterator[Relation]
         rule = (
             f"The likelihood ratio statistic is the change in -2 log-likelihood from {base.label}."
         )
-        yield relate("likelihood-ratio", printed, smaller - larger, rule)
+        change = smaller - larger
+        if table.inferred and printed.interval.middle * change.interval.middle < 0:
+            change = -change
+        yield relate("likelihood-ratio", printed, change, rule)
 
 
 def minus_twice_log_likelihood(row: Step) -> Quantity | None:
@@ -81,6 +100,8 @@ def minus_twice_log_likelihood(row: Step) -> Quantity | None:
         return -twice
     if single := row.cells.get("log_likelihood"):
         return -2 * single
+    if negative := row.cells.get("minus_log_likelihood"):
+        return 2 * negative
     return row.cells.get("minus_twice_log_likelihood")
 
 
@@ -101,47 +122,3 @@ def change_of(row: Step, bases: Bases, printed: str, residual: str) -> Quantity 
     if base and residual in base.cells and residual in row.cells:
         return absolute(base.cells[residual] - row.cells[residual])
     return None
-
-
-def check_percentages(table: Steps, bases: Bases) -> Iterator[Check]:
-    deviances = [row.cells["residual_deviance"] for row in table.having("residual_deviance")]
-    if not deviances:
-        return
-    explained = deviances[0] - aggregate(intervals.least, "min", deviances)
-    for role in _PERCENTAGES:
-        conventions: dict[str, list[Relation]] = {}
-        for row, base in bases.items():
-            if printed := row.printed(role):
-                for name, share in _shares(row, base, table.rows[0], explained).items():
-                    relation = relate(
-                        "percentage", printed, 100 * share, f"The percentage is {name}."
-                    )
-                    conventions.setdefault(name, []).append(relation)
-        # Where two conventions fit alike, the column's name decides.
-        wanted = role == "percent_reduction"
-        ordered = sorted(conventions, key=lambda name: ("reduction" in name) != wanted)
-        yield from choose({name: conventions[name] for name in ordered}, doubt=None)
-
-
-def _shares(row: Step, base: Step, null: Step, explained: Quantity) -> dict[str, Quantity]:
-    own, before, total = (step.cells.get("residual_deviance") for step in (row, base, null))
-    if not (own and before and total):
-        return {}
-    change = before - own
-    shares = {}
-    if all("residual_df" in step.cells for step in (row, base, null)):
-        mean, mean_before, mean_null = (
-            step.cells["residual_deviance"] / step.cells["residual_df"]
-            for step in (row, base, null)
-        )
-        per_df = "the reduction in deviance per degree of freedom"
-        shares[per_df] = exact(1) - mean / mean_before
-        shares[f"{per_df} from the null model"] = exact(1) - mean / mean_null
-        shares[f"{per_df}, over the null model's"] = (mean_before - mean) / mean_null
-    return {
-        "the change as a share of the null deviance": change / total,
-        "the change as a share of all the deviance explained": change / explained,
-        "the share of the null deviance explained so far": exact(1) - own / total,
-        **shares,
-        "the reduction in deviance": exact(1) - own / before,
-    }

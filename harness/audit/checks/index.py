@@ -1,7 +1,8 @@
 """An index table: CV, standard error and limits against each other, and scaled against raw."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.audit import intervals
@@ -18,6 +19,7 @@ _MULTIPLIERS = {
     "1": exact(1),
 }
 _CENTRES = {"index": "the index", "scaled": "the scaled index", "mean": "the bootstrap mean"}
+_ROWS_TO_SCREEN = 5
 _BOOTSTRAP = "Bootstrap and profile limits follow no formula."
 
 
@@ -29,6 +31,23 @@ def check_index(rows: Sequence[Step]) -> Iterator[Check]:
     yield from _limits(rows, units)
     yield from _scaling(rows, "index", "scaled")
     yield from _scaling(rows, "nominal", "scaled_nominal")
+
+
+def check_relative_mean(rows: Sequence[Step], is_stated: bool) -> Iterator[Relation]:
+    """An index may be relative to something else, so a failure counts only if 1 `is_stated`."""
+    values: list[Quantity] = [cell for row in rows if (cell := row.printed("scaled"))]
+    if len(values) < 3:
+        return
+    first = values[0].figures[0].place
+    place = replace(first, subject=f"{first.subject} and below")
+    rule = "A relative index has a mean of 1."
+    relation = Relation("relative-mean", place, _mean(values), exact(1), rule)
+    if relation.holds:
+        yield relation
+    elif relation.decidable and is_stated:
+        # Far from 1, the column is more likely one that was never scaled.
+        is_near = abs(relation.gap) < 0.5
+        yield replace(relation, doubt=None if is_near else "The column may not be the scaled one.")
 
 
 def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
@@ -82,24 +101,42 @@ def _order(rows: Sequence[Step]) -> Sequence[Check]:
 
 def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     limited = [row for row in rows if row.printed("lower") or row.printed("upper")]
-    conventions: dict[str, list[Relation]] = {}
-    for row in limited:
-        for name, spread in _spreads(row, units).items():
-            for z_name, z in _MULTIPLIERS.items():
-                rule = f"The limits are {name}, with z = {z_name}."
-                margin = z * spread.size
-                if spread.on_log_scale:
-                    low = spread.centre / exp(margin)
-                    high = spread.centre * exp(margin)
-                else:
-                    low = spread.centre - margin
-                    high = spread.centre + margin
-                conventions.setdefault(rule, []).extend(_limit_pair(row, low, high, rule))
+    conventions = _limit_conventions(limited[:: 1 + len(limited) // _ROWS_TO_SCREEN], units, None)
+    if len(limited) >= _ROWS_TO_SCREEN and conventions:
+        # There are about a hundred conventions, so a few rows weed out the hopeless ones.
+        held = {rule: sum(r.holds for r in relations) for rule, relations in conventions.items()}
+        likely = [rule for rule in held if held[rule] >= max(*held.values(), 3) - 2]
+        for rule in likely:
+            one = _limit_conventions(limited, units, {rule})
+            if all(relation.holds for relation in one[rule]):
+                return one[rule]
+        wanted = {*likely, nearest_convention(conventions).name}
+        conventions = _limit_conventions(limited, units, wanted)
     if conventions and nearest_convention(conventions).fits:
         return choose(conventions, _BOOTSTRAP)
     symmetric = _symmetric(limited)
     fits = symmetric and nearest_convention(symmetric).fits
     return choose(symmetric if fits else conventions or symmetric, _BOOTSTRAP)
+
+
+def _limit_conventions(
+    rows: Sequence[Step], units: tuple[int, ...], wanted: Collection[str] | None
+) -> dict[str, list[Relation]]:
+    conventions: dict[str, list[Relation]] = {}
+    for row in rows:
+        for name, spread in _spreads(row, units).items():
+            for z_name, z in _MULTIPLIERS.items():
+                rule = f"The limits are {name}, with z = {z_name}."
+                if wanted is None or rule in wanted:
+                    ends = _ends(spread, z * spread.size)
+                    conventions.setdefault(rule, []).extend(_limit_pair(row, *ends, rule))
+    return conventions
+
+
+def _ends(spread: "_Spread", margin: Quantity) -> tuple[Quantity, Quantity]:
+    if spread.on_log_scale:
+        return spread.centre / exp(margin), spread.centre * exp(margin)
+    return spread.centre - margin, spread.centre + margin
 
 
 def _limit_pair(row: Step, low: Quantity, high: Quantity, rule: str) -> Iterator[Relation]:

@@ -1,13 +1,13 @@
 """Model selection tables: deviance, log-likelihood, AIC and BIC against each other."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from harness.audit import intervals
 from harness.audit.checks.changes import minus_twice_log_likelihood, parameters_of
 from harness.audit.checks.degrees import degrees_of
 from harness.audit.distributions import gaussian_minus_twice_log_likelihood
-from harness.audit.quantities import Quantity, aggregate, common_value, exact, exp, log
-from harness.audit.relations import Check, Relation, choose, relate
+from harness.audit.quantities import Quantity, common_value, exact, log
+from harness.audit.relations import Check, Relation, choose, nearest_convention, relate
 from harness.audit.steps import NULL_MODEL, Step, Steps, terms_in
 
 
@@ -15,8 +15,6 @@ def check_selection(table: Steps) -> Iterator[Check]:
     yield from _log_likelihoods(table)
     yield from _aics(table)
     yield from _bics(table)
-    yield from _differences(table)
-    yield from _weights(table)
 
 
 def _observations(table: Steps) -> Quantity | None:
@@ -55,8 +53,21 @@ def _aics(table: Steps) -> Sequence[Check]:
         for name, more in (("", 0), (", and for the variance or theta", 2)):
             rule = f"AIC is -2 log-likelihood plus 2 for each parameter{name}."
             value = fit + 2 * k + more if more else fit + 2 * k
-            conventions.setdefault(name, []).append(relate("aic", aic, value, rule))
+            spacing = None if "parameters" in row.cells else 2.0
+            relation = replace(relate("aic", aic, value, rule), spacing=spacing)
+            # Among whole numbers, some count of parameters would always fit.
+            if not (table.inferred and spacing and relation.tolerance >= spacing / 2):
+                conventions.setdefault(name, []).append(relation)
+    if table.inferred and conventions:
+        return _by_either(conventions)
     return choose(conventions, doubt=None)
+
+
+def _by_either(conventions: dict[str, list[Relation]]) -> Sequence[Check]:
+    """A list of models may mix families with a variance or theta and families without."""
+    nearest = conventions.pop(nearest_convention(conventions).name)
+    others = {r.printed: r for relations in conventions.values() for r in relations if r.holds}
+    return [r if r.holds or r.spacing else others.get(r.printed, r) for r in nearest]
 
 
 def _bics(table: Steps) -> Sequence[Check]:
@@ -97,38 +108,3 @@ def _size(table: Steps, row: Step) -> Quantity | None:
     if NULL_MODEL.fullmatch(row.label) and factors:
         return parameters_of(row) or exact(0)
     return parameters_of(row) or degrees_of(terms_in(row.label), factors)
-
-
-def _differences(table: Steps) -> Iterator[Check]:
-    for criterion in ("aic", "bic"):
-        role = f"delta_{criterion}"
-        name = criterion.upper()
-        rows = table.having(criterion, role)
-        if rows:
-            least = aggregate(intervals.least, "min", (row.cells[criterion] for row in rows))
-            rule = f"The difference is the row's {name} less the smallest."
-            relations = [
-                relate("difference", printed, row.cells[criterion] - least, rule)
-                for row in rows
-                if (printed := row.printed(role))
-            ]
-            yield from choose({rule: relations}, "The differences may be from another model.")
-        elif figures := [printed for row in table.rows if (printed := row.printed(role))]:
-            smallest = min(figures, key=lambda printed: printed.interval.middle)
-            rule = f"The best model's difference in {name} is 0."
-            yield relate("difference", smallest, 0, rule, doubt="The best one may not be listed.")
-
-
-def _weights(table: Steps) -> Sequence[Check]:
-    rows = table.having("delta_aic", "weight")
-    if not rows:
-        return []
-    odds = {row: exp(row.cells["delta_aic"] / -2) for row in rows}
-    total = aggregate(intervals.add, "sum", odds.values())
-    rule = "An Akaike weight is exp(-difference / 2) over the sum of these."
-    relations = [
-        relate("akaike-weight", printed, odds[row] / total, rule)
-        for row in rows
-        if (printed := row.printed("weight"))
-    ]
-    return choose({rule: relations}, "Models that are not listed may share in the sum.")

@@ -92,7 +92,7 @@ def _f_ratios(table: Steps, bases: Bases, scale: _Scale) -> Sequence[Check]:
         name: [relate("f-ratio", f, m / dispersion, rule.format(name)) for f, m in means.items()]
         for name, dispersion in options.items()
     }
-    return choose(conventions, scale.doubt)
+    return choose(conventions, None if table.inferred else scale.doubt)
 
 
 def _deletion_statistics(table: Steps, bases: Bases) -> Sequence[Check]:
@@ -105,7 +105,7 @@ def _deletion_statistics(table: Steps, bases: Bases) -> Sequence[Check]:
         if (lr := row.printed("lr_chisq")) and (change := _change(row, bases))
     ]
     fixed = table.model and table.model.family in FIXED_DISPERSION
-    return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
+    return choose({rule: relations}, None if fixed or table.inferred else _UNKNOWN_SCALE)
 
 
 def _deletion_aics(table: Steps, bases: Bases) -> Sequence[Check]:
@@ -120,10 +120,24 @@ def _deletion_aics(table: Steps, bases: Bases) -> Sequence[Check]:
             level = full.cells["aic"] + (own - before)
             # Only step() marks whether a term was added or dropped; otherwise either may fit.
             signs = {"+": [2], "-": [-2]}.get(row.label[0], [-2, 2])
-            doubt = None if fixed else _UNKNOWN_SCALE
+            doubt = None if fixed or table.inferred else _UNKNOWN_SCALE
             options = [relate("aic", aic, level + sign * df, rule, doubt=doubt) for sign in signs]
             relations.append(min(options, key=lambda relation: abs(relation.gap)))
+    if table.inferred:
+        return choose({rule: relations, "statistic": _aics_from_statistics(bases)}, None)
     return choose({rule: relations}, None if fixed else _UNKNOWN_SCALE)
+
+
+def _aics_from_statistics(bases: Bases) -> list[Relation]:
+    rule = "Without a term, AIC rises by the likelihood ratio and falls by 2 for each parameter."
+    relations = []
+    for row, full in bases.items():
+        aic = row.printed("aic")
+        df = row.cells.get("df")
+        statistic = row.cells.get("lr_chisq") or row.cells.get("chisq")
+        if aic and df and statistic and "aic" in full.cells:
+            relations.append(relate("aic", aic, full.cells["aic"] + statistic - 2 * df, rule))
+    return relations
 
 
 def _residual_df(table: Steps) -> Quantity | None:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 from harness.audit.checks.agreement import check_agreement
-from harness.audit.checks.changes import check_changes, check_percentages, compared_with
+from harness.audit.checks.changes import check_changes, compared_with
 from harness.audit.checks.coefficients import check_coefficients
 from harness.audit.checks.degrees import check_degrees
+from harness.audit.checks.differences import check_differences
 from harness.audit.checks.fit import check_fit
 from harness.audit.checks.likelihood import check_aic
 from harness.audit.checks.order import check_labels
+from harness.audit.checks.percentages import check_percentages
 from harness.audit.checks.selection import check_selection
 from harness.audit.checks.significance import check_tests
 from harness.audit.findings import not_checkable
@@ -32,6 +34,7 @@ def check_steps(table: Steps) -> list[Check]:
         *check_percentages(table, bases),
         *check_tests(table, bases),
         *check_selection(table),
+        *check_differences(table),
         *check_agreement(table),
     ]
     reason = "No number in the table follows from the others."

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from harness.audit.checks.repeats import check_repeats
 from harness.audit.claims import tables
 from harness.audit.claims.expressions import Scope, evaluate
 from harness.audit.claims.schema import ClaimsFile, ClaimSpec, IndexSpec, read_claims, section_lines
@@ -17,6 +18,7 @@ from harness.audit.quantities import Figure, Place, Quantity, figure
 from harness.audit.rebuild import RebuiltIndex, Target, rebuild_index
 from harness.audit.relations import Check, Relation, Sign
 from harness.audit.sheets.cells import read_cell
+from harness.audit.typed import Located, in_own_file, table_checks
 from harness.errors import FormulaError, InputError, suggestion
 
 
@@ -24,6 +26,7 @@ from harness.errors import FormulaError, InputError, suggestion
 class ExaminedClaims(Examined):
     title: str
     indices: list[RebuiltIndex]
+    tables: list[Located]
 
 
 @contextmanager
@@ -38,7 +41,7 @@ def _at(path: Path, where: str) -> Iterator[None]:
 
 def examine_claims(path: Path) -> ExaminedClaims:
     spec, text = read_claims(path)
-    found = ExaminedClaims([], [], [], spec.title, [])
+    found = ExaminedClaims([], [], [], spec.title, [], [])
     _add_printouts(found, spec, path)
     models = {model.place.subject: model for model in found.models}
     scope = _add_tables(found, spec, path, _numbers(found, spec, path, text), models)
@@ -105,7 +108,7 @@ def _literal(text: str, place: Place, to_nearest: float | None = None) -> Figure
 
 
 def _add_tables(
-    found: Examined,
+    found: ExaminedClaims,
     spec: ClaimsFile,
     path: Path,
     numbers: dict[str, Vector],
@@ -115,12 +118,19 @@ def _add_tables(
     for name, table in spec.tables.items():
         with _at(path, f"tables {name}"):
             sheets[name] = tables.load_sheet(name, table, path.parent)
+            if table.infer:
+                understood = tables.infer_table(sheets[name], table)
+                sheets[name] = understood.sheet
+                found.tables.append(in_own_file(understood))
+                found.checks.extend(table_checks(understood))
+    found.checks.extend(check_repeats([one.table for one in found.tables]))
     named = {name: tables.summary_names(model) for name, model in models.items()}
     scope = Scope(named | {name: tables.sheet_names(s) for name, s in sheets.items()}, numbers)
     for name, table in spec.tables.items():
         with _at(path, f"tables {name}"):
             model = _model(table.summary, models) if table.summary else None
-            found.checks.extend(tables.check_table(sheets[name], table, scope, model))
+            if not table.infer:
+                found.checks.extend(tables.check_table(sheets[name], table, scope, model))
         found.figures.extend(sheets[name].figures)
     return scope
 

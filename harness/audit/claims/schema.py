@@ -41,6 +41,8 @@ class Rearranged(_Section):
 class TableSpec(_Section):
     file: str
     sheet: str | None = None
+    infer: bool = False
+    caption: str = ""
     kind: Literal["index", "models", "plain"] | None = None
     key: str | None = None
     counts: list[str] = []
@@ -52,6 +54,21 @@ class TableSpec(_Section):
     summary: str | None = None
     restored: list[RestoredCell] = []
     rearranged: Rearranged | None = None
+
+    @model_validator(mode="after")
+    def _inferred_or_described(self) -> Self:
+        described = {
+            "kind",
+            "supplied",
+            "family",
+            "levels",
+            "observations",
+            "summary",
+            "rearranged",
+        }
+        if self.infer and (given := sorted(described & self.model_fields_set)):
+            raise ValueError(f"{given[0]} does not go with infer = true. Remove one of them.")
+        return self
 
 
 class ClaimSpec(_Section):

@@ -11,7 +11,7 @@ from harness.audit.findings import Verdict, not_checkable, remark
 from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Quantity, exact
 from harness.audit.relations import Check, Relation
-from harness.audit.sheets import roles, tables
+from harness.audit.sheets import inference, model_roles, roles, tables
 from harness.audit.sheets.grids import CellGrid, read_grids
 from harness.audit.sheets.sheet import Restoration, Sheet, build_sheet
 from harness.errors import listing, suggestion
@@ -21,8 +21,13 @@ def load_sheet(name: str, spec: TableSpec, folder: Path) -> Sheet:
     grid = _grid(read_grids(folder / spec.file, spec.file), spec)
     headers = grid.headers
     naming = spec.key or spec.columns.get("year") or spec.columns.get("term")
-    key = _column(naming, headers) if naming else tables.key_column(headers, _kind(spec, headers))
+    key = tables.key_column(headers, _kind(spec, headers))
     counts = tables.count_columns(headers, _roles(spec, headers))
+    if spec.infer:
+        key = inference.key_column(grid)
+        counts += inference.count_columns(grid)
+    if naming:
+        key = _column(naming, headers)
     counts += [_column(header, headers) for header in spec.counts]
     keys = [row[key] for row in grid.rows.values()]
     restored = {
@@ -63,7 +68,7 @@ def _kind(spec: TableSpec, headers: Sequence[str]) -> str | None:
 
 
 def _roles(spec: TableSpec, headers: Sequence[str]) -> dict[str, int]:
-    valid = roles.INDEX_ROLES + roles.STEP_ROLES
+    valid = roles.INDEX_ROLES + model_roles.MODEL_ROLES
     for role in spec.columns.keys() - set(valid):
         raise ClaimError(f"{role} is not a role of a column. {suggestion(role, valid, 40)}")
     return {role: _column(header, headers) for role, header in spec.columns.items()}
@@ -86,6 +91,10 @@ def summary_names(model: PrintedModel) -> Table:
     for name in ("estimate", "std_error", "statistic", "p_value"):
         table[name] = Vector([row.cells.get(name) for row in model.rows], model.labels)
     return table
+
+
+def infer_table(sheet: Sheet, spec: TableSpec) -> inference.Understood:
+    return inference.understand(sheet, spec.caption, _roles(spec, sheet.headers))
 
 
 def check_table(

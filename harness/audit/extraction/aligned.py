@@ -1,4 +1,4 @@
-"""Tables that are known only by the positions of their words: those of PDFs and fixed-width text."""
+"""Tables known only by the positions of their words: those of PDFs and fixed-width text."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -146,7 +146,9 @@ def _rows(lines: Sequence[Line], columns: Sequence[Column]) -> list[Row]:
         members.setdefault(owners[k], []).append(k)
     rows = []
     for owner, group in sorted(members.items()):
-        joined = (" ".join(filter(None, texts)) for texts in zip(*(cells[k] for k in group), strict=True))
+        joined = (
+            " ".join(filter(None, texts)) for texts in zip(*(cells[k] for k in group), strict=True)
+        )
         rows.append(Row(tuple(joined), lines[owner].number, lines[owner].page))
     return rows
 
@@ -179,7 +181,9 @@ def _owner(
     if after is not None and not cells[after][column] and (up is None or (down or 0) < up):
         return after
     if before is not None and _runs_on(lines[k - 1], cells[k - 1][column], line, columns[column]):
-        is_nearer_below = up is not None and down is not None and down < up - 0.15 and before == k - 1
+        is_nearer_below = (
+            up is not None and down is not None and down < up - 0.15 and before == k - 1
+        )
         return after if after is not None and is_nearer_below else before
     if after is not None and _runs_on(line, line.text, lines[k + 1], columns[column]):
         return after

@@ -69,7 +69,8 @@ def _interrupts(line: Line, columns: Sequence[Column]) -> bool:
     over_numbers = [
         cell
         for cell in line.cells
-        if is_words(cell.text) and any(k and columns[k].is_numeric for k in touched_by(cell, columns))
+        if is_words(cell.text)
+        and any(k and columns[k].is_numeric for k in touched_by(cell, columns))
     ]
     if line.is_prose:
         return bool(over_numbers) and len(line.words) > 10
@@ -115,7 +116,9 @@ def header_above(lines: Sequence[Line], start: int, floor: int, columns: Sequenc
             continue
         if len(line.cells) > 1 or _heads_columns(line, columns):
             top = k
-        elif has_header and (line.text.endswith(".") or len(touched_by(line.cells[0], columns)) > 1):
+        elif has_header and (
+            line.text.endswith(".") or len(touched_by(line.cells[0], columns)) > 1
+        ):
             break
     # A justified line of the caption may have gaps as wide as a header's.
     caption = caption_above(lines, top, floor)

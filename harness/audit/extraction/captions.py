@@ -23,7 +23,9 @@ def is_figure_caption(text: str) -> bool:
 
 
 def is_continuation(caption: str) -> bool:
-    return _CONTINUED.search(caption[:40]) is not None or _CONTINUED.search(caption[-20:]) is not None
+    return (
+        _CONTINUED.search(caption[:40]) is not None or _CONTINUED.search(caption[-20:]) is not None
+    )
 
 
 def is_contents_entry(caption: str) -> bool:

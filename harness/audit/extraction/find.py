@@ -89,7 +89,8 @@ def _extraction(found: Found) -> Extraction:
             _add(tables, table)
         if caption and not own:
             left_over.append(Caption(caption, first.line, first.page))
-    seen = {captions.name_in(one.caption) or one.caption for one in [*tables, *unread]}
+    listed = [table.caption for table in tables] + [one.caption for one in unread]
+    seen = {captions.name_in(caption) or caption for caption in listed}
     reason = "No rows of numbers were found. If it has any, save them as CSV."
     # A list of tables names each one too, so the last caption with a name is the table's own.
     for name, last in {captions.name_in(c.text) or c.text: c for c in left_over}.items():

@@ -14,7 +14,9 @@ _WITH_WIDTH = ("tabularx", "tabular*", "tabulary", "xltabular")
 _FLOAT = re.compile(r"\\(begin|end)\{(?:sideways)?table\*?\}")
 _CAPTION = re.compile(r"\\caption(?:of\{table\})?\*?(?:\[[^\]]*\])?(?=\s*\{)")
 _COMMENT = re.compile(r"(?<!\\)%.*")
-_TOKEN = re.compile(r"\\\\(?:\[[-\d. a-z]*\])?|\\tabularnewline|\\(?:begin|end)\b|\\.|[{}&]", re.DOTALL)
+_TOKEN = re.compile(
+    r"\\\\(?:\[[-\d. a-z]*\])?|\\tabularnewline|\\(?:begin|end)\b|\\.|[{}&]", re.DOTALL
+)
 _GROUP = r"\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 _OPTION = r"(?:\[[^\]]{0,80}\])*"
 _SPAN = re.compile(r"\\multicolumn\s*\{(\d{1,3})\}")
@@ -63,7 +65,9 @@ def latex_tables(text: str) -> Iterator[tuple[RawTable, range]]:
         position = bisect.bisect(edges, start)
         is_floating = 0 < position < len(floats) and floats[position - 1][1] == "begin"
         around = (edges[position - 1], edges[position]) if is_floating else (start, edge.start())
-        lines = range(bisect.bisect(breaks, begin.start()) + 1, bisect.bisect(breaks, edge.end()) + 2)
+        lines = range(
+            bisect.bisect(breaks, begin.start()) + 1, bisect.bisect(breaks, edge.end()) + 2
+        )
         if rows:
             yield RawTable(rows, _caption(text, *around, start)), lines
 

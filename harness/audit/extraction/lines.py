@@ -136,21 +136,28 @@ def page_columns(words: Sequence[Word]) -> list[list[Word]]:
     """A page's words, parted where its text runs in columns.
 
     A file holds one column after another, but a table row by row. So the text is cut wherever it
-    jumps up the page, and the pieces are put together again unless they stand side by side.
+    jumps up or down, and the pieces are put together again unless they stand side by side.
     """
     runs: list[list[Word]] = []
     for word in words:
-        if not runs or word.baseline < runs[-1][-1].baseline - _JUMP * word.size:
+        if not runs or abs(word.baseline - runs[-1][-1].baseline) > _JUMP * word.size:
             runs.append([])
         runs[-1].append(word)
     columns: list[list[Word]] = []
     for run in runs:
-        home = next((column for column in reversed(columns) if not _beside(column, run)), None)
+        homes = (column for column in reversed(columns) if not _beside(column, run))
+        home = max(homes, key=lambda column: _shared_width(column, run), default=None)
         if home is None:
             columns.append(run)
         else:
             home += run
     return columns
+
+
+def _shared_width(one: Sequence[Word], other: Sequence[Word]) -> int:
+    left = max(min(word.left for word in words) for words in (one, other))
+    right = min(max(word.right for word in words) for words in (one, other))
+    return round((right - left) / (4 * other[0].size))
 
 
 def _beside(one: Sequence[Word], other: Sequence[Word]) -> bool:

@@ -90,7 +90,13 @@ def _words(layer: pypdfium2.PdfTextPage, first_line: int) -> list[list[Word]]:
         direction, size = _orientation(layer, start)
         if size > 0 and direction is not None:
             words = by_direction.setdefault(direction, [])
-            for word in _parted(layer, start, text, direction, size, line):
+            first, *rest = _parted(layer, start, text, direction, size, line)
+            # PDFium makes up a space wherever it sees a gap, at times within a number.
+            if start and pdfium.FPDFText_IsGenerated(layer.raw, start - 1) == 1:
+                _append(words, first)
+            else:
+                words.append(first)
+            for word in rest:
                 _append(words, word)
     return list(by_direction.values())
 

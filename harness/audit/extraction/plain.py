@@ -164,7 +164,14 @@ def _positioned(lines: Sequence[str]) -> Iterator[Line]:
             continue
         baseline += _LINE_HEIGHT * (5 if line == "\0" else 1)
         words = [
-            Word(match[0], FIXED_WIDTH * match.start(), FIXED_WIDTH * match.end(), baseline, 1, number)
+            Word(
+                match[0],
+                FIXED_WIDTH * match.start(),
+                FIXED_WIDTH * match.end(),
+                baseline,
+                1,
+                number,
+            )
             for match in re.finditer(r"[^\s\0]+", _PROMPT.sub("  ", line))
         ]
         if words:

@@ -121,6 +121,8 @@ def _parts(header: str, cells: list[str]) -> tuple[list[str], Sequence[Sequence[
         matches = [pattern.fullmatch(cell) for cell in cells]
         if 5 * sum(map(bool, matches)) >= 4 * len(written):
             rest = ("",) * (len(names) - 1)
-            rows = [m.groups() if m else (cell, *rest) for m, cell in zip(matches, cells, strict=True)]
+            rows = [
+                m.groups() if m else (cell, *rest) for m, cell in zip(matches, cells, strict=True)
+            ]
             return names, list(zip(*rows, strict=True))
     return [header], [cells]

@@ -1,5 +1,6 @@
 """From rows as they stand to tables with a header: finding the header, the blocks and the body."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,8 +54,8 @@ def typed_tables(raw: Sequence[Row], caption: str) -> Iterator[TypedTable]:
 
 def _caption_rows(rows: list[Row]) -> tuple[str, list[Row]]:
     """A caption may have been typed into the first rows of its table."""
-    texts = []
-    for row, following in zip(rows, rows[1:], strict=False):
+    texts: list[str] = []
+    for row, following in itertools.pairwise(rows):
         text = " ".join(dict.fromkeys(row.filled))
         tokens = text.split()
         small = sum(token in _SMALL_WORDS for token in tokens)
@@ -62,7 +63,9 @@ def _caption_rows(rows: list[Row]) -> tuple[str, list[Row]]:
         is_sentence = len(tokens) >= _FEWEST_CAPTION_WORDS and small > 1 and known < 2
         is_last_line = bool(texts) and len(set(row.filled)) == 1 and text.endswith(".")
         is_only_header = any(map(is_figures, following.cells[1:]))
-        if not (captions.is_caption(text) or ((is_sentence or is_last_line) and not is_only_header)):
+        if not (
+            captions.is_caption(text) or ((is_sentence or is_last_line) and not is_only_header)
+        ):
             break
         texts.append(text)
     caption = " ".join(texts)[: captions.LONGEST]
@@ -147,7 +150,7 @@ def _is_header(row: Row, numeric: Sequence[int], section: _Section) -> bool:
         return is_repeated or (len(set(wordy)) > 1 and len(wordy) == len(over_numbers))
     if len(over_numbers) > 2 and all(map(is_year, over_numbers)):
         return True
-    if len(set(row.filled)) == 1 and section.header and (row.cells[0] or len(row.filled) > 2):
+    if section.header and len(row.filled) == 1 and len(row.filled[0].split()) > 3:
         return False
     is_title = len(set(row.filled)) == 1 and bool(row.cells[0])
     return not is_title and 2 * len(wordy) > len(over_numbers) - (not section.header)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness.audit.findings import Finding, Verdict
+from harness.audit.report import drafts
 from harness.audit.report import text as audit_text
 from harness.audit.report.figures import index_figures, verdict_figure
 from harness.audit.result import Audit
@@ -30,6 +31,8 @@ def audit_page(audit: Audit, brief: bool = False) -> Page:
         indices = [*figures[1:-1], *_index_tables(audit)]
         if indices:
             sections.append(Section("Published indices", indices))
+        if audit.tables or audit.unread:
+            sections.append(Section("Typed tables", _typed_tables(audit)))
     if audit.findings and not brief:
         sections.append(Section("Every finding", _every_finding(audit)))
     notices = []
@@ -95,8 +98,24 @@ def _described(audit: Audit, finding: Finding) -> str:
     return "\n".join(filter(None, lines))
 
 
+def _typed_tables(audit: Audit) -> list[Block]:
+    """Each table as it was read. One with a finding is open, and the cell is marked."""
+    blocks: list[Block] = [Text(audit_text.unread_summary(u), "warning") for u in audit.unread]
+    for table in audit.tables:
+        frame = drafts.frame_of(table)
+        for (row, column), verdict in table.marks.items():
+            frame.iat[row, column] = f"{frame.iat[row, column]} ◀ {verdict}"
+        caption = f"{audit_text.table_summary(table)}. {table.caption}"
+        if table.unknown_headers:
+            caption += f" Not understood: {', '.join(table.unknown_headers)}."
+        blocks.append(Table(caption, frame, rows=table.n_rows, folded=not table.marks))
+    return blocks
+
+
 def _every_finding(audit: Audit) -> list[Block]:
-    every = pd.DataFrame(audit.to_dict()["findings"]).astype({"line": "Int64", "page": "Int64"})
+    every = pd.DataFrame(audit.to_dict()["findings"]).astype(
+        {"line": "Int64", "page": "Int64", "table": "Int64"}
+    )
     every["source_line"] = [audit.source_line(finding) for finding in audit.findings]
     blocks: list[Block] = [Table("All findings, with every field.", every, "findings.csv", rows=0)]
     readable = pd.DataFrame(

@@ -4,9 +4,12 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
+from harness.audit.extraction import captions
+from harness.audit.extraction.find import Unread
 from harness.audit.findings import Finding, Verdict
 from harness.audit.result import Audit
-from harness.errors import counted
+from harness.audit.typed import AuditedTable
+from harness.errors import counted, listing
 
 _WIDTH = 100
 _INCONSISTENT_SHOWN = 10
@@ -18,7 +21,7 @@ _HEADINGS = {
     Verdict.NOT_CHECKABLE: "Not checkable",
     Verdict.CONSISTENT: "Consistent only if truncated",
 }
-_WITH_CONVENTIONS = ("cv", "limits", "scaling", "percentage")
+_WITH_CONVENTIONS = ("cv", "limits", "scaling", "percentage", "proportion", "ratio")
 
 
 def summary_lines(audit: Audit) -> list[str]:
@@ -51,7 +54,9 @@ def report_lines(audit: Audit, everything: bool = False) -> list[str]:
         rows = sum(s.n_coefficients for s in audit.summaries)
         noun = "summary" if number == 1 else "summaries"
         lines.append(f"{number:,} {noun} with {counted(rows, 'coefficient row')}")
-    lines += ["", *_tally(audit), *_conventions(audit)]
+    lines += table_lines(audit)
+    if audit.findings:
+        lines += ["", *_tally(audit), *_conventions(audit)]
     for heading, kinds in needing_attention(audit).items():
         lines += ["", heading]
         for kind in kinds:
@@ -62,6 +67,42 @@ def report_lines(audit: Audit, everything: bool = False) -> list[str]:
                     f"  ... and {len(kind) - len(shown):,} more like it (--all lists them)"
                 )
     return [*lines, "", *summary_lines(audit)]
+
+
+def table_lines(audit: Audit) -> list[str]:
+    """Every typed table that was found, and every table or page that could not be read."""
+    lines = ["", f"{counted(len(audit.tables), 'typed table')}"] if audit.tables else []
+    for table in audit.tables:
+        lines.append(f"  {table_summary(table)}")
+        if table.unknown_headers:
+            lines.append(f"    not understood: {listing(table.unknown_headers, 8)}")
+    if audit.unread:
+        lines += ["", "Not read"]
+    for one in audit.unread:
+        lines += _wrapped(unread_summary(one), "  ")
+    return lines
+
+
+def table_summary(table: AuditedTable) -> str:
+    where = f"page {table.page}" if table.page else f"line {table.line}"
+    share = table.numbers_checked / max(table.numbers_printed, 1)
+    return (
+        f"{table.name}, {where}: {table.kind}, {counted(table.n_rows, 'row')}, "
+        f"{table.numbers_checked:,} of {counted(table.numbers_printed, 'number')} checked "
+        f"({int(100 * share)}%)"
+    )
+
+
+def unread_summary(one: Unread) -> str:
+    where = f"page {one.page}" if one.page else f"line {one.line}"
+    name = captions.name_in(one.caption) or one.caption[:40]
+    return f"{name}, {where}: {one.reason}" if name else f"{where.capitalize()}: {one.reason}"
+
+
+def _wrapped(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(
+        text, _WIDTH, initial_indent=indent, subsequent_indent="    ", break_on_hyphens=False
+    )
 
 
 def needing_attention(audit: Audit) -> dict[str, list[list[Finding]]]:
@@ -87,7 +128,12 @@ def _tally(audit: Audit) -> Iterator[str]:
 
 def _conventions(audit: Audit) -> list[str]:
     passed = (f for f in audit.findings if f.verdict == Verdict.CONSISTENT)
-    rules = dict.fromkeys(f"  {f.source}: {f.rule}" for f in passed if f.check in _WITH_CONVENTIONS)
+    names = {table.number: table.name for table in audit.tables if table.caption}
+    rules = dict.fromkeys(
+        f"  {names.get(f.table or 0, f.source)}: {f.rule}"
+        for f in passed
+        if f.check in _WITH_CONVENTIONS
+    )
     return ["", "Conventions", *rules] if rules else []
 
 
@@ -135,6 +181,4 @@ def values(finding: Finding) -> str:
 def _described(finding: Finding) -> Iterator[str]:
     yield f"  {place(finding)}: {finding.subject} [{finding.check}]"
     for text in (values(finding), finding.note):
-        yield from textwrap.wrap(
-            text, _WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
-        )
+        yield from _wrapped(text, "    ")

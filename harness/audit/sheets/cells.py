@@ -5,16 +5,43 @@ from collections.abc import Iterable
 
 from harness.printout.reader import Printed, read_number
 
-_EMPTY = frozenset({"", "-", "--", ".", "na", "n/a", "#n/a", "nan", "null", "none", "n.a.", "nd"})
+_EMPTY = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "---",
+        "...",
+        "…",
+        ".",
+        "na",
+        "n/a",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "n.a.",
+        "nd",
+    }
+)
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("\u00a0\u202f\u2009’'", " ")
     | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 )
 _GROUPED = r"[<>]? ?[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)? ?%?"
-_COMMA_DECIMAL = re.compile(r"[<>]? ?[-+]?\d+,\d+(?:[eE][-+]?\d+)? ?%?")
+_COMMA_DECIMAL = re.compile(r"[<>]? ?[-+]?(?:\d{1,3}(?: \d{3})+|\d+),\d+(?:[eE][-+]?\d+)? ?%?")
 _COMMA_GROUPED = re.compile(_GROUPED.format(",", r"\."))
 _POINT_DECIMAL = re.compile(r"\d\.\d")
+_POWER_OF_TEN = re.compile(r"(?<=\d) ?[x×·*] ?10\^\(?(?=[-+]?\d)")
+_FOOTNOTE = re.compile(
+    r"(?<=[\d%)])(?<![x× ·*]10) ?\^[\w,*†‡§)(]{1,5}$|(?<=\.\d\d)[a-d]$|[*†‡§¶ᵃᵇᶜᵈ¹²³ ]+$"
+)
+
+
+def unmarked(text: str) -> str:
+    """Without significance stars or a footnote's mark, which follows a caret if it was raised."""
+    return _FOOTNOTE.sub("", text) if not text[-1:].isdigit() or "^" in text else text
 
 
 def is_empty(text: str) -> bool:
@@ -31,7 +58,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
 
 
 def read_cell(text: str, line: int, mark: str = ".") -> Printed | None:
-    plain = text.translate(_SIGNS).strip().rstrip("* ")
+    plain = _POWER_OF_TEN.sub("e", unmarked(text.strip()).translate(_SIGNS).strip())
+    plain = re.sub(r"^- (?=\d)", "-", plain)
     for separator in (" ", "." if mark == "," else ","):
         if re.fullmatch(_GROUPED.format(re.escape(separator), re.escape(mark)), plain):
             plain = plain.replace(separator, "")

@@ -9,7 +9,7 @@ _OF_INDEX = r"cpue|index|indices|idx|abundance|estimate|est|fit|value|obs|observ
 
 # Tried in order, on a header's words. The first role with a matching word wins.
 _INDEX_WORDS = {
-    "year": r"year|yr|years|season|fyear|ano|annee|anio",
+    "year": r"year|yr|yrqtr|yearqtr|yq|years|season|fyear|ano|annee|anio",
     "lower": r"lower|low|lo|lwr|lci|lcl|lb|ll|lcpue|l95|lo95|q025|2p5|p2p5|q2p5",
     "upper": r"upper|high|hi|upr|up|uci|ucl|ub|ul|ucpue|u95|hi95|q975|97p5|p97p5|q97p5",
     "cv": r"cv|variation|rse",
@@ -22,57 +22,33 @@ _INDEX_WORDS = {
 }
 _FILLER = re.compile("|".join([_CUT_OFF, "standard|of|coefficient|log|ln", *_INDEX_WORDS.values()]))
 
-# Tried in order, on a header's words run together.
-_STEP_NAMES = {
-    "term": r"(model|term|factor|effect|source|formula|variable|predictor|covariate)s?.*",
-    "family": r"family|distribution",
-    "residual_df": r"resid(ual)?(df|degreesoffreedom)|dfresid(ual)?",
-    "df": r"df|degreesoffreedom|deltadf",
-    "parameters": r"k|npar|np|(noof|numberof|n)?param(eter)?s",
-    "residual_deviance": r"resid(ual)?dev(iance)?",
-    "change": r"(change|delta|reduction)(in)?(dev(iance)?)?|dev(iance)?(change|reduction)",
-    "deviance": r"dev(iance)?",
-    "percent_reduction": r"(pct|percent)(reduction|diff|change).*|reduction(pct|percent)",
-    "percent_of_total": r"(pct|percent).*|.*explained.*|dev(iance)?(pct|percent)",
-    "lr_chisq": r"lrchisq|lrt|lr|lrstat|likelihoodratio(test)?",
-    "chisq": r"chisq|chisquared?|chi2",
-    "f": r"f|fvalue|fratio|fstatistic",
-    "p": r"p|pvalue|prob|pr(f|chi|chisq)",
-    "minus_twice_log_likelihood": r"(minus|neg)2(res|rem|reml)?(ll|logl|loglik|loglikelihood)",
-    "log_likelihood": r"ll|logl|loglik|loglikelihood",
-    "delta_aic": r"(delta|d)aic",
-    "delta_bic": r"(delta|d)bic",
-    "aic": r"aic|akaikes?informationcriterion",
-    "bic": r"bic|sbc|schwart?zs?bayesiancriterion",
-    "weight": r"(akaike|aic)?weights?|wi?",
-}
+_OTHER_WORDS = re.compile(r"residual|deviance|explained|likelihood|proportion|positive|parameters")
+_SETS = re.compile(r"n|n?(sets|trips|hauls|tows|samples|records|pos)|positives?|nobs|observations")
+_BESIDE_SETS = re.compile(r"no|num|number|of|total|all|obs|observed|with|catch|zero|nonzero")
+_AMOUNTS = {"eff", "effort", "hooks", "trips", "sets", "frac", "proportion", "prop", "positive"}
 
 INDEX_ROLES = (*_INDEX_WORDS, "log_se", "scaled_nominal")
-STEP_ROLES = tuple(role for role in _STEP_NAMES if role != "deviance")
-COUNT_ROLES = ("df", "residual_df", "parameters", "year")
 
 
 def words(header: str) -> list[str]:
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
-    text = re.sub(r"[Δδ∆]", " delta ", text).replace("%", " pct ")
+    # Without a footnote's mark, or the number that tells two like headers apart in a draft.
+    text = re.sub(r"(?<=\w\w)\^[a-z\d]$| \[\d+\]$", "", header).replace("χ", "chi")
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).replace("^", "").replace("–", "-")
+    text = re.sub(r"[Δδ∆△⊿]", " delta ", text).replace("%", " pct ")
     text = unicodedata.normalize("NFKD", text.replace("−", "-")).encode("ascii", "ignore").decode()
-    text = re.sub(r"(?<=\d)\.(?=\d)", "p", re.sub(r"^\s*-\s*2", "minus2 ", text.lower()))
+    text = re.sub(r"(?<=\d)\.(?=\d)", "p", re.sub(r"^[\s']*-\s*2", "minus2 ", text.lower()))
     text = re.sub(r"\b([a-z])\. ?([a-z])\b", r"\1\2", text).replace("'", "")
     return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z]{3})(?=\d\d\b)", " ", text))
 
 
-def step_roles(headers: Sequence[str]) -> dict[str, int]:
-    """The position of each role's first column in a deviance or selection table."""
-    roles: dict[str, int] = {}
-    for position, header in enumerate(headers):
-        name = "".join(words(header))
-        role = next((r for r, names in _STEP_NAMES.items() if re.fullmatch(names, name)), None)
-        if role:
-            roles.setdefault(role, position)
-    if "deviance" in roles:
-        role = "change" if "residual_deviance" in roles else "residual_deviance"
-        roles.setdefault(role, roles.pop("deviance"))
-    return roles
+def is_known_word(word: str) -> bool:
+    return bool(_FILLER.fullmatch(word.lower()) or _OTHER_WORDS.fullmatch(word.lower()))
+
+
+def counts_sets(header: str) -> bool:
+    """Whether a column holds a number of sets, trips or the like, which is never rounded."""
+    found = [word for word in words(header) if not _BESIDE_SETS.fullmatch(word)]
+    return bool(found) and all(map(_SETS.fullmatch, found))
 
 
 def index_role(header: str) -> str | None:
@@ -84,8 +60,15 @@ def index_role(header: str) -> str | None:
         return "log_se"
     if roles[:2] == ["nominal", "scaled"]:
         return "scaled_nominal"
-    if found in (["n", "obs"], ["no", "obs"]) or found[:1] in (["p"], ["number"]):
+    is_count = found in (["n", "obs"], ["no", "obs"]) or counts_sets(header)
+    if is_count or found[:1] in (["p"], ["number"]):
         return None
+    # Observed effort and estimated catch are not catch rates.
+    is_rate = any("cpue" in word or word in ("index", "rate", "per") for word in found)
+    if roles[:1] in (["index"], ["nominal"]) and not is_rate and _AMOUNTS.intersection(found):
+        return None
+    if roles[:2] == ["lower", "upper"]:
+        return found[-1] if found[-1] in roles else None
     return roles[0] if roles else None
 
 

@@ -40,6 +40,19 @@ class Sheet:
         columns = (column for k, column in enumerate(self.numbers) if k != self.key)
         return [cell for column in columns for cell in column or () if isinstance(cell, Figure)]
 
+    def figure_at(self, row: int, column: int) -> Figure | None:
+        numbers = self.numbers[column]
+        cell = numbers[row] if numbers else None
+        return cell if isinstance(cell, Figure) else None
+
+    def place_at(self, row: int, column: int) -> Place:
+        spot = _spot(self.place.subject, self.keys[row], self.headers[column])
+        return Place(self.place.source, self.lines[row], spot, column)
+
+
+def _spot(table: str, row: str, column: str) -> str:
+    return ", ".join(filter(None, [table, row, column]))
+
 
 def build_sheet(
     grid: CellGrid,
@@ -59,8 +72,8 @@ def build_sheet(
     mark = cells.decimal_mark((text for column in texts for text in column), grid.separator)
 
     def place(row: int, column: int) -> Place:
-        spot = ", ".join(filter(None, [name, texts[key][row], grid.headers[column]]))
-        return Place(grid.source, lines[row], spot)
+        spot = _spot(name, texts[key][row], grid.headers[column])
+        return Place(grid.source, lines[row], spot, column)
 
     def number(row: int, column: int) -> Figure | None:
         text = texts[column][row]

@@ -11,11 +11,11 @@ from harness.audit.checks.suites import check_steps
 from harness.audit.model import PrintedModel
 from harness.audit.quantities import Quantity
 from harness.audit.relations import Check
+from harness.audit.sheets import model_roles
 from harness.audit.sheets import roles as column_roles
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.steps import NULL_MODEL, Step, Steps
 
-_OF_MODELS = {"residual_deviance", "change", "lr_chisq", "chisq", "f", "aic", "delta_aic", "bic"}
 _SUMMARY_ROW = re.compile(r"(average|mean|total|sum|all|overall|median)\b", re.IGNORECASE)
 _FAMILIES = {"normal": "gaussian", "lognormal": "gaussian"}
 
@@ -32,20 +32,20 @@ class Context:
 
 
 def kind_of(headers: Sequence[str]) -> str | None:
-    if _OF_MODELS & column_roles.step_roles(headers).keys():
+    if model_roles.TELLING_ROLES & model_roles.likeliest_roles(headers).keys():
         return "models"
     return "index" if any(len(s) > 1 for s in column_roles.index_series(headers)) else None
 
 
 def key_column(headers: Sequence[str], kind: str | None) -> int:
     if kind == "models":
-        return column_roles.step_roles(headers).get("term", 0)
+        return model_roles.likeliest_roles(headers).get("term", 0)
     return next((k for k, name in enumerate(headers) if column_roles.index_role(name) == "year"), 0)
 
 
 def count_columns(headers: Sequence[str], given: Mapping[str, int]) -> list[int]:
-    roles = {**column_roles.step_roles(headers), **given}
-    return [k for role, k in roles.items() if role in column_roles.COUNT_ROLES]
+    roles = {**model_roles.likeliest_roles(headers), **given}
+    return [k for role, k in roles.items() if role in model_roles.COUNT_ROLES]
 
 
 def check_sheet(sheet: Sheet, kind: str | None, context: Context) -> list[Check]:
@@ -68,7 +68,7 @@ def series_columns(sheet: Sheet, given: Mapping[str, int]) -> list[dict[str, int
     return [{role: k for role, k in others if k not in given.values()} | named]
 
 
-def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:
+def steps_of(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:
     steps = []
     for row, line in enumerate(sheet.lines):
         columns = ((role, sheet.numbers[k]) for role, k in roles.items())
@@ -81,7 +81,7 @@ def _steps(sheet: Sheet, roles: Mapping[str, int], label: int) -> list[Step]:
 
 def series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
     """The rows of each series, where several are stacked so that the years repeat."""
-    steps = enumerate(_steps(sheet, roles, sheet.key))
+    steps = enumerate(steps_of(sheet, roles, sheet.key))
     rows = {k: step for k, step in steps if not _SUMMARY_ROW.match(step.label)}
     if len({step.label for step in rows.values()}) == len(rows):
         return [list(rows.values())]
@@ -98,9 +98,28 @@ def series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
     return [list(rows.values())]
 
 
+def block_starts(
+    sheet: Sheet, steps: Sequence[Step], label: int, roles: Mapping[str, int]
+) -> list[int]:
+    """A block starts at a null model, and wherever a column of words left of the models changes.
+
+    A column that differs in every row, as M1, M2 and M3 do, only numbers the models.
+    """
+    left = [sheet.texts[k] for k in range(label) if sheet.numbers[k] is None]
+    naming = [texts for texts in left if len(set(texts) - {""}) < len(texts)]
+    # A model that is numbered 1 is not the null model, which R writes as 1.
+    is_numbered = sheet.numbers[label] is not None
+    return [
+        row
+        for row, step in enumerate(steps)
+        if row == 0
+        or any(texts[row] not in ("", texts[row - 1]) for texts in naming)
+        or (NULL_MODEL.fullmatch(step.label) and "residual_deviance" in roles and not is_numbered)
+    ]
+
+
 def _model_tables(sheet: Sheet, context: Context) -> Iterator[Steps]:
-    """The table's blocks: one starts wherever a column of words left of the models changes."""
-    guessed = column_roles.step_roles(sheet.headers)
+    guessed = model_roles.likeliest_roles(sheet.headers)
     roles = {role: k for role, k in guessed.items() if k not in context.roles.values()}
     roles |= context.roles
     wordy = [k for k, column in enumerate(sheet.numbers) if column is None]
@@ -108,15 +127,8 @@ def _model_tables(sheet: Sheet, context: Context) -> Iterator[Steps]:
     family = roles.pop("family", None)
     if "df" in roles and "df" not in context.roles:
         roles.setdefault(_meaning_of_df(sheet, roles), roles.pop("df"))
-    steps = _steps(sheet, roles, label)
-    naming = [k for k in wordy if k < label and k != sheet.key]
-    starts = [
-        row
-        for row, step in enumerate(steps)
-        if row == 0
-        or any(sheet.texts[k][row] not in ("", sheet.texts[k][row - 1]) for k in naming)
-        or (NULL_MODEL.fullmatch(step.label) and "residual_deviance" in roles)
-    ]
+    steps = steps_of(sheet, roles, label)
+    starts = block_starts(sheet, steps, label, roles)
     for start, end in itertools.pairwise([*starts, len(steps)]):
         rows = tuple(steps[start:end])
         name = context.family if family is None else sheet.texts[family][start].lower()
