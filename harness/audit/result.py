@@ -133,7 +133,7 @@ class Audit:
 
     @property
     def checked_anything(self) -> bool:
-        """Whether any number was checked or found wrong. Labels and bounds that hold do not count."""
+        """Whether any number was checked or found wrong. A bound that holds does not count."""
         return any(f.tested or f.verdict == Verdict.INCONSISTENT for f in self.findings)
 
     def source_line(self, finding: Finding) -> str:

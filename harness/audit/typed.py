@@ -94,12 +94,25 @@ def table_checks(table: Understood) -> list[Check]:
     sheet = table.sheet
     relations = (check for check in table.checks if isinstance(check, Relation))
     used = {figure.place.column for relation in relations for figure in relation.figures}
-    unreadable = {f.place.subject: f.place.column for f in sheet.figures if f.printed is None}
+    unreadable = {f.place.subject: f.place.column for f in sheet.figures if _is_garbled(f)}
     wanted = used | table.roles.keys()
     damage = [f for f in sheet.damage if f.check != "cell" or unreadable.get(f.subject) in wanted]
     place = replace(sheet.place, subject=", ".join(filter(None, [sheet.place.subject, "caption"])))
     years = year_range(table.caption, place, sheet, None)
-    return [*damage, *table.checks, *(f for f in years if f.verdict != Verdict.NOT_CHECKABLE)]
+    checks = [_unless_truncated(check) for check in table.checks]
+    return [*damage, *checks, *(f for f in years if f.verdict != Verdict.NOT_CHECKABLE)]
+
+
+def _unless_truncated(check: Check) -> Check:
+    """Where a rule fails often, truncation is not offered. It must not become an alarm either."""
+    if isinstance(check, Relation) and not check.holds and check.holds_if_truncated:
+        return replace(check, doubt="The number may have been truncated.")
+    return check
+
+
+def _is_garbled(cell: Figure) -> bool:
+    """A word such as "failed" is what its author meant to print."""
+    return cell.printed is None and not re.fullmatch(r"[A-Za-z ]{4,}", cell.text)
 
 
 def examine_tables(document: Document, found: Examined) -> list[Located]:
@@ -108,6 +121,7 @@ def examine_tables(document: Document, found: Examined) -> list[Located]:
     for figure in found.figures:
         printouts.setdefault(figure.place.line, []).append(figure)
     lines = document.text.split("\n")
+    taken = {row.line for table in document.extraction.tables for row in table.rows}
     located: list[Located] = []
     typed = []
     for table in document.extraction.tables:
@@ -120,9 +134,8 @@ def examine_tables(document: Document, found: Examined) -> list[Located]:
         if not as_printout:
             typed.append(understood)
             found.figures.extend(figures)
-            found.checks.extend(_unless_cut_short(table_checks(understood), table, lines))
+            found.checks.extend(_unless_cut_short(table_checks(understood), table, lines, taken))
     found.checks.extend(check_repeats(typed))
-    taken = {row.line for table in document.extraction.tables for row in table.rows}
     all_read = not any(
         re.search(r"(?i)cpue|ind[ei]", u.caption) for u in document.extraction.unread
     )
@@ -141,12 +154,14 @@ def _understood(table: TypedTable, source: str, number: int) -> Understood:
     return understand_grid(grid, name, table.caption)
 
 
-def _unless_cut_short(checks: list[Check], table: TypedTable, lines: Sequence[str]) -> list[Check]:
+def _unless_cut_short(
+    checks: list[Check], table: TypedTable, lines: Sequence[str], taken: Collection[int]
+) -> list[Check]:
     """Drop the failures that a missed row would explain, if a line near the table may be one."""
     own = {row.line for row in table.rows}
     near = range(max(min(own) - 8, 1), min(max(own) + 12, len(lines)) + 1)
     starts_row = re.compile(r"\W*(19|20)\d\d\W+[\d.,]+(\s|$)")
-    if not any(starts_row.match(lines[k - 1]) for k in near if k not in own):
+    if not any(starts_row.match(lines[k - 1]) for k in near if k not in taken):
         return checks
     return [check for check in checks if not _needs_every_row(check)]
 

@@ -42,7 +42,9 @@ def _across(sheet: Sheet, total: int) -> list[Check]:
     if best is None:
         return []
     relations = _sums(sheet, total, best, range(len(sheet.lines)))
-    return witnessed([relations]) if 2 * sum(map(fails, relations)) < len(relations) else []
+    weight = sum(evidence(r) for r in relations if r.decidable and r.holds)
+    is_a_sum = weight > 2 and 2 * sum(map(fails, relations)) < len(relations)
+    return witnessed([relations]) if is_a_sum else []
 
 
 def _sums(sheet: Sheet, total: int, parts: Sequence[int], rows: range) -> list[Relation]:

@@ -80,12 +80,15 @@ def _interrupts(line: Line, columns: Sequence[Column]) -> bool:
 def widened(lines: Sequence[Line], body: range, floor: int, columns: Sequence[Column]) -> range:
     """With the lines at either end that hold part of a row: a wrapped cell, or a year alone."""
     steps = [gap(lines[k - 1], lines[k]) for k in body[1:]]
-    pitch = 1.25 * statistics.median(steps) if steps else 1.6
+    pitch = 1.25 * max(statistics.median(steps), 1.1) if steps else 1.6
 
     def is_part(k: int, neighbour: int) -> bool:
         line = lines[k]
-        if len(line.cells) > 1 or abs(gap(line, lines[neighbour])) > pitch or _is_any_caption(line):
+        if abs(gap(line, lines[neighbour])) > pitch or _is_any_caption(line):
             return False
+        if len(line.cells) > 1:
+            under = (columns[c] for cell in line.cells for c in touched_by(cell, columns))
+            return k > neighbour and not any(column.is_numeric for column in under)
         cell = line.cells[0]
         touched = touched_by(cell, columns)
         column = columns[touched[0]]

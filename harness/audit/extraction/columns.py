@@ -50,6 +50,16 @@ def columns_of(lines: Sequence[Line]) -> list[Column]:
     return sorted(columns, key=lambda column: column.left)
 
 
+def with_label_columns(columns: Sequence[Column], lines: Sequence[Line]) -> list[Column]:
+    """Also a column for labels that are centred between the rows, and never level with one."""
+    found = list(columns)
+    for cell in (cell for line in lines if not line.is_data for cell in line.cells):
+        if cell.right < columns[-1].left and all(column.overlap(cell) < 0 for column in found):
+            numbers = int(is_figures(cell.text))
+            found.append(Column(cell.left, cell.right, numbers, 1 - numbers))
+    return sorted(found, key=lambda column: column.left)
+
+
 def touched_by(cell: Cell, columns: Sequence[Column]) -> list[int]:
     """The columns under a cell, or else the nearest."""
     return [k for k, c in enumerate(columns) if c.overlap(cell) > 0] or [nearest(cell, columns)]

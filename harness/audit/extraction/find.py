@@ -80,6 +80,9 @@ def _extraction(found: Found) -> Extraction:
     left_over = list(found.captions)
     for raw, caption in zip(found.tables, captions.paired(found.tables), strict=True):
         first = raw.rows[0]
+        # A second part, straight under the first, has no caption of its own.
+        if tables and not caption and 0 < first.line - tables[-1].rows[-1].line <= 2:
+            caption = tables[-1].caption
         if len(raw.rows) > MOST_ROWS or max(len(row.cells) for row in raw.rows) > MOST_COLUMNS:
             reason = f"It has over {MOST_ROWS:,} rows or {MOST_COLUMNS} columns. Split it."
             unread.append(Unread(caption, first.page, first.line, reason))
@@ -100,10 +103,15 @@ def _extraction(found: Found) -> Extraction:
 
 
 def _add(tables: list[TypedTable], table: TypedTable) -> None:
-    """A table that says that it continues the last one, under the same header, is joined to it."""
+    """A table that says that it continues the last one, under the same header, is joined to it.
+
+    Under another header it holds further columns, and the same caption applies.
+    """
     last = tables[-1] if tables else None
     if last and last.headers == table.headers and captions.is_continuation(table.caption):
         tables[-1] = TypedTable(last.headers, [*last.rows, *table.rows], last.caption)
+    elif last and captions.is_continuation(table.caption):
+        tables.append(TypedTable(table.headers, table.rows, f"{table.caption} {last.caption}"))
     else:
         tables.append(table)
 

@@ -1,5 +1,7 @@
 """Words with positions, gathered into a page's columns, their lines, and the cells of each line."""
 
+import itertools
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,10 +15,11 @@ from harness.audit.sheets.cells import is_empty
 FIXED_WIDTH = 0.6
 _CELL_GAP = 0.5
 _THOUSANDS_GAP = 0.4
-_PROSE_GAP = 1.1
+_PROSE_GAP = 1.15
 _SAME_LINE = 0.4
 _JUMP = 3.5
 _PROSE_WORDS = 7
+_RUNS_TO_COMPARE = 12
 _NARROWEST_PAGE_COLUMN = 9
 _LEADING_GROUP = re.compile(r"[-−–]?\d{1,3}( \d{3})*")
 _NEXT_GROUP = re.compile(r"\d{3}([.,]\d+)?")
@@ -79,12 +82,13 @@ class Line:
 
     @cached_property
     def is_prose(self) -> bool:
-        """Many words, with no gap wider than a justified line has."""
-        pairs = zip(self.words, self.words[1:], strict=False)
-        widest = max((after.left - before.right for before, after in pairs), default=0)
+        """Many words, with gaps as even as a justified line has."""
+        gaps = sorted((b.left - a.right) / self.size for a, b in itertools.pairwise(self.words))
         lower_case = sum(word.text[0].islower() for word in self.words)
-        is_wordy = len(self.words) >= _PROSE_WORDS and 2 * lower_case >= len(self.words)
-        return is_wordy and widest < _PROSE_GAP * self.size
+        if len(self.words) < _PROSE_WORDS or 3 * lower_case < len(self.words):
+            return False
+        is_even = gaps[-1] < _CELL_GAP or gaps[-1] < 1.9 * gaps[len(gaps) // 4]
+        return is_even and gaps[-1] < _PROSE_GAP
 
     @cached_property
     def is_data(self) -> bool:
@@ -136,37 +140,40 @@ def page_columns(words: Sequence[Word]) -> list[list[Word]]:
     """A page's words, parted where its text runs in columns.
 
     A file holds one column after another, but a table row by row. So the text is cut wherever it
-    jumps up or down, and the pieces are put together again unless they stand side by side.
+    jumps up, down or aside, and two long pieces side by side show where a gutter is.
     """
     runs: list[list[Word]] = []
+    edge = 0.0
     for word in words:
-        if not runs or abs(word.baseline - runs[-1][-1].baseline) > _JUMP * word.size:
+        jump = abs(word.baseline - runs[-1][-1].baseline) / word.size if runs else math.inf
+        if jump > _JUMP or (jump > _SAME_LINE and word.left > edge + word.size):
             runs.append([])
+            edge = word.right
         runs[-1].append(word)
-    columns: list[list[Word]] = []
-    for run in runs:
-        homes = (column for column in reversed(columns) if not _beside(column, run))
-        home = max(homes, key=lambda column: _shared_width(column, run), default=None)
-        if home is None:
-            columns.append(run)
-        else:
-            home += run
-    return columns
+        edge = max(edge, word.right)
+    return _parted_at_gutters(runs)
 
 
-def _shared_width(one: Sequence[Word], other: Sequence[Word]) -> int:
-    left = max(min(word.left for word in words) for words in (one, other))
-    right = min(max(word.right for word in words) for words in (one, other))
-    return round((right - left) / (4 * other[0].size))
+def _parted_at_gutters(runs: list[list[Word]]) -> list[list[Word]]:
+    longest = sorted(runs, key=len, reverse=True)[:_RUNS_TO_COMPARE]
+    for one, other in itertools.combinations(longest, 2):
+        gutter = _gutter(one, other)
+        if gutter is None:
+            continue
+        is_right = [10 * sum(word.left < gutter for word in run) <= len(run) for run in runs]
+        left = [run for run, beyond in zip(runs, is_right, strict=True) if not beyond]
+        right = [run for run, beyond in zip(runs, is_right, strict=True) if beyond]
+        if left and right:
+            return [*_parted_at_gutters(left), *_parted_at_gutters(right)]
+    return [[word for run in runs for word in run]]
 
 
-def _beside(one: Sequence[Word], other: Sequence[Word]) -> bool:
-    if len(other) < 6:
-        return False
+def _gutter(one: Sequence[Word], other: Sequence[Word]) -> float | None:
     spans = [_span_level_with(one, other), _span_level_with(other, one)]
     if spans[0] is None or spans[1] is None:
-        return False
-    return spans[0][1] < spans[1][0] or spans[1][1] < spans[0][0]
+        return None
+    (_, end), (start, _) = sorted([spans[0], spans[1]])
+    return (end + start) / 2 if end < start else None
 
 
 def _span_level_with(words: Sequence[Word], others: Sequence[Word]) -> tuple[float, float] | None:
@@ -176,7 +183,7 @@ def _span_level_with(words: Sequence[Word], others: Sequence[Word]) -> tuple[flo
     level = [word for word in words if top <= word.baseline <= bottom]
     if len({round(word.baseline) for word in level}) < 3:
         return None
-    strays = len(level) // 10
+    strays = len(level) // 20
     left = sorted(word.left for word in level)[strays]
     right = sorted(word.right for word in level)[-1 - strays]
     return (left, right) if right - left > _NARROWEST_PAGE_COLUMN * level[0].size else None

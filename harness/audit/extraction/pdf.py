@@ -92,13 +92,19 @@ def _words(layer: pypdfium2.PdfTextPage, first_line: int) -> list[list[Word]]:
             words = by_direction.setdefault(direction, [])
             first, *rest = _parted(layer, start, text, direction, size, line)
             # PDFium makes up a space wherever it sees a gap, at times within a number.
-            if start and pdfium.FPDFText_IsGenerated(layer.raw, start - 1) == 1:
+            is_between_words = bool(words) and _are_level_words(words[-1], first)
+            if not is_between_words and pdfium.FPDFText_IsGenerated(layer.raw, start - 1) == 1:
                 _append(words, first)
             else:
                 words.append(first)
             for word in rest:
                 _append(words, word)
     return list(by_direction.values())
+
+
+def _are_level_words(one: Word, other: Word) -> bool:
+    is_level = abs(one.baseline - other.baseline) < 0.05 * one.size
+    return is_level and one.text[-1].isalpha() and not other.text[0].isdigit()
 
 
 def _tokens(layer: pypdfium2.PdfTextPage, line: int) -> Iterator[tuple[int, str, int]]:

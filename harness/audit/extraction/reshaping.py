@@ -7,9 +7,8 @@ from dataclasses import replace
 from harness.audit.extraction.raw import Row, TypedTable, is_figures, is_number, is_words, is_year
 from harness.audit.sheets.cells import is_empty
 from harness.audit.sheets.model_roles import possible_roles
-from harness.audit.sheets.roles import index_role
+from harness.audit.sheets.roles import BLOCK, index_role
 
-BLOCK = "Block"
 _VALUE = r"[-−]?\d+(?:,\d{3})*(?:\.\d+)?%?"
 _LIMITS = rf"[(\[]?({_VALUE}) ?(?:[-–—;]|, |,(?=\d+\.)|to) ?({_VALUE})[)\]]?"
 _RANGE = re.compile(_LIMITS)

@@ -15,11 +15,11 @@ from harness.audit.extraction.raw import (
     is_year,
     names_quantiles,
 )
-from harness.audit.extraction.reshaping import BLOCK, reshaped
+from harness.audit.extraction.reshaping import reshaped
 from harness.audit.sheets.cells import is_empty
-from harness.audit.sheets.roles import is_known_word, words
+from harness.audit.sheets.roles import BLOCK, is_known_word, words
 
-_BROKEN_OFF = re.compile(r"[-−]?[\d,]*\d[.,]\d*")
+_BROKEN_OFF = re.compile(r"[-−]?[\d,]*\d[.,]\d*|(19|20)\d")
 _SMALL_WORDS = {"of", "for", "the", "from", "and", "in", "by", "to", "with"}
 _FEWEST_CAPTION_WORDS = 8
 
@@ -91,9 +91,7 @@ def _is_rest_of(upper: Row, lower: Row) -> bool:
     shared = [(a, b) for a, b in zip(upper.cells, lower.cells, strict=True) if a and b]
     if not shared or len(shared) == max(len(upper.filled), len(lower.filled)):
         return False
-    if len(shared) > min(len(upper.filled), len(lower.filled)) or (
-        len(shared) < len(upper.filled) and len(shared) < len(lower.filled)
-    ):
+    if len(shared) < min(len(upper.filled), len(lower.filled)):
         return False
     return all(_BROKEN_OFF.fullmatch(a) and b.isdecimal() and len(b) < 4 for a, b in shared)
 
@@ -104,7 +102,9 @@ def _sections(rows: Sequence[Row]) -> Iterator[_Section]:
     heading = ""
     for position, row in enumerate(rows):
         following = rows[position + 1 : position + 2]
-        if _is_header(row, numeric, section):
+        if _is_stub(row, following, numeric, section):
+            section.header.append(row)
+        elif _is_header(row, numeric, section):
             if section.rows:
                 yield section
                 section = _Section()
@@ -136,6 +136,14 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 def _is_data(row: Row, numeric: Sequence[int]) -> bool:
     has_entry = any(row.cells[k] and not is_words(row.cells[k]) for k in numeric)
     return has_entry or is_figures(row.cells[0])
+
+
+def _is_stub(row: Row, following: Sequence[Row], numeric: Sequence[int], section: _Section) -> bool:
+    """The first column's header may stand on a line of its own, between the others' lines."""
+    is_alone = row.filled == [row.cells[0]] and len(row.cells[0].split()) < 4
+    if section.rows or not is_alone or is_figures(row.cells[0]):
+        return False
+    return any(_is_header(other, numeric, section) and not other.cells[0] for other in following)
 
 
 def _is_header(row: Row, numeric: Sequence[int], section: _Section) -> bool:

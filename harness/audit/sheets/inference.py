@@ -9,11 +9,12 @@ from harness.audit.checks.time_steps import check_time_steps, time_of
 from harness.audit.checks.totals import check_totals
 from harness.audit.relations import Check, Relation
 from harness.audit.sheets import model_roles
+from harness.audit.sheets.cells import read_cell
 from harness.audit.sheets.grids import CellGrid
 from harness.audit.sheets.index_readings import CENTRES, read_index
 from harness.audit.sheets.model_readings import is_of_models, read_models
 from harness.audit.sheets.precision import as_meant
-from harness.audit.sheets.roles import INDEX_ROLES, counts_sets, index_role
+from harness.audit.sheets.roles import BLOCK, INDEX_ROLES, counts_sets, index_role, words
 from harness.audit.sheets.sheet import Sheet, build_sheet
 from harness.audit.sheets.witnesses import witnessed
 from harness.audit.steps import CRITERIA
@@ -57,11 +58,13 @@ def key_column(grid: CellGrid) -> int:
     for k, header in enumerate(grid.headers):
         if index_role(header) == "year" and not model_roles.possible_roles(header):
             return k
-    for k, column in enumerate(columns[:2]):
+    for k, column in enumerate(columns[:3]):
         is_measure = set(model_roles.possible_roles(grid.headers[k])) - {"term"}
-        if 2 * len(set(column)) > len(column) and not is_measure:
+        is_label = k == 0 or not any(read_cell(text, 0) for text in column if text != "1")
+        is_naming = is_label and not is_measure and grid.headers[k] != BLOCK
+        if is_naming and 2 * len(set(column)) > len(column):
             return k
-    return 0
+    return int(grid.headers[0] == BLOCK)
 
 
 def count_columns(grid: CellGrid) -> list[int]:
@@ -111,7 +114,7 @@ def _model_kind(roles: Mapping[int, str]) -> str:
 
 def _is_index(sheet: Sheet, roles: Mapping[int, str], caption: str) -> bool:
     by_time = 2 * sum(time_of(key) is not None for key in sheet.keys) > len(sheet.keys)
-    if not by_time and index_role(sheet.headers[sheet.key]) != "year":
+    if not by_time and words(sheet.headers[sheet.key]) not in (["year"], ["yr"], ["season"]):
         return False
     has_centre = any(role in CENTRES for role in roles.values())
     has_spread = any(role not in CENTRES for role in roles.values())

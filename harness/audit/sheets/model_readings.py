@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from harness.audit.checks.suites import check_steps
-from harness.audit.relations import Check
+from harness.audit.relations import Check, Relation
 from harness.audit.sheets import model_roles
+from harness.audit.sheets.roles import BLOCK
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.sheets.tables import block_starts, steps_of
 from harness.audit.sheets.witnesses import support
@@ -48,8 +49,9 @@ def read_models(sheet: Sheet, given: Mapping[str, int]) -> tuple[dict[int, str],
 def _label_column(sheet: Sheet) -> int:
     """The column that spells the models out. One that only numbers them is a label too."""
     wordy = [k for k, column in enumerate(sheet.numbers) if column is None]
+    wordy = [k for k in wordy if sheet.headers[k] != BLOCK]
     named = [k for k in wordy if model_roles.possible_roles(sheet.headers[k]) == ("term",)]
-    return max(named or wordy, key=lambda k: sum(map(len, set(sheet.texts[k]))), default=0)
+    return max(named or wordy, key=lambda k: sum(map(len, set(sheet.texts[k]))), default=sheet.key)
 
 
 def _groups(sheet: Sheet, label: int, given: Mapping[str, int]) -> list[dict[int, tuple[str, ...]]]:
@@ -116,6 +118,12 @@ def _readings(options: Mapping[int, tuple[str, ...]]) -> Iterator[dict[str, int]
 def _checks(sheet: Sheet, label: int, roles: Mapping[str, int], rows: int) -> list[list[Check]]:
     steps = [_plain(step) for step in steps_of(sheet, roles, label)][:rows]
     starts = set(block_starts(sheet, steps, label, roles))
+    # A heading straight under a null model, such as "Final model", starts nothing new.
+    starts -= {
+        k + 1
+        for k in starts
+        if NULL_MODEL.fullmatch(steps[k].label) and k + 2 in {*starts, len(steps)}
+    }
     full = [k for k, step in enumerate(steps) if step.label == "<none>"]
     if full[:1] == [0]:
         starts.update(full)
@@ -145,4 +153,7 @@ def _block_checks(sheet: Sheet, rows: Sequence[Step], roles: Mapping[str, int]) 
     place = replace(sheet.place, line=rows[0].place.line)
     tables = (Steps(place, a, rows, b, inferred=True) for a in layouts for b in families)
     best = max(map(check_steps, tables), key=lambda checks: support([checks]))
-    return [check for check in best if check.check != "table"]
+    # Most families have no relation between deviance and log-likelihood, so none is missed.
+    return [
+        c for c in best if isinstance(c, Relation) or c.check not in ("table", "log-likelihood")
+    ]

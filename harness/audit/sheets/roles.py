@@ -27,12 +27,15 @@ _SETS = re.compile(r"n|n?(sets|trips|hauls|tows|samples|records|pos)|positives?|
 _BESIDE_SETS = re.compile(r"no|num|number|of|total|all|obs|observed|with|catch|zero|nonzero")
 _AMOUNTS = {"eff", "effort", "hooks", "trips", "sets", "frac", "proportion", "prop", "positive"}
 
+# The header of the column that holds the headings of a table's blocks.
+BLOCK = "Block"
 INDEX_ROLES = (*_INDEX_WORDS, "log_se", "scaled_nominal")
 
 
 def words(header: str) -> list[str]:
     # Without a footnote's mark, or the number that tells two like headers apart in a draft.
     text = re.sub(r"(?<=\w\w)\^[a-z\d]$| \[\d+\]$", "", header).replace("χ", "chi")
+    text = text.translate(str.maketrans("рРАВС", "pPABC"))  # Cyrillic twins, from text recognition.
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).replace("^", "").replace("–", "-")
     text = re.sub(r"[Δδ∆△⊿]", " delta ", text).replace("%", " pct ")
     text = unicodedata.normalize("NFKD", text.replace("−", "-")).encode("ascii", "ignore").decode()

@@ -111,7 +111,7 @@ def _stands(relations: Sequence[Relation]) -> bool:
     if isolated(len(failing), len(relations)):
         return weight >= _ENOUGH and sum(evidence(r) > 0 for r in held) > 1
     is_definition = relations[0].check in _DEFINITIONS and not relations[0].spacing
-    return is_definition and len(held) > len(failing) and weight >= _OVERWHELMING
+    return is_definition and len(held) >= len(failing) and weight >= _OVERWHELMING
 
 
 def _is_within(relation: Relation, tolerances: float) -> bool:
