@@ -160,7 +160,7 @@ def _unless_cut_short(
     """Drop the failures that a missed row would explain, if a line near the table may be one."""
     own = {row.line for row in table.rows}
     near = range(max(min(own) - 8, 1), min(max(own) + 12, len(lines)) + 1)
-    starts_row = re.compile(r"\W*(19|20)\d\d\W+[\d.,]+(\s|$)")
+    starts_row = re.compile(r"\W*(19|20)\d\d[\s|]+[\d.,]+(\s|$)")
     if not any(starts_row.match(lines[k - 1]) for k in near if k not in taken):
         return checks
     return [check for check in checks if not _needs_every_row(check)]

@@ -93,7 +93,7 @@ LM = "Call:\nlm(formula = y ~ 1)\nCoefficients:\n(Intercept) 3.635 0.382 9.514 <
         ("sets.csv", "year,cpue\n" + "1,2\n" * (MOST_ROWS + 1), "not the data behind it"),
         ("paper.pdf", b"%PDF-1.4 cut short", "cannot be read as a PDF"),
         ("scan.pdf", pdf(""), "holds no text"),
-        ("paper.docx", b"PK\x03\x04", "Save it as PDF or plain text"),
+        ("paper.docx", b"PK\x03\x04", "damaged or cut short"),
         ("image.png", b"\x89PNG\0\0\0\1", "not a text file"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",

@@ -44,10 +44,12 @@ def check_relative_mean(rows: Sequence[Step], is_stated: bool) -> Iterator[Relat
     relation = Relation("relative-mean", place, _mean(values), exact(1), rule)
     if relation.holds:
         yield relation
-    elif relation.decidable and is_stated:
+    elif relation.decidable:
         # Far from 1, the column is more likely one that was never scaled.
-        is_near = abs(relation.gap) < 0.5
-        yield replace(relation, doubt=None if is_near else "The column may not be the scaled one.")
+        is_certain = is_stated and abs(relation.gap) < 0.5
+        yield replace(
+            relation, doubt=None if is_certain else "It may be relative to something else."
+        )
 
 
 def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:

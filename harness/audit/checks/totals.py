@@ -1,4 +1,4 @@
-"""Totals and means: a column that sums others, and a row that sums the rows above it."""
+"""Totals: a column that sums others, and a row that sums the rows above it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from harness.audit.sheets.sheet import Sheet
 from harness.audit.sheets.witnesses import evidence, fails, support, witnessed
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?|sum|all years")
-_MEAN = re.compile(r"(?i)(average|mean):?")
+_MEAN = re.compile(r"(?i)(average|mean|median):?")
 _ADDITIVE = re.compile(r"sets?|hooks|hauls|tows|catch(es)?|landings|positives?|records|samples|n")
 # A vessel that fishes in two years counts once in all; and rates do not add up.
 _NOT_ADDITIVE = re.compile(
@@ -69,10 +69,11 @@ def _down(sheet: Sheet) -> Iterator[Check]:
     closed = False
     for row in range(len(sheet.lines)):
         texts = [sheet.texts[k][row] for k in labels]
-        is_total = any(map(_TOTAL.fullmatch, texts))
-        if is_total or any(map(_MEAN.fullmatch, texts)):
-            options = [_summary_row(sheet, row, rows, is_total) for rows in (block, everything)]
-            yield from _judged(sheet, max(options, key=lambda own: support([own])), is_total)
+        if any(map(_MEAN.fullmatch, texts)):
+            continue
+        if any(map(_TOTAL.fullmatch, texts)):
+            options = [_total_row(sheet, row, rows) for rows in (block, everything)]
+            yield from _judged(sheet, max(options, key=lambda own: support([own])))
             closed = True
             continue
         if closed:
@@ -82,31 +83,30 @@ def _down(sheet: Sheet) -> Iterator[Check]:
         everything.append(row)
 
 
-def _summary_row(sheet: Sheet, row: int, above: Sequence[int], is_total: bool) -> list[Relation]:
-    function, name = (intervals.add, "sum") if is_total else (intervals.mean, "mean")
-    rule = f"The row is the {name} of the rows above it."
+def _total_row(sheet: Sheet, row: int, above: Sequence[int]) -> list[Relation]:
+    rule = "The total is the sum of the rows above it."
     relations = []
     for k in range(len(sheet.headers)):
         printed = sheet.figure_at(row, k)
         cells: list[Figure] = [cell for r in above if (cell := sheet.figure_at(r, k))]
         if printed and k != sheet.key and len(cells) > 1:
-            relation = relate("total", printed, aggregate(function, name, cells), rule)
+            relation = relate("total", printed, aggregate(intervals.add, "sum", cells), rule)
             is_short = len(cells) < len(above) and relation.gap > 0
             doubt = "A part that is not printed may be in the total." if is_short else None
             relations.append(replace(relation, doubt=doubt))
     return [relation for relation in relations if relation.decidable]
 
 
-def _judged(sheet: Sheet, relations: Sequence[Relation], is_total: bool) -> Iterator[Check]:
+def _judged(sheet: Sheet, relations: Sequence[Relation]) -> Iterator[Check]:
     """Not every column adds up, so one that fails needs its header and the others against it."""
     held = [r for r in relations if not fails(r)]
     yield from held
     names = {r: words(sheet.headers[r.place.column or 0]) for r in relations}
     failing = [r for r in relations if fails(r) and not any(map(_NOT_ADDITIVE.fullmatch, names[r]))]
     # A rate's total is near the mean of its rows, and far below their sum.
-    failing = [r for r in failing if not is_total or _may_be_sum(r)]
+    failing = [r for r in failing if _may_be_sum(r)]
     weight = sum(map(evidence, held))
-    for relation in failing if is_total else []:
+    for relation in failing:
         is_additive = any(map(_ADDITIVE.fullmatch, names[relation])) or len(held) > 2
         is_clear = abs(relation.gap) > 1.1 * relation.tolerance
         if is_additive and is_clear and len(failing) == 1 and weight >= 2:

@@ -153,8 +153,13 @@ def caption_above(lines: Sequence[Line], top: int, floor: int) -> str:
 
 
 def caption_below(lines: Sequence[Line], stop: int) -> str:
-    is_next = stop < len(lines) and captions.is_caption(lines[stop].text)
-    return caption_at(lines, stop, len(lines)) if is_next else ""
+    """A note or two may come first."""
+    for k in range(stop, min(stop + 3, len(lines))):
+        if captions.is_caption(lines[k].text):
+            return caption_at(lines, k, len(lines))
+        if captions.is_figure_caption(lines[k].text) or gap(lines[k - 1], lines[k]) > _CAPTION_GAP:
+            break
+    return ""
 
 
 def caption_at(lines: Sequence[Line], start: int, ceiling: int) -> str:

@@ -21,6 +21,7 @@ from harness.audit.sheets.roles import BLOCK, is_known_word, words
 
 _BROKEN_OFF = re.compile(r"[-−]?[\d,]*\d[.,]\d*|(19|20)\d")
 _SMALL_WORDS = {"of", "for", "the", "from", "and", "in", "by", "to", "with"}
+_FEWEST_WRAPPED = 3
 _FEWEST_CAPTION_WORDS = 8
 
 
@@ -84,7 +85,13 @@ def _unwrapped(rows: Sequence[Row]) -> list[Row]:
         else:
             joined.append(row)
             is_whole = False
-    return joined
+    # A narrow column wraps many numbers. One alone under a column is more likely a page's.
+    kept = joined if len(rows) - len(joined) >= _FEWEST_WRAPPED else rows
+    return [
+        row
+        for row in kept
+        if row.cells[0] or not "".join(row.cells).isdecimal() or len(row.filled) > 1
+    ]
 
 
 def _is_rest_of(upper: Row, lower: Row) -> bool:

@@ -53,6 +53,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     texts = [cell.translate(_SIGNS) for cell in cells]
     commas = [text for text in texts if _COMMA_DECIMAL.fullmatch(text)]
     certain = sum(not _COMMA_GROUPED.fullmatch(text) for text in commas)
+    if 10 * certain < len(commas) and not any(re.match(r"-?0,", text) for text in commas):
+        certain = 0  # One garbled cell among many such as 1,234.
     points = sum(bool(_POINT_DECIMAL.search(text) and read_number(text)) for text in texts)
     return "," if certain > points or (commas and not points and separator == ";") else "."
 

@@ -95,5 +95,7 @@ def _relative_means(
     for k in (k for k in relative if k not in explained):
         is_certain = is_stated and (roles[k].startswith("scaled") or len(relative) == 1)
         for rows in series_rows(sheet, {"scaled": k}):
-            checks += check_relative_mean(rows, is_certain)
+            # A caption's "relative abundance" promises no scaling, so no failure is reported.
+            is_named = is_certain or roles[k].startswith("scaled")
+            checks += (r for r in check_relative_mean(rows, is_certain) if is_named or r.holds)
     return checks

@@ -10,6 +10,7 @@ from harness.audit.sheets.sheet import Sheet
 
 # Three zeros where any digit could stand are chance once in a thousand.
 _TELLING_ZEROS = 3
+_FEWEST_PADDED = 6
 _SMALLEST_P = re.compile(r"0?[.,]0+1|2(\.2+)?0*[eE]-16|1(\.0*)?[eE]-0?\d+")
 
 
@@ -39,16 +40,18 @@ def _floors(figures: Sequence[Figure]) -> dict[Figure, Interval]:
 
 
 def _rounded(figures: Sequence[Figure]) -> dict[Figure, Interval]:
-    """Columns cut to a few significant digits, or padded with zeros."""
+    """Whole numbers cut to a few significant digits, or a column padded with zeros."""
     printed = {f: f.printed for f in figures if f.printed and f.printed.unit and f.printed.value}
     digits = {f: str(round(abs(p.value) / p.unit)) for f, p in printed.items()}
     if not digits:
         return {}
+    padding = dict.fromkeys(digits, min(len(d) - len(d.rstrip("0")) for d in digits.values()))
+    if len(set(digits.values())) < _FEWEST_PADDED:
+        padding = dict.fromkeys(digits, 0)
     significant = max(2, *(len(text.rstrip("0")) for text in digits.values()))
-    shared = min(len(text) - len(text.rstrip("0")) for text in digits.values())
-    padding = {f: max(len(text) - significant, shared) for f, text in digits.items()}
-    if sum({digits[f]: zeros for f, zeros in padding.items()}.values()) < _TELLING_ZEROS:
-        return {}
+    whole = {f: len(d) - significant for f, d in digits.items() if printed[f].unit == 1}
+    if sum({digits[f]: max(zeros, 0) for f, zeros in whole.items()}.values()) >= _TELLING_ZEROS:
+        padding |= {f: max(zeros, padding[f]) for f, zeros in whole.items()}
     return {
         f: Interval(p.value, p.value).widened(p.unit * 10 ** padding[f] / 2)
         for f, p in printed.items()

@@ -14,8 +14,10 @@ from harness.audit.findings import not_checkable
 from harness.audit.quantities import Figure
 from harness.audit.relations import Check, Relation, isolated
 
-# Evidence is in decimal digits: 2.5 is what chance gives once in 300 times.
-_ENOUGH = 2.5
+# Evidence is in decimal digits: 2 is what chance gives once in 100 times. More is needed where
+# the columns, or a number that is not printed, were chosen to fit.
+_ENOUGH = 1.6
+_ENOUGH_AFTER_SEARCH = 2.5
 _OVERWHELMING = 10.0
 # In units of the tolerance. Rounding twice can overstep it by a tenth.
 _ROUNDED_TWICE = 1.1
@@ -38,10 +40,14 @@ def evidence(relation: Relation) -> float:
         return 0.9
     if printed.low <= 0 <= printed.high or not printed.bounded:
         # A printed statistic and its df leave no doubt about what `< 0.001` refers to.
-        return 0.9 if relation.rule == "p follows from chi-squared." else 0.0
+        if relation.rule == "p follows from chi-squared.":
+            return 0.9
+        return 0.1 if relation.check in ("difference", "akaike-weight", "p-value") else 0.0
     if relation.tolerance == 0:
         return math.log10(10 + abs(printed.middle))
     size = relation.spacing or abs(printed.middle)
+    if relation.check == "p-value":
+        size = min(10 * size, 1)  # Its leading zeros agree too.
     return min(max(math.log10(size / (2 * relation.tolerance)), 0.0), 6.0)
 
 
@@ -103,19 +109,29 @@ def _stands(relations: Sequence[Relation]) -> bool:
     failing = [r for r in relations if fails(r)]
     held = [r for r in relations if not fails(r)]
     weight = sum(map(evidence, held))
+    is_searched = relations[0].spacing or relations[0].check == "ratio"
+    enough = _ENOUGH_AFTER_SEARCH if is_searched else _ENOUGH
     if len(failing) > 1 and len(relations) > 2 and has_one_slip(relations, failing):
         # Mended, they would all hold. One of them was needed to choose the digit.
-        return weight + sum(sorted(map(evidence, failing))[:-1]) >= _ENOUGH
+        return weight + sum(sorted(map(evidence, failing))[:-1]) >= _ENOUGH_AFTER_SEARCH
     if len(failing) > 1 and any(_is_within(r, _NEAR_MISS) for r in failing):
         return False
     if isolated(len(failing), len(relations)):
-        return weight >= _ENOUGH and sum(evidence(r) > 0 for r in held) > 1
+        return weight >= enough and sum(evidence(r) > 0 for r in held) > 1
     is_definition = relations[0].check in _DEFINITIONS and not relations[0].spacing
     return is_definition and len(held) >= len(failing) and weight >= _OVERWHELMING
 
 
 def _is_within(relation: Relation, tolerances: float) -> bool:
     return abs(relation.gap) < tolerances * relation.tolerance
+
+
+def _is_of_like_size(relation: Relation) -> bool:
+    """Whether a test statistic that differed by about a tenth would explain two p-values."""
+    logs = [
+        math.log(max(q.interval.middle, 1e-300)) for q in (relation.printed, relation.recomputed)
+    ]
+    return abs(logs[0] - logs[1]) < 0.12 * abs(logs[1])
 
 
 def _own_doubt(
@@ -132,6 +148,10 @@ def _own_doubt(
         return "A number in this row may stand for a missing value."
     if relation.check == "p-value" and printed.meets((relation.recomputed / 2).interval):
         return "It is half the usual p-value, as for a test of a variance."
+    if relation.check == "p-value" and "chi-squared." not in relation.rule:
+        witnesses = sum(r.holds and r.printed.interval.low > 0 for r in relations)
+        if witnesses == 0 or (witnesses == 1 and _is_of_like_size(relation)):
+            return "The test may use a dispersion or degrees of freedom that are not printed."
     if relation.check == "cv" and isinstance(relation.printed, Figure):
         column = [r.printed.interval.middle for r in relations]
         is_repeated = column.count(printed.middle) > 1 and len(failing) > 1

@@ -1,0 +1,1 @@
+"""Simulated tables, and the documents that they are typeset in."""
