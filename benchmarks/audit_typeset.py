@@ -96,7 +96,8 @@ def long_document(folder: Path, names: Sequence[str]) -> str:
     start = time.process_time()
     audit = audit_file(folder / "long.pdf")
     seconds = time.process_time() - start
-    return f"{LONG_PAGES} pages, {len(audit.tables)} tables, {audit.numbers_printed:,} numbers: {seconds:.1f} s"
+    size = f"{len(audit.tables)} tables and {audit.numbers_printed:,} numbers"
+    return f"{LONG_PAGES} pages, with {size}: {seconds:.1f} s"
 
 
 def main(number: int = 20, seed: int = 1) -> None:

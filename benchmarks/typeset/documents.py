@@ -187,7 +187,9 @@ def _word_table(table: Table, style: Style) -> str:
         lines.append(f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{cells}</w:tr>")
     sides = {"horizontal": ["top", "bottom"], "grid": ["top", "bottom", "insideH", "insideV"]}
     borders = "".join(f'<w:{side} w:val="single" w:sz="4"/>' for side in sides.get(style.rules, []))
-    margins = '<w:tblCellMar><w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/></w:tblCellMar>'
+    padding = "".join(f'<w:{side} w:w="70" w:type="dxa"/>' for side in ("left", "right"))
+    margins = f"<w:tblCellMar>{padding}</w:tblCellMar>"
     properties = f'<w:tblBorders>{borders}</w:tblBorders><w:tblLayout w:type="fixed"/>{margins}'
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    return f"<w:tbl><w:tblPr>{properties}</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(lines)}</w:tbl>"
+    start = f"<w:tblPr>{properties}</w:tblPr><w:tblGrid>{grid}</w:tblGrid>"
+    return f"<w:tbl>{start}{''.join(lines)}</w:tbl>"

@@ -48,7 +48,7 @@ ANYTHING = Interval(-math.inf, math.inf)
 
 
 def hull(*values: float) -> Interval:
-    if any(math.isnan(value) for value in values):
+    if any(map(math.isnan, values)):
         return ANYTHING
     return Interval(min(values), max(values))
 

@@ -141,10 +141,9 @@ def exact(value: Operand, name: str = "") -> Quantity:
 def apply(
     function: Callable[..., Interval], template: str, *operands: Operand, strength: int = _ATOM
 ) -> Quantity:
-    parts = tuple(exact(operand) for operand in operands)
-    return Quantity(
-        function(*(part.interval for part in parts)), template, parts, function, strength
-    )
+    parts = tuple(map(exact, operands))
+    interval = function(*[part.interval for part in parts])
+    return Quantity(interval, template, parts, function, strength)
 
 
 def aggregate(function: Callable[..., Interval], name: str, values: Iterable[Quantity]) -> Quantity:

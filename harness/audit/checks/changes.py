@@ -68,7 +68,8 @@ def check_changes(table: Steps, bases: Bases) -> Iterator[Relation]:
                 # Authors, and the path that step() prints, give a change whichever sign they like.
                 free = table.layout == "typed" or _PATH_STEP.match(row.label)
                 if free and printed.interval.middle * difference.interval.middle < 0:
-                    difference = -difference
+                    size = absolute(difference)
+                    difference = size if printed.interval.middle > 0 else -size
                 if (table.layout, role) == (
                     "sequential",
                     "change",

@@ -1,13 +1,12 @@
-"""An index table: CV, standard error and limits against each other, and scaled against raw."""
+"""An index table: CV, standard error and limits against each other."""
 
-import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from harness.audit import intervals
+from harness.audit.checks.scaling import check_scaling
 from harness.audit.intervals import Interval
-from harness.audit.quantities import Quantity, aggregate, common_value, exact, exp, log, sqrt
+from harness.audit.quantities import Quantity, exact, exp, log, sqrt
 from harness.audit.relations import Check, Relation, choose, nearest_convention, relate
 from harness.audit.steps import Step
 
@@ -22,6 +21,10 @@ _CENTRES = {"index": "the index", "scaled": "the scaled index", "mean": "the boo
 _ROWS_TO_SCREEN = 5
 _BOOTSTRAP = "Bootstrap and profile limits follow no formula."
 
+_Conventions = dict[str, list[Relation]]
+# Gives the relations of some rows under the conventions that are named, or under all.
+_Builder = Callable[[Sequence[Step], Collection[str] | None], _Conventions]
+
 
 def check_index(rows: Sequence[Step]) -> Iterator[Check]:
     units = _cv_units(rows)
@@ -29,27 +32,8 @@ def check_index(rows: Sequence[Step]) -> Iterator[Check]:
     yield from _variance(rows)
     yield from _order(rows)
     yield from _limits(rows, units)
-    yield from _scaling(rows, "index", "scaled")
-    yield from _scaling(rows, "nominal", "scaled_nominal")
-
-
-def check_relative_mean(rows: Sequence[Step], is_stated: bool) -> Iterator[Relation]:
-    """An index may be relative to something else, so a failure counts only if 1 `is_stated`."""
-    values: list[Quantity] = [cell for row in rows if (cell := row.printed("scaled"))]
-    if len(values) < 3:
-        return
-    first = values[0].figures[0].place
-    place = replace(first, subject=f"{first.subject} and below")
-    rule = "A relative index has a mean of 1."
-    relation = Relation("relative-mean", place, _mean(values), exact(1), rule)
-    if relation.holds:
-        yield relation
-    elif relation.decidable:
-        # Far from 1, the column is more likely one that was never scaled.
-        is_certain = is_stated and abs(relation.gap) < 0.5
-        yield replace(
-            relation, doubt=None if is_certain else "It may be relative to something else."
-        )
+    yield from check_scaling(rows, "index", "scaled")
+    yield from check_scaling(rows, "nominal", "scaled_nominal")
 
 
 def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
@@ -59,6 +43,31 @@ def _cv_units(rows: Sequence[Step]) -> tuple[int, ...]:
 
 
 def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
+    with_cv = [row for row in rows if row.printed("cv")]
+    return choose(_screened(partial(_cv_conventions, units), with_cv), doubt=None)
+
+
+def _screened(conventions_of: _Builder, rows: Sequence[Step]) -> _Conventions:
+    """The conventions that may fit. There can be a hundred, so a few rows weed out the others."""
+    sample = rows[:: 1 + len(rows) // _ROWS_TO_SCREEN]
+    conventions = conventions_of(sample, None)
+    if len(sample) == len(rows):
+        return conventions
+    held = {rule: sum(r.holds for r in relations) for rule, relations in conventions.items()}
+    if not any(r.decidable for relations in conventions.values() for r in relations):
+        return conventions_of(rows, None)
+    # One wrong row of the sample can fail both of its limits.
+    likely = [rule for rule in held if held[rule] >= max(*held.values(), 3) - 2]
+    for rule in (rule for rule in likely if held[rule] == len(conventions[rule])):
+        one = conventions_of(rows, {rule})
+        if all(relation.holds for relation in one[rule]):
+            return one
+    return conventions_of(rows, {*likely, nearest_convention(conventions).name})
+
+
+def _cv_conventions(
+    units: tuple[int, ...], rows: Sequence[Step], wanted: Collection[str] | None
+) -> _Conventions:
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
         cv = row.printed("cv")
@@ -76,9 +85,10 @@ def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
         for name, value in options.items():
             for unit in units:
                 rule = f"The CV is {name}, in percent." if unit == 100 else f"The CV is {name}."
-                relation = relate("cv", cv, value if unit == 1 else 100 * value, rule)
-                conventions.setdefault(rule, []).append(relation)
-    return choose(conventions, doubt=None)
+                if wanted is None or rule in wanted:
+                    relation = relate("cv", cv, value if unit == 1 else 100 * value, rule)
+                    conventions.setdefault(rule, []).append(relation)
+    return conventions
 
 
 def _variance(rows: Sequence[Step]) -> Iterator[Relation]:
@@ -103,17 +113,7 @@ def _order(rows: Sequence[Step]) -> Sequence[Check]:
 
 def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
     limited = [row for row in rows if row.printed("lower") or row.printed("upper")]
-    conventions = _limit_conventions(limited[:: 1 + len(limited) // _ROWS_TO_SCREEN], units, None)
-    if len(limited) >= _ROWS_TO_SCREEN and conventions:
-        # There are about a hundred conventions, so a few rows weed out the hopeless ones.
-        held = {rule: sum(r.holds for r in relations) for rule, relations in conventions.items()}
-        likely = [rule for rule in held if held[rule] >= max(*held.values(), 3) - 2]
-        for rule in likely:
-            one = _limit_conventions(limited, units, {rule})
-            if all(relation.holds for relation in one[rule]):
-                return one[rule]
-        wanted = {*likely, nearest_convention(conventions).name}
-        conventions = _limit_conventions(limited, units, wanted)
+    conventions = _screened(partial(_limit_conventions, units), limited)
     if conventions and nearest_convention(conventions).fits:
         return choose(conventions, _BOOTSTRAP)
     symmetric = _symmetric(limited)
@@ -122,8 +122,8 @@ def _limits(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
 
 
 def _limit_conventions(
-    rows: Sequence[Step], units: tuple[int, ...], wanted: Collection[str] | None
-) -> dict[str, list[Relation]]:
+    units: tuple[int, ...], rows: Sequence[Step], wanted: Collection[str] | None
+) -> _Conventions:
     conventions: dict[str, list[Relation]] = {}
     for row in rows:
         for name, spread in _spreads(row, units).items():
@@ -204,55 +204,3 @@ def _symmetric(rows: Sequence[Step]) -> dict[str, list[Relation]]:
                     rule = f"The limits are symmetric about {name}, as {kind} ones are."
                     conventions.setdefault(rule, []).append(relate("limits", centre, middle, rule))
     return conventions
-
-
-def _scaling(rows: Sequence[Step], raw: str, scaled: str) -> Sequence[Check]:
-    rows = [row for row in rows if raw in row.cells and row.printed(scaled)]
-    if len(rows) < 2:
-        return []
-    conventions = {name: _scaled(rows, raw, scaled, name, f) for name, f in _DIVISORS.items()}
-    if not nearest_convention(conventions).fits:
-        # One wrong raw value moves the mean, and with it every row; a shared divisor does not move.
-        divisor = common_value(row.cells[raw] / row.cells[scaled] for row in rows)
-        shared = _scaled(rows, raw, scaled, "one constant", lambda _: divisor)
-        if nearest_convention({"shared": shared}).fits:
-            return shared
-        conventions["periods"] = _by_period(rows, raw, scaled)
-    return choose(conventions, doubt=None)
-
-
-def _scaled(
-    rows: Sequence[Step],
-    raw: str,
-    scaled: str,
-    name: str,
-    divisor_of: Callable[[list[Quantity]], Quantity],
-) -> list[Relation]:
-    divisor = divisor_of([row.cells[raw] for row in rows])
-    rule = f"The scaled value is the raw one over {name}."
-    printed = ((row.printed(scaled), row.cells[raw]) for row in rows)
-    return [relate("scaling", cell, value / divisor, rule) for cell, value in printed if cell]
-
-
-def _by_period(rows: Sequence[Step], raw: str, scaled: str) -> list[Relation]:
-    """Two periods, each over its own mean, parted where the ratio of raw to scaled jumps most."""
-    ratios = [(row.cells[raw] / row.cells[scaled]).interval for row in rows]
-    middles = [ratio.middle if ratio.bounded else math.nan for ratio in ratios]
-    if len(rows) < 4:
-        return []
-    cut = max(range(2, len(rows) - 1), key=lambda k: abs(middles[k] - middles[k - 1]))
-    name = f"its period's mean, the second period starting at {rows[cut].label}"
-    return [r for part in (rows[:cut], rows[cut:]) for r in _scaled(part, raw, scaled, name, _mean)]
-
-
-def _mean(values: list[Quantity]) -> Quantity:
-    return aggregate(intervals.mean, "mean", values)
-
-
-_DIVISORS: dict[str, Callable[[list[Quantity]], Quantity]] = {
-    "the series' mean": _mean,
-    "the series' geometric mean": lambda values: exp(_mean([log(value) for value in values])),
-    "the first year's": lambda values: values[0],
-    "the last year's": lambda values: values[-1],
-    "the series' maximum": lambda values: aggregate(intervals.greatest, "max", values),
-}

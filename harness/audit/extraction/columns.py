@@ -42,12 +42,28 @@ def columns_of(lines: Sequence[Line]) -> list[Column]:
             column.right = max(column.right, cell.right)
             column.numbers += is_figures(cell.text)
             column.words += is_words(cell.text)
-    columns.sort(key=lambda column: column.left)
+    columns = _merged(sorted(columns, key=lambda column: column.left), cells)
     # A dash or NA may be aligned otherwise than the numbers, so it makes a column only far off.
     for cell in cells:
         if columns and max(column.overlap(cell) for column in columns) < -2 * cell.words[0].size:
             columns.append(Column(cell.left, cell.right, numbers=1))
     return sorted(columns, key=lambda column: column.left)
+
+
+def _merged(columns: Sequence[Column], cells: Sequence[Cell]) -> list[Column]:
+    """One row with a gap inside a cell must not split a column that the other rows' cells span."""
+    merged = list(columns[:1])
+    for column in columns[1:]:
+        last = merged[-1]
+        across = [cell for cell in cells if last.overlap(cell) > 0 and column.overlap(cell) > 0]
+        numbers = last.numbers + column.numbers + sum(is_figures(cell.text) for cell in across)
+        is_wordy = not (last.is_numeric or column.is_numeric)
+        fewest = min(last.numbers + last.words, column.numbers + column.words)
+        if len(across) > fewest or (across and is_wordy and len(across) == fewest):
+            merged[-1] = Column(last.left, column.right, numbers, last.words + column.words)
+        else:
+            merged.append(column)
+    return merged
 
 
 def with_label_columns(columns: Sequence[Column], lines: Sequence[Line]) -> list[Column]:

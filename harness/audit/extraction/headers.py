@@ -30,7 +30,7 @@ def _spread(row: Sequence[str], names: Sequence[str]) -> list[str]:
             groups.append([])
         groups[-1].append(k)
     labels = [{row[k] for k in group if row[k]} for group in groups]
-    if any(len(own) != 1 for own in labels):
+    if any(len(own) != 1 for own in labels) or min(map(len, groups)) < 2:
         return list(row)
     spread = list(row)
     for group, (label,) in zip(groups, labels, strict=True):

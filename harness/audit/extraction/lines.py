@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from harness.audit.extraction.raw import is_figures, is_number, names_quantiles
-from harness.audit.sheets.cells import is_empty
+from harness.audit.sheets.cells import is_empty, unmarked
 
 # In units of the font's size. A space is about 0.3 wide, and 0.6 in a fixed-width font.
 FIXED_WIDTH = 0.6
@@ -105,6 +105,10 @@ def _belongs(group: Sequence[Word], word: Word) -> bool:
     is_fixed_width = all(
         abs((w.right - w.left) / (len(w.text) * w.size) - FIXED_WIDTH) < 0.01 for w in (last, word)
     )
+    # Justifying a narrow label stretches the spaces around its plus signs.
+    is_formula = "+" in (last.text, word.text) and not any(is_figures(w.text) for w in (last, word))
+    if is_formula and gap < _JUMP and last.text != word.text:
+        return True
     if gap > (1.5 * FIXED_WIDTH if is_fixed_width else _CELL_GAP):
         return False
     if not (_is_entry(word.text) and _is_entry(last.text)):
@@ -112,7 +116,7 @@ def _belongs(group: Sequence[Word], word: Word) -> bool:
     so_far = " ".join(w.text for w in group)
     if not _is_entry(so_far):
         return not is_fixed_width
-    is_grouped = _LEADING_GROUP.fullmatch(so_far) and _NEXT_GROUP.fullmatch(word.text)
+    is_grouped = _LEADING_GROUP.fullmatch(so_far) and _NEXT_GROUP.fullmatch(unmarked(word.text))
     return bool(is_grouped) and gap < _THOUSANDS_GAP
 
 

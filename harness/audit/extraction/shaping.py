@@ -17,6 +17,7 @@ from harness.audit.extraction.raw import (
 )
 from harness.audit.extraction.reshaping import reshaped
 from harness.audit.sheets.cells import is_empty
+from harness.audit.sheets.model_roles import possible_roles
 from harness.audit.sheets.roles import BLOCK, is_known_word, words
 
 _BROKEN_OFF = re.compile(r"[-−]?[\d,]*\d[.,]\d*|(19|20)\d")
@@ -60,7 +61,7 @@ def _caption_rows(rows: list[Row]) -> tuple[str, list[Row]]:
         text = " ".join(dict.fromkeys(row.filled))
         tokens = text.split()
         small = sum(token in _SMALL_WORDS for token in tokens)
-        known = sum(all(map(is_known_word, words(cell))) for cell in row.filled)
+        known = sum(map(_is_known, row.filled))
         is_sentence = len(tokens) >= _FEWEST_CAPTION_WORDS and small > 1 and known < 2
         is_last_line = bool(texts) and len(set(row.filled)) == 1 and text.endswith(".")
         is_only_header = any(map(is_figures, following.cells[1:]))
@@ -71,6 +72,10 @@ def _caption_rows(rows: list[Row]) -> tuple[str, list[Row]]:
         texts.append(text)
     caption = " ".join(texts)[: captions.LONGEST]
     return caption if captions.is_caption(caption) else "", rows[len(texts) :]
+
+
+def _is_known(header: str) -> bool:
+    return bool(possible_roles(header)) or all(map(is_known_word, words(header)))
 
 
 def _unwrapped(rows: Sequence[Row]) -> list[Row]:

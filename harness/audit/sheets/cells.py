@@ -63,7 +63,9 @@ def read_cell(text: str, line: int, mark: str = ".") -> Printed | None:
     plain = _POWER_OF_TEN.sub("e", unmarked(text.strip()).translate(_SIGNS).strip())
     plain = re.sub(r"^- (?=\d)", "-", plain)
     for separator in (" ", "." if mark == "," else ","):
-        if re.fullmatch(_GROUPED.format(re.escape(separator), re.escape(mark)), plain):
+        if separator in plain and re.fullmatch(
+            _GROUPED.format(re.escape(separator), re.escape(mark)), plain
+        ):
             plain = plain.replace(separator, "")
     return read_number(text, line, spelled=plain.replace(mark, "."))
 
@@ -73,4 +75,5 @@ def is_ambiguous(text: str, column: Iterable[str]) -> bool:
     if not re.fullmatch(r"[-+]?\d{1,3},\d{3}", text):
         return False
     others = [cell for cell in column if cell]
-    return 2 * sum(bool(re.fullmatch(r"[-+]?\d{1,3}\.\d+", cell)) for cell in others) > len(others)
+    pointed = (cell for cell in others if "." in cell)
+    return 2 * sum(bool(re.fullmatch(r"[-+]?\d{1,3}\.\d+", cell)) for cell in pointed) > len(others)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from harness.audit.checks.index import check_index, check_relative_mean
+from harness.audit.checks.index import check_index
+from harness.audit.checks.scaling import check_relative_mean
 from harness.audit.relations import Check, Relation
 from harness.audit.sheets import roles as column_roles
 from harness.audit.sheets.sheet import Sheet

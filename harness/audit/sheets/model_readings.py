@@ -11,11 +11,11 @@ from harness.audit.sheets import model_roles
 from harness.audit.sheets.roles import BLOCK
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.sheets.tables import block_starts, steps_of
-from harness.audit.sheets.witnesses import support
-from harness.audit.steps import CRITERIA, NULL_MODEL, Step, Steps
+from harness.audit.sheets.witnesses import fails, support
+from harness.audit.steps import CRITERIA, NULL_MODEL, PERCENTAGES, Step, Steps
 
 _MOST_READINGS = 48
-_ROWS_TO_CHOOSE_ON = 30
+_ROWS_TO_CHOOSE_ON = 16
 _FULL_MODEL = re.compile(r"(?i)<?none>?|\(?full( model)?\)?")
 _SUMMARY_ROW = re.compile(r"(?i)(corrected )?total\b|sum\b")
 _RESIDUAL_ROW = re.compile(r"(?i)residuals?|error")
@@ -35,15 +35,29 @@ def read_models(sheet: Sheet, given: Mapping[str, int]) -> tuple[dict[int, str],
     roles = {label: "term"}
     blocks: list[list[Check]] = []
     for options in _groups(sheet, label, given):
-        readings = list(itertools.islice(_readings(options), _MOST_READINGS))
-        best = readings[0]
-        if len(readings) > 1:
-            best = max(
-                readings, key=lambda r: support(_checks(sheet, label, r, _ROWS_TO_CHOOSE_ON))
-            )
+        best = _best_reading(sheet, label, options)
         roles |= {k: role for role, k in best.items()}
         blocks += _checks(sheet, label, best, len(sheet.lines))
     return roles, blocks
+
+
+def _best_reading(
+    sheet: Sheet, label: int, options: Mapping[int, tuple[str, ...]]
+) -> dict[str, int]:
+    """The first under which everything holds and every doubtful column is used, or else the best."""
+    doubtful = {k for k, roles in options.items() if len(roles) > 1}
+    readings = list(itertools.islice(_readings(options), _MOST_READINGS))
+    if len(readings) == 1:
+        return readings[0]
+    scores = []
+    for reading in readings:
+        blocks = _checks(sheet, label, reading, _ROWS_TO_CHOOSE_ON)
+        relations = [check for block in blocks for check in block if isinstance(check, Relation)]
+        used = {f.place.column for r in relations if r.sign == "=" for f in r.figures}
+        if used >= doubtful and not any(map(fails, relations)):
+            return reading
+        scores.append(support(blocks))
+    return readings[scores.index(max(scores))]
 
 
 def _label_column(sheet: Sheet) -> int:
@@ -107,11 +121,14 @@ def _readings(options: Mapping[int, tuple[str, ...]]) -> Iterator[dict[str, int]
     # The surest columns choose first. A column stays without a role only if another can take it.
     column = min(options, key=lambda k: len(options[k]))
     rest = {k: roles for k, roles in options.items() if k != column}
-    for role in options[column]:
+    # Every percentage is tried under every convention, so one such role is as good as another.
+    spare = [role for role in options[column] if role in PERCENTAGES][1:]
+    wanted = [role for role in options[column] if role not in spare]
+    for role in wanted:
         others = {k: tuple(r for r in roles if r != role) for k, roles in rest.items()}
         for reading in _readings(others):
             yield {role: column} | reading
-    if all(any(role in roles for roles in rest.values()) for role in options[column]):
+    if all(any(role in roles for roles in rest.values()) for role in wanted):
         yield from _readings(rest)
 
 

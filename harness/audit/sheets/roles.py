@@ -25,6 +25,7 @@ _FILLER = re.compile("|".join([_CUT_OFF, "standard|of|coefficient|log|ln", *_IND
 _OTHER_WORDS = re.compile(r"residual|deviance|explained|likelihood|proportion|positive|parameters")
 _SETS = re.compile(r"n|n?(sets|trips|hauls|tows|samples|records|pos)|positives?|nobs|observations")
 _BESIDE_SETS = re.compile(r"no|num|number|of|total|all|obs|observed|with|catch|zero|nonzero")
+_LOGARITHM = re.compile(r"ln|(se|sd)?log(se|sd|scale|space|normal|cpue|index|arithm(ic)?)?")
 _AMOUNTS = {"eff", "effort", "hooks", "trips", "sets", "frac", "proportion", "prop", "positive"}
 
 # The header of the column that holds the headings of a table's blocks.
@@ -59,7 +60,7 @@ def index_role(header: str) -> str | None:
     roles = [r for r, names in _INDEX_WORDS.items() if any(re.fullmatch(names, w) for w in found)]
     if roles[:1] == ["year"] and len(roles) > 1:
         del roles[0]
-    if roles[:1] == ["se"] and any("log" in word or word == "ln" for word in found):
+    if roles[:1] == ["se"] and any(map(_LOGARITHM.fullmatch, found)):
         return "log_se"
     if roles[:2] == ["nominal", "scaled"]:
         return "scaled_nominal"

@@ -6,6 +6,7 @@ other rows, to more digits than chance would give.
 """
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -59,6 +60,8 @@ def support(blocks: Sequence[Sequence[Check]]) -> float:
             held = [r for r in relations if not fails(r)]
             if 2 * len(held) >= len(relations):
                 total += sum(0.1 + evidence(r) for r in held)
+            elif len(relations) > 2 and has_one_slip(relations, [r for r in relations if fails(r)]):
+                total += sum(sorted(map(evidence, relations))[:-1])
             total -= 0.3 * (len(relations) - len(held))
     return total
 
@@ -143,6 +146,8 @@ def _own_doubt(
         return "A number that was rounded twice can be this far off."
     if _is_within(relation, _APPROXIMATE.get(relation.check, 0)):
         return "The gap is slight, and the formula may only come near the one that was used."
+    if any(re.match(r"0\d", figure.text) for figure in relation.figures):
+        return "A number with a leading zero may be the end of a longer one."
     values = [f.printed.value for f in relation.figures if f.printed]
     if relation.check in _WITH_PLACEHOLDERS and len(values) < 6 and {0, -9, -99, -999} & {*values}:
         return "A number in this row may stand for a missing value."
