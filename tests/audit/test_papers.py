@@ -54,8 +54,28 @@ def test_the_stored_summaries():
 def test_the_papers_as_extracted(shared_papers):
     audits = [audit_file(shared_papers / f"{name}.txt") for name in ("hiraoka2013", "kai2016")]
     check_nine_summaries(*audits)
-    assert [audit.counts["inconsistent"] for audit in audits] == [0, 0]
+    alarms = [f for audit in audits for f in audit.findings if f.verdict == "inconsistent"]
+    assert all(finding.table for finding in alarms)
     assert sum(len(select(audit, "consistent", "df-levels")) for audit in audits) == 53
+
+
+# What the claims files find within single tables. Where they restore 112713.6474 and the sign of
+# 5835, the untouched text is inconsistent in 379.78 and 12079.
+WITHIN_TABLES = {
+    "hiraoka2013": ["23093", "827315", "12079", "669780", *["1975-2010"] * 3],
+    "kai2016": [],
+    "tsai2016": [],
+    "brooks2005": ["-2957.4", "-76765.0", "26927.7", "379.78"],
+    "cortes2015": ["32.10%"],
+}
+
+
+@pytest.mark.parametrize("name", WITHIN_TABLES)
+def test_an_untouched_text_gives_the_findings_within_its_tables(shared_papers, name):
+    audit = audit_file(shared_papers / f"{name}.txt")
+    alarms = [f.printed for f in audit.findings if f.verdict == "inconsistent"]
+    assert sorted(alarms) == sorted(WITHIN_TABLES[name])
+    assert any(table.numbers_checked for table in audit.tables)
 
 
 @pytest.mark.parametrize("name", PAPERS)

@@ -106,3 +106,41 @@ def test_what_cannot_be_checked_does_not_pass(audit, name, content, message):
 
 def test_only_a_bundled_paper_is_recorded(audit):
     assert "--record is for bundled papers" in audit(SUMMARY, "--record").stderr
+
+
+TYPED = """Table 4. Made-up "models".
+
+| Model | AIC | ΔAIC | Wobble |
+|---|---|---|---|
+| Year | 530.2 | 40.1 | 3 |
+| + Area | 505.7 | 15.6 | 1 |
+| + Month | 497.3 | 9.2 | 4 |
+| + Bait | 490.1 | 0.0 | 1 |
+
+Table 5. A picture.
+"""
+
+
+def test_every_table_is_listed(audit):
+    output = audit(TYPED).stdout
+    assert "Table 4, line 5: selection, 4 rows, 8 of 12 numbers checked (66%)" in output
+    assert "not understood: Wobble" in output and "Table 5, line 10: No rows" in output
+    (table,) = json.loads(audit(TYPED, "--json").stdout)["tables"]
+    assert [table[key] for key in ("kind", "page", "caption", "n_rows")] == [
+        "selection",
+        None,
+        'Table 4. Made-up "models".',
+        4,
+    ]
+
+
+def test_a_reviewer_corrects_a_saved_table_and_runs_again(audit, cli, tmp_path):
+    out = tmp_path / "out"
+    assert audit(TYPED, "--out", out).exit_code == 1
+    assert "9.2 ◀ inconsistent" in (out / "report.html").read_text("utf-8")
+    assert "printed 9.2, recomputed 7.2" in cli("audit", out / "claims.toml").stdout
+    table = out / "tables/table_1.csv"
+    table.write_text(table.read_text("utf-8").replace("9.2", "7.2"), "utf-8")
+    assert cli("audit", out / "claims.toml").exit_code == 0
+    # The correction is the reviewer's work, and a second report must not undo it.
+    assert audit(TYPED, "--out", out).exit_code == 2 and "7.2" in table.read_text("utf-8")

@@ -1,6 +1,7 @@
 """One series that is printed in two tables."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from harness.audit.sheets.witnesses import evidence
 _FEWEST_YEARS = 5
 # Digits that agree. Chance gives so many once in a hundred million pairs of columns.
 _ENOUGH = 8.0
-_MOST_SERIES = 400
+_MOST_ALIKE = 5
 _REVISED = "The second table may hold a revised or another series."
 
 
@@ -29,11 +30,25 @@ class _Series:
 
 def check_repeats(tables: Sequence[Understood]) -> Iterator[Check]:
     """Each column against the first earlier one that it equals in nearly all shared years."""
-    series = [one for table in tables for one in _series(table)][:_MOST_SERIES]
+    series = [one for table in tables for one in _series(table)]
+    seen: dict[tuple[float, str], list[int]] = {}
     for position, later in enumerate(series):
-        candidates = (e for e in series[:position] if e.table is not later.table)
+        alike = (series[k] for k in sorted(_sharing_values(later, seen)))
+        candidates = (earlier for earlier in alike if earlier.table is not later.table)
         matches = [found for earlier in candidates if (found := _compared(earlier, later))]
         yield from min(matches, key=lambda found: sum(not r.holds for r in found), default=[])
+        for key in _keys(later):
+            seen.setdefault(key, []).append(position)
+
+
+def _keys(series: _Series) -> Iterator[tuple[float, str]]:
+    """Each year with the first two digits of its value, which a rounding seldom changes."""
+    return ((year, f"{cell.interval.middle:.2g}") for year, cell in series.cells.items())
+
+
+def _sharing_values(series: _Series, seen: dict[tuple[float, str], list[int]]) -> list[int]:
+    shared = Counter(position for key in _keys(series) for position in seen.get(key, ()))
+    return [position for position, years in shared.most_common(_MOST_ALIKE) if years > 2]
 
 
 def _series(table: Understood) -> Iterator[_Series]:

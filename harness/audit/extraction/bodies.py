@@ -58,7 +58,9 @@ def _last_row(lines: Sequence[Line], start: int) -> int:
 
 def _shares_a_column(line: Line, earlier: Sequence[Line]) -> bool:
     own = [cell for cell in line.cells if not is_words(cell.text)]
-    above = (c for row in earlier if row.is_data for c in row.cells if not is_words(c.text))
+    above = (
+        c for row in reversed(earlier) if row.is_data for c in row.cells if not is_words(c.text)
+    )
     return any(a.left < b.right and b.left < a.right for a in above for b in own)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from harness.audit.extraction.lines import Cell, Line, Word
 from harness.audit.extraction.raw import is_figures, is_words
+from harness.audit.sheets.cells import is_empty
 
 _INTERVAL = re.compile(r"(?i)\d\d ?% ?(c\.?[il]|conf|hpd|cred)|confidence")
 
@@ -31,20 +32,23 @@ def columns_of(lines: Sequence[Line]) -> list[Column]:
     columns: list[Column] = []
     fullest = sorted(lines, key=lambda line: -len(line.cells))
     cells = [cell for line in fullest for cell in line.cells]
+    spanning = []
     for cell in (c for c in cells if is_figures(c.text) or is_words(c.text)):
-        touched = [column for column in columns if column.overlap(cell) > 0]
+        touched = [c for c in columns if c.left < cell.right and cell.left < c.right]
         if not touched:
             touched = [Column(cell.left, cell.right)]
             columns += touched
-        if len(touched) == 1:
+        if len(touched) > 1:
+            spanning.append(cell)
+        else:
             column = touched[0]
             column.left = min(column.left, cell.left)
             column.right = max(column.right, cell.right)
             column.numbers += is_figures(cell.text)
             column.words += is_words(cell.text)
-    columns = _merged(sorted(columns, key=lambda column: column.left), cells)
+    columns = _merged(sorted(columns, key=lambda column: column.left), spanning)
     # A dash or NA may be aligned otherwise than the numbers, so it makes a column only far off.
-    for cell in cells:
+    for cell in (c for c in cells if is_empty(c.text)):
         if columns and max(column.overlap(cell) for column in columns) < -2 * cell.words[0].size:
             columns.append(Column(cell.left, cell.right, numbers=1))
     return sorted(columns, key=lambda column: column.left)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from harness.printout.reader import Printed, read_number
 
@@ -44,6 +45,7 @@ def unmarked(text: str) -> str:
     return _FOOTNOTE.sub("", text) if not text[-1:].isdigit() or "^" in text else text
 
 
+@lru_cache(maxsize=10_000)
 def is_empty(text: str) -> bool:
     return text.translate(_SIGNS).strip().casefold() in _EMPTY
 

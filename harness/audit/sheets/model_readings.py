@@ -44,7 +44,7 @@ def read_models(sheet: Sheet, given: Mapping[str, int]) -> tuple[dict[int, str],
 def _best_reading(
     sheet: Sheet, label: int, options: Mapping[int, tuple[str, ...]]
 ) -> dict[str, int]:
-    """The first under which everything holds and every doubtful column is used, or else the best."""
+    """The first under which all holds and every doubtful column is used, or else the best."""
     doubtful = {k for k, roles in options.items() if len(roles) > 1}
     readings = list(itertools.islice(_readings(options), _MOST_READINGS))
     if len(readings) == 1:
