@@ -11,7 +11,9 @@ from harness.audit.quantities import Figure, Place, Quantity, count, figure
 from harness.printout.reader import Printed, PrintedTable
 
 Term = frozenset[str]
-NULL_MODEL = re.compile(r"null( model)?|1|\(?intercept\)?( only)?|<none>", re.IGNORECASE)
+NULL_MODEL = re.compile(
+    r"(null|base)( model)?|(~ ?)?1|\(?intercept\)?( only)?|<none>", re.IGNORECASE
+)
 # The roles of the information criteria, with their names; and the roles of percentages.
 CRITERIA = {"aic": "AIC", "bic": "BIC", "aicc": "AICc", "qaic": "QAIC", "qaicc": "QAICc"}
 CRITERIA |= {"waic": "WAIC", "dic": "DIC", "looic": "LOOIC"}

@@ -10,6 +10,7 @@ from harness.audit.documents import Document, Examined
 from harness.audit.extraction import captions
 from harness.audit.extraction.raw import Row, TypedTable
 from harness.audit.findings import Finding, Verdict
+from harness.audit.overlap import PrintoutLines
 from harness.audit.quantities import Figure
 from harness.audit.relations import Check, Relation
 from harness.audit.sheets.grids import CellGrid
@@ -117,24 +118,24 @@ def _is_garbled(cell: Figure) -> bool:
 
 def examine_tables(document: Document, found: Examined) -> list[Located]:
     """Add to `found` the checks on the typed tables, and on what the text says of them."""
-    printouts: dict[int | None, list[Figure]] = {}
-    for figure in found.figures:
-        printouts.setdefault(figure.place.line, []).append(figure)
+    printouts = PrintoutLines(found, document.text)
     lines = document.text.split("\n")
     taken = {row.line for table in document.extraction.tables for row in table.rows}
     located: list[Located] = []
     typed = []
     for table in document.extraction.tables:
-        as_printout = [f for row in table.rows for f in printouts.get(row.line, ())]
+        as_printout = printouts.figures_in(table)
         if as_printout and not table.caption:
             continue
         understood = _understood(table, document.source, len(located) + 1)
         figures = as_printout or understood.sheet.figures
         located.append(Located(understood, document.source, table.rows, figures))
         if not as_printout:
+            printouts.give_up(table)
             typed.append(understood)
             found.figures.extend(figures)
             found.checks.extend(_unless_cut_short(table_checks(understood), table, lines, taken))
+    printouts.remove_given_up(document.source)
     found.checks.extend(check_repeats(typed))
     all_read = not any(
         re.search(r"(?i)cpue|ind[ei]", u.caption) for u in document.extraction.unread

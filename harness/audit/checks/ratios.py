@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +30,13 @@ class _Form(NamedTuple):
     complement: bool
 
 
-def check_ratios(sheet: Sheet) -> Iterator[list[Check]]:
-    """The checks on each column whose header says that it is a ratio, if two others give it."""
-    numeric = [k for k, column in enumerate(sheet.numbers) if column and k != sheet.key]
+def check_ratios(sheet: Sheet, errors: Collection[int]) -> Iterator[list[Check]]:
+    """The checks on each column whose header says that it is a ratio, if two others give it.
+
+    `errors` are the columns of standard errors, CVs and limits, which have checks of their own.
+    """
+    left_out = {sheet.key, *errors}
+    numeric = [k for k, column in enumerate(sheet.numbers) if column and k not in left_out]
     bounds = {k: _bounds(sheet, k) for k in numeric[:_MOST_COLUMNS]}
     related: set[frozenset[int]] = set()
     for k in bounds:

@@ -13,7 +13,9 @@ from harness.audit.steps import NULL_MODEL, Step, Steps, terms_in
 
 def check_selection(table: Steps) -> Iterator[Check]:
     yield from _log_likelihoods(table)
-    yield from _aics(table)
+    # A table of deletions has its own check on AIC, which needs no count of parameters.
+    if not (table.inferred and table.layout == "single-term"):
+        yield from _aics(table)
     yield from _bics(table)
 
 

@@ -133,7 +133,8 @@ def header_above(lines: Sequence[Line], start: int, floor: int, columns: Sequenc
 
 
 def _heads_columns(line: Line, columns: Sequence[Column]) -> bool:
-    is_short = len(line.text) < _LONGEST_SPANNER and not line.text.endswith(".")
+    ends_sentence = line.text.endswith(".") and (len(line.words) > 2 or line.text[0].islower())
+    is_short = len(line.text) < _LONGEST_SPANNER and not ends_sentence
     return is_short and line.words[0].left > columns[0].right
 
 

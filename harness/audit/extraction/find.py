@@ -65,7 +65,7 @@ def from_text(text: str, known: Sequence[tuple[RawTable, range]] = ()) -> Extrac
     for _, taken in marked:
         lines[taken.start - 1 : taken.stop - 1] = ["\0"] * len(taken)
     for table, taken in marked:
-        if not table.above:
+        if not (table.above or table.below):
             table.above = caption_near(lines, taken.start - 2, -1)
             table.below = caption_near(lines, taken.stop - 1, 1)
     found = plain_tables(lines)

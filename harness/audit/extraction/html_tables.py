@@ -8,6 +8,7 @@ from harness.audit.extraction.raw import RawTable, Row, merged_cell, tidy
 from harness.audit.limits import MOST_COLUMNS, MOST_ROWS
 
 _HIDDEN = ("script", "style", "template")
+_PARAGRAPHS = ("p", "div", "figcaption", "h1", "h2", "h3", "h4", "h5", "h6")
 _BREAKS = ("br", "p", "div", "li")
 
 
@@ -16,6 +17,7 @@ class _OpenTable:
     """`covered` holds, for each column, how many more rows a cell from above takes up."""
 
     first_line: int
+    above: str
     rows: list[Row] = field(default_factory=list)
     caption: list[str] = field(default_factory=list)
     cells: list[str] = field(default_factory=list)
@@ -48,13 +50,25 @@ class _Parser(HTMLParser):
         self.found: list[tuple[RawTable, range]] = []
         self._open: list[_OpenTable] = []
         self._hidden = False
+        # The text since the last table, paragraph by paragraph.
+        self._paragraphs = [""]
+
+    def caption_before(self) -> str:
+        """A caption in the last two paragraphs. One in the first is under the table before."""
+        texts = [tidy(text)[: captions.LONGEST] for text in self._paragraphs if text.strip()]
+        self._paragraphs = [""]
+        if self.found and texts and captions.is_caption(texts[0]) and not self.found[-1][0].below:
+            self.found[-1][0].below = texts[0]
+        return next((text for text in reversed(texts[-2:]) if captions.is_caption(text)), "")
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         line, _ = self.getpos()
         if tag in _HIDDEN:
             self._hidden = True
+        if tag in _PARAGRAPHS and not self._open:
+            self._paragraphs.append("")
         if tag == "table":
-            self._open.append(_OpenTable(line))
+            self._open.append(_OpenTable(line, self.caption_before()))
         if not self._open:
             return
         table = self._open[-1]
@@ -84,10 +98,14 @@ class _Parser(HTMLParser):
             caption = tidy("".join(table.caption))[: captions.LONGEST]
             lines = range(table.first_line, self.getpos()[0] + 1)
             if table.rows:
-                self.found.append((RawTable(table.rows, caption), lines))
+                self.found.append((RawTable(table.rows, caption or table.above), lines))
 
     def handle_data(self, data: str) -> None:
-        if self._open and not self._hidden and self._open[-1].text is not None:
+        if self._hidden:
+            return
+        if not self._open:
+            self._paragraphs[-1] += data
+        elif self._open[-1].text is not None:
             self._open[-1].text.append(data)
 
 
@@ -104,4 +122,5 @@ def html_tables(text: str) -> list[tuple[RawTable, range]]:
     # Older Pythons stop at an unknown marked section, such as Word's <![if ...]>.
     parser.feed(text.replace("<![", "<!-"))
     parser.close()
+    parser.caption_before()
     return parser.found

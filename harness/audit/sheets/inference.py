@@ -14,7 +14,14 @@ from harness.audit.sheets.grids import CellGrid
 from harness.audit.sheets.index_readings import CENTRES, read_index
 from harness.audit.sheets.model_readings import is_of_models, read_models
 from harness.audit.sheets.precision import as_meant
-from harness.audit.sheets.roles import BLOCK, INDEX_ROLES, counts_sets, index_role, words
+from harness.audit.sheets.roles import (
+    BLOCK,
+    INDEX_ROLES,
+    counts_sets,
+    index_role,
+    is_part_of_year,
+    words,
+)
 from harness.audit.sheets.sheet import Sheet, build_sheet
 from harness.audit.sheets.witnesses import witnessed
 from harness.audit.steps import CRITERIA
@@ -49,7 +56,12 @@ class Understood:
 
 def _is_label(header: str, position: int) -> bool:
     is_numbering = position < 2 and bool(header) and _NUMBERING.fullmatch(header) is not None
-    return is_numbering or index_role(header) == "year" or counts_sets(header)
+    return (
+        is_numbering
+        or index_role(header) == "year"
+        or counts_sets(header)
+        or is_part_of_year(header)
+    )
 
 
 def key_column(grid: CellGrid) -> int:
@@ -92,8 +104,9 @@ def understand(sheet: Sheet, caption: str, given: Mapping[str, int]) -> Understo
         return Understood(sheet, caption, _model_kind(roles), roles, witnessed(blocks))
     roles, blocks = read_index(sheet, given, caption)
     means = blocks.pop()
+    errors = [k for k, role in roles.items() if role not in CENTRES]
     checks = [
-        *witnessed([*blocks, *check_ratios(sheet)]),
+        *witnessed([*blocks, *check_ratios(sheet, errors)]),
         *means,
         *check_totals(sheet),
         *check_time_steps(sheet),

@@ -44,7 +44,7 @@ def read_models(sheet: Sheet, given: Mapping[str, int]) -> tuple[dict[int, str],
 def _best_reading(
     sheet: Sheet, label: int, options: Mapping[int, tuple[str, ...]]
 ) -> dict[str, int]:
-    """The first under which all holds and every doubtful column is used, or else the best."""
+    """The search ends early at one under which all holds and every doubtful column is used."""
     doubtful = {k for k, roles in options.items() if len(roles) > 1}
     readings = list(itertools.islice(_readings(options), _MOST_READINGS))
     if len(readings) == 1:
@@ -54,9 +54,9 @@ def _best_reading(
         blocks = _checks(sheet, label, reading, _ROWS_TO_CHOOSE_ON)
         relations = [check for block in blocks for check in block if isinstance(check, Relation)]
         used = {f.place.column for r in relations if r.sign == "=" for f in r.figures}
-        if used >= doubtful and not any(map(fails, relations)):
-            return reading
         scores.append(support(blocks))
+        if used >= doubtful and not any(map(fails, relations)):
+            break
     return readings[scores.index(max(scores))]
 
 

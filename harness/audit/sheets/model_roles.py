@@ -7,7 +7,7 @@ from functools import lru_cache
 from harness.audit.sheets.roles import words
 from harness.audit.steps import CRITERIA, PERCENTAGES
 
-_DF = r"(dfs?|dof|degrees?(of)?freedom)"
+_DF = r"(dfs?|dof|degf|degrees?(of)?freedom)"
 _DEVIANCE = r"dev(iance)?"
 _RESIDUAL = r"res(id(uals?)?)?"
 _CHANGE = r"(change|delta|reduction|diff(erence)?|decrease|drop)"

@@ -23,6 +23,7 @@ _INDEX_WORDS = {
 _FILLER = re.compile("|".join([_CUT_OFF, "standard|of|coefficient|log|ln", *_INDEX_WORDS.values()]))
 
 _OTHER_WORDS = re.compile(r"residual|deviance|explained|likelihood|proportion|positive|parameters")
+_PART_OF_YEAR = re.compile(r"quarter|qtr|qt|q|month|season|semester")
 _SETS = re.compile(r"n|n?(sets|trips|hauls|tows|samples|records|pos)|positives?|nobs|observations")
 _BESIDE_SETS = re.compile(r"no|num|number|of|total|all|obs|observed|with|catch|zero|nonzero")
 _LOGARITHM = re.compile(r"ln|(se|sd)?log(se|sd|scale|space|normal|cpue|index|arithm(ic)?)?")
@@ -47,6 +48,10 @@ def words(header: str) -> list[str]:
 
 def is_known_word(word: str) -> bool:
     return bool(_FILLER.fullmatch(word.lower()) or _OTHER_WORDS.fullmatch(word.lower()))
+
+
+def is_part_of_year(header: str) -> bool:
+    return bool(_PART_OF_YEAR.fullmatch(" ".join(words(header))))
 
 
 def counts_sets(header: str) -> bool:

@@ -86,6 +86,8 @@ def series_rows(sheet: Sheet, roles: Mapping[str, int]) -> list[list[Step]]:
     if len({step.label for step in rows.values()}) == len(rows):
         return [list(rows.values())]
     others = [k for k in range(len(sheet.headers)) if k != sheet.key and k not in roles.values()]
+    # Quarters are steps of one series, not four series.
+    others = [k for k in others if not column_roles.is_part_of_year(sheet.headers[k])]
     wordy = [k for k in others if sheet.numbers[k] is None]
     for naming in [*([k] for k in wordy + others), wordy]:
         names = {row: tuple(sheet.texts[k][row] for k in naming) for row in rows}
