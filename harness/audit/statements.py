@@ -56,6 +56,8 @@ def check_statements(
     text: str, source: str, tables: Sequence[Understood], taken: Collection[int], all_read: bool
 ) -> Iterator[Check]:
     """`taken` are the lines of the tables. Unless `all_read`, an unread table may be meant."""
+    if not tables:
+        return
     lines = ["\0" if k in taken else line for k, line in enumerate(text.split("\n"), start=1)]
     for sentence in _sentences("\n".join(lines), source):
         cited = {match[1] for match in _CITATION.finditer(sentence.text)}

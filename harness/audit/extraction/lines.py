@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from harness.audit.extraction.raw import is_figures, is_number, names_quantiles
+from harness.audit.limits import MOST_COLUMNS
 from harness.audit.sheets.cells import is_empty, unmarked
 
 # In units of the font's size. A space is about 0.3 wide, and 0.6 in a fixed-width font.
@@ -94,7 +95,7 @@ class Line:
     def is_data(self) -> bool:
         """Whether it looks like a row of a table's body."""
         texts = [cell.text for cell in self.cells]
-        if len(texts) < 2 or self.is_prose or names_quantiles(texts):
+        if not 2 <= len(texts) <= MOST_COLUMNS or self.is_prose or names_quantiles(texts):
             return False
         return any(map(is_figures, texts)) or sum(map(is_empty, texts[1:])) > 1
 

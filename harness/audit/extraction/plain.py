@@ -10,10 +10,13 @@ from harness.audit.extraction.aligned import aligned_tables
 from harness.audit.extraction.latex import plain_text
 from harness.audit.extraction.lines import FIXED_WIDTH, Line, Word
 from harness.audit.extraction.raw import Caption, Found, RawTable, Row, is_number, is_words, tidy
+from harness.audit.limits import MOST_COLUMNS
 
 _LONGEST_LINE = 2_000
 _LINE_HEIGHT = 1.2
-_RULE = re.compile(r"[-=_+|:\s─━]*[-=_─━]{2}[-=_+|:\s─━]*")
+_RULE = re.compile(r"(?=.*?[-=_─━]{2})[-=_+|:\s─━]*+")
+_SPACED_NUMBER = re.compile(r"\S  ++\S*\d")
+_LINES_AROUND_A_TABLE = 14
 _PROMPT = re.compile(r"^(##|#>)(?= )")
 _TAG = re.compile(r"</?[a-zA-Z][^<>]{0,200}>")
 _EMPHASIS = re.compile(r"(?<![\w*])(\*{1,3}|_{1,3}|`)(?=[^\s*_])(.{1,200}?)(?<=[^\s*_])\1(?![\w*])")
@@ -50,7 +53,7 @@ def plain_tables(lines: Sequence[str]) -> Found:
     for table in found.tables:
         table.above = table.above or caption_near(lines, table.rows[0].line - 2, -1)
         table.below = table.below or caption_near(lines, table.rows[-1].line, 1)
-    starts = ((k, _caption(line)) for k, line in enumerate(lines, start=1) if "ab" in line.lower())
+    starts = ((k, _caption(line)) for k, line in enumerate(lines, start=1) if "tab" in line.lower())
     return Found([*tables, *found.tables], [Caption(text, k) for k, text in starts if text])
 
 
@@ -120,7 +123,7 @@ def _by_tabs(line: str) -> list[str] | None:
 def _by_single_spaces(line: str) -> list[str] | None:
     """A label and numbers, as copied out of a PDF."""
     tokens = line.split()
-    if len(tokens) < 3 or "  " in line.strip() or line.startswith(("  ", "#")):
+    if not 3 <= len(tokens) <= MOST_COLUMNS or "  " in line.strip() or line.startswith(("  ", "#")):
         return None
     tokens = re.sub(r"([<>]) (?=\d)", r"\1", line).split()
     start = len(tokens)
@@ -158,8 +161,12 @@ def _phrases(tokens: Sequence[str]) -> list[str]:
 
 def _positioned(lines: Sequence[str]) -> Iterator[Line]:
     """Text as if printed in a fixed-width font of size 1. Rules take up no room."""
+    spaced = (k for k, line in enumerate(lines, start=1) if _SPACED_NUMBER.search(line))
+    near = {k + step for k in spaced for step in range(-_LINES_AROUND_A_TABLE, _LINES_AROUND_A_TABLE)}
     baseline = 0.0
     for number, line in enumerate(lines, start=1):
+        if number not in near:
+            line = "\0"
         if _RULE.fullmatch(line) or line.startswith("```"):
             continue
         baseline += _LINE_HEIGHT * (5 if line == "\0" else 1)
