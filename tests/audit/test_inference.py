@@ -161,8 +161,14 @@ def test_a_column_with_two_possible_roles_takes_the_one_that_holds(audit):
         "4,349,101,0.289\n5,497,222,0.447\n6,666,305,0.458\n",
         # SAS prints any smaller p-value as 0.0001.
         "Source,DF,Chi-square,p\nYear,9,88.1,0.0001\nArea,3,6.2,0.1023\nBait,1,2.7,0.1003\n",
+        # The last model is of the positive sets alone: 300, against 1,000 for the others.
+        "Model,k,AIC,BIC\nA,11,2013.4,2067.4\nB,14,1990.1,2058.8\nC,17,1985.7,2069.1\n"
+        "D,23,1988.2,2101.1\nE,21,877.3,955.1\n",
+        # The last row's percentage is the sum of the others.
+        "Term,Resid. Dev,% explained\nNull,900.4,\nYear,811.2,9.91\nDepth,790.9,2.25\n"
+        "Area,760.7,3.35\nFinal model,760.7,15.52\n",
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_another_convention_raises_no_alarm(audit, table):
     result = audit(table)

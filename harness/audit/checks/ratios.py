@@ -15,6 +15,7 @@ from harness.audit.sheets.sheet import Sheet
 
 _SHARE = re.compile(r"pct|percent\w*|perc|prop\w*|frac\w*|ppos|ppt|share|coverage|freq\w*|rate")
 _RATE = re.compile(r"\w*cpue|lpue|nominal|average|mean|avg|per|ratio")
+_MODELLED = re.compile(r"est|estimated?|pred\w*|standardi[sz]ed|std|fitted|weighted|mean")
 _POSITIVE = re.compile(r"n?pos|positives?|nonzero")
 _NOT_OF_SETS = re.compile(r"total|all|n|no|num|number|of")
 _MOST_COLUMNS = 24
@@ -47,7 +48,8 @@ def check_ratios(sheet: Sheet, errors: Collection[int]) -> Iterator[list[Check]]
         form = _best_form(bounds, k, is_share)
         if form and (columns := frozenset({k, form.numerator, form.denominator})) not in related:
             related.add(columns)
-            yield list(_relations(sheet, k, form, "proportion" if is_share else "ratio"))
+            is_counted = is_share and not any(map(_MODELLED.fullmatch, names))
+            yield list(_relations(sheet, k, form, "proportion" if is_counted else "ratio"))
     yield list(_positives(sheet, numeric, related))
 
 

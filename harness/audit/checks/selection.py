@@ -1,5 +1,6 @@
 """Model selection tables: deviance, log-likelihood, AIC and BIC against each other."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,9 @@ from harness.audit.distributions import gaussian_minus_twice_log_likelihood
 from harness.audit.quantities import Quantity, common_value, exact, log
 from harness.audit.relations import Check, Relation, choose, nearest_convention, relate
 from harness.audit.steps import NULL_MODEL, Step, Steps, terms_in
+
+_HAS_SMOOTHS = re.compile(r"\b(GAMM?|gamm?|[Ss]mooths?|[Ss]plines?)\b|\b(s|te|ti)\(")
+_SMOOTHS = "A model with smooths has no whole number of parameters."
 
 
 def check_selection(table: Steps) -> Iterator[Check]:
@@ -56,7 +60,8 @@ def _aics(table: Steps) -> Sequence[Check]:
             rule = f"AIC is -2 log-likelihood plus 2 for each parameter{name}."
             value = fit + 2 * k + more if more else fit + 2 * k
             spacing = None if "parameters" in row.cells else 2.0
-            relation = replace(relate("aic", aic, value, rule), spacing=spacing)
+            doubt = _SMOOTHS if table.inferred and _HAS_SMOOTHS.search(row.label) else None
+            relation = replace(relate("aic", aic, value, rule, doubt=doubt), spacing=spacing)
             # Among whole numbers, some count of parameters would always fit.
             if not (table.inferred and spacing and relation.tolerance >= spacing / 2):
                 conventions.setdefault(name, []).append(relation)

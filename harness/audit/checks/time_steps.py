@@ -41,8 +41,9 @@ def check_time_steps(sheet: Sheet) -> Iterator[Finding]:
         return
     for row in range(1, len(times) - 1):
         before, own, after = times[row - 1 : row + 2]
-        cell = sheet.figure_at(row, sheet.key)
-        is_timed = own is not None or (cell is not None and cell.printed is not None)
+        # A number with an extra digit may be a year with a footnote's mark that is not raised.
+        key = sheet.keys[row]
+        is_timed = own is not None or (key.isdecimal() and len(key) == len(sheet.keys[row - 1]))
         if not (before and after and is_timed) or round(after - before, 3) != 2 * step:
             continue
         due = before + step

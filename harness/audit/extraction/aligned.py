@@ -127,8 +127,8 @@ def _carried_on(opening: _Part, last: _Part, part: _Part) -> list[Row]:
     has_header = 2 * len(named) > len(part.columns) and any(len(r.filled) > 1 for r in part.header)
     if has_header and not (first and first <= own):
         return []
-    kinds = [column.is_numeric for column in part.columns]
-    if is_same_width and kinds == [column.is_numeric for column in opening.columns]:
+    pairs = zip(opening.columns, part.columns, strict=False)
+    if is_same_width and all(one.is_like(other) for one, other in pairs):
         return part.body
     # Series that have ended leave fewer columns, in the same places.
     data = [cell for line in part.lines if line.is_data for cell in line.cells]

@@ -22,6 +22,11 @@ class Column:
     def is_numeric(self) -> bool:
         return self.numbers > self.words
 
+    def is_like(self, other: "Column") -> bool:
+        """Both hold numbers or both words, unless one is empty."""
+        is_either_empty = not (self.numbers + self.words and other.numbers + other.words)
+        return is_either_empty or self.is_numeric == other.is_numeric
+
     def overlap(self, cell: Cell | Word) -> float:
         """The width that they share, or less than 0 for the distance between them."""
         return min(self.right, cell.right) - max(self.left, cell.left)

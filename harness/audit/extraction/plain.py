@@ -162,7 +162,9 @@ def _phrases(tokens: Sequence[str]) -> list[str]:
 def _positioned(lines: Sequence[str]) -> Iterator[Line]:
     """Text as if printed in a fixed-width font of size 1. Rules take up no room."""
     spaced = (k for k, line in enumerate(lines, start=1) if _SPACED_NUMBER.search(line))
-    near = {k + step for k in spaced for step in range(-_LINES_AROUND_A_TABLE, _LINES_AROUND_A_TABLE)}
+    near = {
+        k + step for k in spaced for step in range(-_LINES_AROUND_A_TABLE, _LINES_AROUND_A_TABLE)
+    }
     baseline = 0.0
     for number, line in enumerate(lines, start=1):
         if number not in near:

@@ -27,6 +27,10 @@ _NEAR_MISS = 3.0
 _DEFINITIONS = ("aic", "proportion")
 _APPROXIMATE = {"limits": 1.6, "ratio": _NEAR_MISS}
 _WITH_PLACEHOLDERS = ("cv", "limits", "limit-order", "scaling", "ratio", "standard-error")
+# One model of a list may have other observations, another dispersion or another kind of term.
+_WITH_EXCEPTIONS = ("aic-bic", "df-levels", "f-ratio")
+_BETWEEN_ROWS = ("percentage", "change", "df-step")
+_WHOLE_MODEL = re.compile(r"(?i)(^|, )(final|full|overall|saturated|residuals?)\b[^,]*,")
 _UNWITNESSED = "Too few other rows bear out this reading of the columns."
 
 
@@ -148,6 +152,10 @@ def _own_doubt(
         return "The gap is slight, and the formula may only come near the one that was used."
     if any(re.match(r"0\d", figure.text) for figure in relation.figures):
         return "A number with a leading zero may be the end of a longer one."
+    if relation.check in _WITH_EXCEPTIONS and not has_one_slip([relation], [relation]):
+        return "No slip of one digit explains it, and this row's model may differ in kind."
+    if relation.check in _BETWEEN_ROWS and _WHOLE_MODEL.search(relation.place.subject):
+        return "The row may sum up the others."
     values = [f.printed.value for f in relation.figures if f.printed]
     if relation.check in _WITH_PLACEHOLDERS and len(values) < 6 and {0, -9, -99, -999} & {*values}:
         return "A number in this row may stand for a missing value."
