@@ -1,21 +1,40 @@
 """The index series that a published table prints, as numbers to draw."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from harness.arrays import Floats
-from harness.audit.quantities import Figure
+from harness.audit.quantities import Figure, Place
 from harness.audit.result import PublishedSeries
 from harness.audit.sheets import roles, tables
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.steps import Step
+from harness.audit.typed import Located
 
 _Z = float(special.ndtri(0.975))
 # A column with one of these words holds a catch, though its name may also say "standardized".
 _OF_CATCH = {"number", "tons", "tonnes", "weight"}
+
+
+def published_in(tables: Iterable[Located]) -> tuple[PublishedSeries, ...]:
+    """The series of the index tables, with their cells' places as the findings give them."""
+    found = []
+    for one in (one for one in tables if one.table.kind == "index"):
+        sheet = one.table.sheet
+        lines: dict[int | None, int] = {
+            k: r.line for k, r in zip(sheet.lines, one.rows, strict=True)
+        }
+        for series in published_series(sheet, {}):
+            places = tuple(
+                frozenset(Place(one.source, lines[place.line], place.subject) for place in row)
+                for row in series.places
+            )
+            found.append(replace(series, places=places))
+    return tuple(found)
 
 
 def published_series(sheet: Sheet, given: Mapping[str, int]) -> Iterator[PublishedSeries]:
@@ -79,7 +98,9 @@ def _series(
     nominal = column("nominal" if centre == "index" else "scaled_nominal")
     numbers = {"index": index, "lower": lower, "upper": upper, "nominal": nominal}
     places = tuple(
-        frozenset(cell.place for cell in row.cells.values() if isinstance(cell, Figure))
+        frozenset(
+            replace(c.place, column=None) for c in row.cells.values() if isinstance(c, Figure)
+        )
         for row in rows
     )
     table = pd.DataFrame({"year": [row.label for row in rows], **numbers})

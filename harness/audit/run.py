@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +15,11 @@ from harness.audit.claims.schema import read_claims
 from harness.audit.claims.tables import load_sheet
 from harness.audit.documents import Document, Examined, examine, read_document
 from harness.audit.findings import not_checkable
-from harness.audit.published_series import published_series
+from harness.audit.published_series import published_in, published_series
 from harness.audit.result import Audit, PublishedSeries, conclude
 from harness.audit.sheets import tables
 from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, CellGrid, read_grids
-from harness.audit.sheets.inference import Understood, understand_grid
+from harness.audit.sheets.inference import understand_grid
 from harness.audit.typed import examine_tables, in_own_file, table_checks
 from harness.errors import InputError, listing, suggestion
 from harness.files.bundled import REFERENCE_OUTPUTS
@@ -155,16 +155,11 @@ def _audit_document(name: str, document: Document) -> Audit:
     tables = examine_tables(document, examined)
     audit = replace(
         conclude(name, examined, tables, document.page_starts),
-        published=_published(one.table for one in tables),
+        published=published_in(tables),
         unread=tuple(document.extraction.unread),
         _is_document=True,
     )
     return _quoting(audit, {document.source: document.text})
-
-
-def _published(tables: Iterable[Understood]) -> tuple[PublishedSeries, ...]:
-    indices = (table.sheet for table in tables if table.kind == "index")
-    return tuple(series for sheet in indices for series in published_series(sheet, {}))
 
 
 def _audit_claims(path: Path) -> Audit:
@@ -234,6 +229,7 @@ def _audit_table(path: Path) -> Audit:
             table_checks(table) if table.checks else [not_checkable("table", place, reason)]
         )
     found.checks.extend(check_repeats(understood))
-    audit = conclude(str(path), found, [in_own_file(table) for table in understood])
-    audit = replace(audit, published=_published(understood), _inputs=(path,))
+    located = [in_own_file(table) for table in understood]
+    audit = conclude(str(path), found, located)
+    audit = replace(audit, published=published_in(located), _inputs=(path,))
     return _quoting(audit, {}, grids)

@@ -23,7 +23,7 @@ SYMBOLS = {0xF044: "Δ", 0xF064: "δ", 0xF063: "χ", 0xF02D: "−", 0xF0B1: "±"
 SYMBOLS |= {0xF03C: "<", 0xF03E: ">", 0xF02B: "+", 0xF025: "%", 0xF020: " "}
 _SOFT_HYPHENS = {0x02: "-", 0xFFFE: "-"}
 _ENDS_IN_NUMBER = re.compile(r"(?m)(\d[%)\]* ]*|NA ?)\r?$")
-_TABLE = re.compile(r"(?i)\btab(le|\.|la|ela)")
+_OF_TABLE = re.compile(r"(?im)\btab(le|\.|la|ela)|\d\S* \S*\d ?\r?$")
 # In units of the font's size.
 _WORD_GAP = 0.16
 _RAISED = 0.2
@@ -75,7 +75,7 @@ def _read_pages(path: Path, pdf: pypdfium2.PdfDocument) -> PdfText:
         found.page_starts.append(first_line)
         found.lines += text.splitlines()
         # Positions are slow to get, and a page of prose needs none.
-        may_hold_table = len(_ENDS_IN_NUMBER.findall(text)) > 1 or _TABLE.search(text)
+        may_hold_table = len(_ENDS_IN_NUMBER.findall(text)) > 1 or _OF_TABLE.search(text)
         found.words.append(_words(layer, first_line) if may_hold_table else [])
         if not text.strip() and pdfium.FPDFPage_CountObjects(page) > 0:
             found.image_pages.append(number)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _PANEL_HEIGHT = 2.4
 _MOST_PANELS = 8
+_MOST_TABLES = 24
 _UNITS = "Index (the paper's units)"
 _FLAG: dict[str, Any] = {
     "linestyle": "none", "marker": "x", "markersize": 8, "markeredgewidth": 1.5,
@@ -53,7 +54,7 @@ def index_figures(audit: Audit) -> Iterator[Figure]:
     tables: dict[str, list[PublishedSeries]] = {}
     for series in audit.published:
         tables.setdefault(series.source, []).append(series)
-    groups = [batch for table in tables.values() for batch in _batches(table)]
+    groups = [batch for table in tables.values() for batch in _batches(table)][:_MOST_TABLES]
     flagged = {
         Place(f.source, f.line, f.subject)
         for f in audit.findings
