@@ -15,6 +15,12 @@ _LINES_ABOVE = 9
 _HEADER_LINES = 3
 
 
+def _span(table: TypedTable) -> range:
+    """In HTML a row's cells may stand on lines of their own."""
+    lines = [row.line for row in table.rows]
+    return range(min(lines), max(lines) + 1)
+
+
 class PrintoutLines:
     """What the reader of printouts made of each line of a document."""
 
@@ -31,7 +37,7 @@ class PrintoutLines:
 
     def figures_in(self, table: TypedTable) -> list[Figure]:
         """The table's numbers as a printout's, or none if it is better read as a typed table."""
-        own = sorted({row.line for row in table.rows})
+        own = _span(table)
         figures = [figure for line in own for figure in self._figures.get(line, ())]
         near = self._lines[max(own[0] - _LINES_ABOVE, 0) : own[-1] + 2]
         if not figures or self._of_summaries.intersection(own) or any(map(_OF_R.search, near)):
@@ -42,8 +48,8 @@ class PrintoutLines:
         return [] if is_doubtful or len(figures) < 0.7 * numbers else figures
 
     def give_up(self, table: TypedTable) -> None:
-        lines = [row.line for row in table.rows]
-        header = range(min(lines) - _HEADER_LINES, min(lines))
+        lines = _span(table)
+        header = range(lines.start - _HEADER_LINES, lines.start)
         self._given_up.update(lines, (line for line in header if line not in self._figures))
 
     def remove_given_up(self, source: str) -> None:

@@ -52,10 +52,13 @@ def columns_of(lines: Sequence[Line]) -> list[Column]:
             column.numbers += is_figures(cell.text)
             column.words += is_words(cell.text)
     columns = _merged(sorted(columns, key=lambda column: column.left), spanning)
-    # A dash or NA may be aligned otherwise than the numbers, so it makes a column only far off.
-    for cell in (c for c in cells if is_empty(c.text)):
-        if columns and max(column.overlap(cell) for column in columns) < -2 * cell.words[0].size:
-            columns.append(Column(cell.left, cell.right, numbers=1))
+    for line in fullest if columns else []:
+        for cell in (cell for cell in line.cells if is_empty(cell.text)):
+            # A dash or NA may be aligned otherwise than the numbers of its column.
+            column = columns[nearest(cell, columns)]
+            is_taken = any(column.overlap(other) > 0 for other in line.cells if other is not cell)
+            if column.overlap(cell) < (0 if is_taken else -2 * line.size):
+                columns.append(Column(cell.left, cell.right, numbers=1))
     return sorted(columns, key=lambda column: column.left)
 
 

@@ -12,6 +12,7 @@ from harness.audit.extraction.pdf import PdfText
 from harness.audit.extraction.plain import caption_near, plain_tables
 from harness.audit.extraction.raw import Caption, Found, RawTable, TypedTable, is_figures
 from harness.audit.extraction.shaping import typed_tables
+from harness.audit.extraction.ticks import is_vertical_axis
 from harness.audit.limits import MOST_COLUMNS, MOST_ROWS
 from harness.audit.sheets.model_roles import possible_roles
 from harness.audit.sheets.roles import index_role
@@ -121,6 +122,9 @@ def _is_table(table: TypedTable, marked: bool) -> bool:
     numbers = sum(is_figures(cell) for row in table.rows for cell in row.cells[1:])
     named = sum(map(bool, table.headers))
     if len(table.headers) < 2 or numbers < 2:
+        return False
+    columns = zip(*(row.cells for row in table.rows), strict=True)
+    if not marked and all(map(is_vertical_axis, columns)):
         return False
     if marked or (table.caption and (2 * named >= len(table.headers) or len(table.rows) > 2)):
         return True

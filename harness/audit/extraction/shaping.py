@@ -18,7 +18,7 @@ from harness.audit.extraction.raw import (
 from harness.audit.extraction.reshaping import reshaped
 from harness.audit.sheets.cells import is_empty
 from harness.audit.sheets.model_roles import possible_roles
-from harness.audit.sheets.roles import BLOCK, is_known_word, words
+from harness.audit.sheets.roles import BLOCK, index_role, is_known_word, words
 
 _BROKEN_OFF = re.compile(r"[-−]?[\d,]*\d[.,]\d*|(19|20)\d")
 _SMALL_WORDS = {"of", "for", "the", "from", "and", "in", "by", "to", "with"}
@@ -112,9 +112,12 @@ def _sections(rows: Sequence[Row]) -> Iterator[_Section]:
     numeric = _numeric_columns(rows)
     section = _Section()
     heading = ""
+    by_year = 2 * sum(is_year(row.cells[0]) for row in rows) > len(rows)
     for position, row in enumerate(rows):
         following = rows[position + 1 : position + 2]
-        if _is_stub(row, following, numeric, section):
+        # Under "Year" come years, so numbers beside that word are headers.
+        heads_years = by_year and not section.rows and index_role(row.cells[0]) == "year"
+        if heads_years or _is_stub(row, following, numeric, section):
             section.header.append(row)
         elif _is_header(row, numeric, section):
             if section.rows:

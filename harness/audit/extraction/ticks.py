@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 
 _ONLY_NUMBERS = re.compile(
@@ -12,6 +13,12 @@ _ONLY_NUMBERS = re.compile(
 def without_ticks(text: str) -> str:
     """With each line emptied whose numbers, from a round one, rise in equal steps."""
     return _ONLY_NUMBERS.sub(lambda line: "" if _are_ticks(line[0]) else line[0], text)
+
+
+def is_vertical_axis(cells: Sequence[str]) -> bool:
+    """Whether a column's numbers are ticks, from the top down."""
+    line = " ".join(reversed(cells))
+    return bool(_ONLY_NUMBERS.fullmatch(line)) and _are_ticks(line)
 
 
 def _are_ticks(line: str) -> bool:

@@ -95,7 +95,9 @@ def _kinds(checks: Iterable[Check]) -> dict[tuple[str, int | None], list[Relatio
 def _judged(relations: list[Relation], in_table: list[Relation]) -> dict[Relation, list[Check]]:
     failing = [r for r in relations if fails(r)]
     if not failing:
-        return {}
+        # A column of zeros agrees with any formula, and shows nothing.
+        is_blank = len(relations) > 2 and not any(r.printed.interval.middle for r in relations)
+        return {r: [] for r in relations} if is_blank else {}
     mostly_holds = 2 * len(failing) <= len(relations)
     if _stands(relations) or (mostly_holds and _stands(in_table)):
         doubts = {r: _own_doubt(r, failing, relations) for r in failing}
