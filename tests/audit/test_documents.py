@@ -97,6 +97,14 @@ LAYOUTS = {
         captioned([("", "Std.", "", ""), ("Year", "CPUE", "SE", "CV"), *rows])
     ),
     "caption_below.pdf": lambda rows: pdf([*placed([HEADERS, *rows]), (40, 160, CAPTION)]),
+    "numbered_lines.pdf": lambda rows: pdf(
+        [
+            *captioned([HEADERS, *rows]),
+            *placed([[str(k)] for k in range(97, 104)], 5),
+            (5, 40, "96"),
+        ]
+    ),
+    "uneven_tabs.txt": lambda rows: f"{CAPTION}\n" + lines([HEADERS], "\t") + lines(rows, "\t\t"),
     "paper.docx": lambda rows: word([HEADERS, *rows]),
     "pipes.md": lambda rows: (
         f"**{CAPTION}**\n\n" + lines([HEADERS, ["---"] * 4, *rows], " | ", "| ", " |")

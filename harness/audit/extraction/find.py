@@ -7,7 +7,7 @@ from harness.audit.extraction import captions
 from harness.audit.extraction.aligned import aligned_tables
 from harness.audit.extraction.html_tables import html_tables
 from harness.audit.extraction.latex import latex_tables
-from harness.audit.extraction.lines import lines_of, page_columns
+from harness.audit.extraction.lines import lines_of, page_columns, without_line_numbers
 from harness.audit.extraction.pdf import PdfText
 from harness.audit.extraction.plain import caption_near, plain_tables
 from harness.audit.extraction.raw import Caption, Found, RawTable, TypedTable, is_figures
@@ -51,7 +51,7 @@ def from_pdf(pdf: PdfText) -> Extraction:
         lines_of(column, page)
         for page, directions in enumerate(pdf.words, start=1)
         for words in directions or [[]]
-        for column in page_columns(words) or [[]]
+        for column in page_columns(without_line_numbers(words))
     ]
     found = _extraction(aligned_tables(flows))
     reason = "The page has no text layer. If it holds a table, run text recognition on it."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from harness.audit.extraction.raw import is_figures, is_number, names_quantiles
+from harness.audit.extraction.raw import is_figures, is_number, is_year, names_quantiles
 from harness.audit.limits import MOST_COLUMNS
 from harness.audit.sheets.cells import is_empty, unmarked
 
@@ -139,6 +139,21 @@ def lines_of(words: Sequence[Word], page: int | None = None) -> list[Line]:
 def _once(words: Sequence[Word]) -> list[Word]:
     """Some programs make bold type by printing a word twice."""
     return list({(word.text, round(word.left / word.size)): word for word in words}.values())
+
+
+def without_line_numbers(words: Sequence[Word]) -> Sequence[Word]:
+    """A manuscript counts its lines in the margin, left of everything else on the page."""
+    margin = min((word.left for word in words if not word.text.isdecimal()), default=0)
+    outside = sorted(
+        (w for w in words if w.right < margin and w.text.isdecimal()),
+        key=lambda word: word.baseline,
+    )
+    if not outside or any(len(word.text) > 4 or is_year(word.text) for word in outside):
+        return words
+    steps = {int(b.text) - int(a.text) for a, b in itertools.pairwise(outside)}
+    if steps - {1} and steps - {5}:
+        return words
+    return [word for word in words if word not in outside]
 
 
 def page_columns(words: Sequence[Word]) -> list[list[Word]]:

@@ -43,7 +43,7 @@ def plain_tables(lines: Sequence[str]) -> Found:
     tables = []
     for split in (_by_pipes, _by_tabs, _by_single_spaces):
         for rows in _runs(lines, split):
-            tables.append(RawTable(rows, marked=split is not _by_single_spaces))
+            tables.append(RawTable(_closed_up(rows), marked=split is not _by_single_spaces))
         for row in (row for table in tables for row in table.rows):
             lines[row.line - 1] = "\0"
     for table in tables:
@@ -99,6 +99,13 @@ def _runs(lines: Sequence[str], split: _Split) -> Iterator[list[Row]]:
         if len(rows) > 1:
             yield rows
         rows = []
+
+
+def _closed_up(rows: list[Row]) -> list[Row]:
+    """A typist may press Tab as often as it takes, so that rows differ only in their blanks."""
+    if len({len(row.filled) for row in rows}) > 1 or len({len(row.cells) for row in rows}) == 1:
+        return rows
+    return [Row(tuple(row.filled), row.line) for row in rows]
 
 
 def _is_heading(line: str, following: Sequence[str]) -> bool:
