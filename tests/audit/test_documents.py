@@ -93,6 +93,7 @@ LAYOUTS = {
         captioned([HEADERS, *rows[:4]]),
         [(40, 40, "Table 2. Continued."), *placed([HEADERS, *rows[4:]])],
     ),
+    "header_alone.pdf": lambda rows: pdf(captioned([HEADERS]), placed(rows)),
     "wrapped_header.pdf": lambda rows: pdf(
         captioned([("", "Std.", "", ""), ("Year", "CPUE", "SE", "CV"), *rows])
     ),
@@ -151,7 +152,8 @@ def test_a_table_is_read_whole_and_its_error_found(audit, name):
     wrong = audit(LAYOUTS[name](WRONG), name)
     (alarm,) = alarms(wrong)
     assert (alarm.source, alarm.table, alarm.printed) == (name, 1, "0.942")
-    assert alarm.page == (1 + (name == "continued.pdf") if name.endswith("pdf") else None)
+    page = 2 if name in ("continued.pdf", "header_alone.pdf") else 1
+    assert alarm.page == (page if name.endswith("pdf") else None)
     assert wrong.tables[0].marks == {(2, 3): "inconsistent"}
 
 

@@ -18,7 +18,7 @@ _MULTIPLIERS = {
     "1": exact(1),
 }
 _CENTRES = {"index": "the index", "scaled": "the scaled index", "mean": "the bootstrap mean"}
-_ROWS_TO_SCREEN = 5
+_ROWS_TO_SCREEN = 4
 _BOOTSTRAP = "Bootstrap and profile limits follow no formula."
 
 _Conventions = dict[str, list[Relation]]
@@ -49,7 +49,7 @@ def _cv(rows: Sequence[Step], units: tuple[int, ...]) -> Sequence[Check]:
 
 def _screened(conventions_of: _Builder, rows: Sequence[Step]) -> _Conventions:
     """The conventions that may fit. There can be a hundred, so a few rows weed out the others."""
-    sample = rows[:: 1 + len(rows) // _ROWS_TO_SCREEN]
+    sample = rows[:: max(len(rows) // _ROWS_TO_SCREEN, 1)][:_ROWS_TO_SCREEN]
     conventions = conventions_of(sample, None)
     if len(sample) == len(rows):
         return conventions

@@ -42,11 +42,14 @@ def aligned_tables(flows: Iterable[Sequence[Line]]) -> Found:
     last: _Part | None = None
     opening: _Part | None = None
     waiting = ""
+    earlier: Sequence[Line] = []
     for lines in flows:
         starts = [k for k, line in enumerate(lines) if captions.is_caption(line.text)]
         for k in starts:
             text = bodies.caption_at(lines, k, len(lines))
             found.captions.append(Caption(text, lines[k].number, lines[k].page))
+        if last and last.is_last and starts[:1] == [0] and not found.tables[-1].below:
+            found.tables[-1].below = bodies.caption_at(lines, 0, len(lines))
         parts = list(_parts(lines))
         for part in parts:
             if last and opening and (rows := _carried_on(opening, last, part)):
@@ -56,11 +59,13 @@ def aligned_tables(flows: Iterable[Sequence[Line]]) -> Found:
                 above = part.above or (waiting if part.is_first else "")
                 if last and not above and part.follows_directly:
                     above = found.tables[-1].above
-                found.tables.append(RawTable([*part.header, *part.body], above, part.below, False))
+                header = part.header or (_left_behind(earlier, part) if part.is_first else [])
+                found.tables.append(RawTable([*header, *part.body], above, part.below, False))
                 opening = part
             last = part
         if parts or not 0 < len(lines) <= _MOST_LINES_AROUND_A_BREAK or starts:
             last = last if parts else None
+            earlier = lines
             # A caption at the foot of a page may belong to a table at the head of the next.
             is_at_foot = starts and len(lines) - starts[-1] <= _MOST_LINES_AROUND_A_BREAK + 1
             has_table = any(part.above == found.captions[-1].text for part in parts if starts)
@@ -112,6 +117,19 @@ def _is_in_body(line: Line, columns: Sequence[Column]) -> bool:
     touched = touched_by(line.cells[0], columns)
     is_label = not columns[touched[0]].is_numeric
     return line.is_prose or (len(line.cells) == 1 and (is_label or len(touched) > 2))
+
+
+def _left_behind(earlier: Sequence[Line], part: _Part) -> list[Row]:
+    """The header at the foot of the page or column before, if the break came straight after it."""
+    foot = [line for line in earlier[-_MOST_LINES_AROUND_A_BREAK:] if len(line.cells) > 1]
+    full = [line for line in foot if len(line.cells) == len(part.columns)]
+    if not full or any(line.is_data for line in foot):
+        return []
+    shift = full[0].cells[0].left - part.columns[0].left
+    columns = [Column(column.left + shift, column.right + shift) for column in part.columns]
+    foot = [line for line in foot if not line.is_prose]
+    named = zip(header_cells(foot, columns), foot, strict=True)
+    return [Row(tuple(cells), line.number, line.page) for cells, line in named]
 
 
 def _carried_on(opening: _Part, last: _Part, part: _Part) -> list[Row]:

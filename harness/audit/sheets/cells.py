@@ -57,6 +57,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     certain = sum(not _COMMA_GROUPED.fullmatch(text) for text in commas)
     if 10 * certain < len(commas) and not any(re.match(r"-?0,", text) for text in commas):
         certain = 0  # One garbled cell among many such as 1,234.
+    if not commas:
+        return "."
     points = sum(bool(_POINT_DECIMAL.search(text) and read_number(text)) for text in texts)
     return "," if certain > points or (commas and not points and separator == ";") else "."
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 _CUT_OFF = r"\d\d|pct|ci|cl|conf|confidence|limit|bound|interval"
 _OF_INDEX = r"cpue|index|indices|idx|abundance|estimate|est|fit|value|obs|observation|lsmeans?"
@@ -60,6 +61,7 @@ def counts_sets(header: str) -> bool:
     return bool(found) and all(map(_SETS.fullmatch, found))
 
 
+@lru_cache(maxsize=10_000)
 def index_role(header: str) -> str | None:
     found = words(header)
     roles = [r for r, names in _INDEX_WORDS.items() if any(re.fullmatch(names, w) for w in found)]
