@@ -201,6 +201,13 @@ def test_wrapped_labels_blocks_thousands_and_a_raised_mark(audit):
     assert [f.verdict for f in result.findings if f.check == "change"] == ["consistent"] * 3
 
 
+def test_a_null_model_alone_before_a_page_break(audit):
+    rows = [("Term", "Df", "Deviance", "Resid. Dev"), ("Null", "", "", "903.5")]
+    rest = [("Year", "9", "44.2", "859.3"), ("Area", "3", "20.1", "839.2")]
+    (table,) = audit(pdf(captioned(rows), placed([rows[0], *rest]))).tables
+    assert table.rows == (rows[1], *rest)
+
+
 def test_numbers_that_wrap_inside_their_cells_are_joined(audit):
     quarters = [f"{2001.125 + k / 4}" for k in range(6)]
     halves = [[(q[:6],), (q[6:], *row[1:])] for q, row in zip(quarters, ROWS, strict=True)]

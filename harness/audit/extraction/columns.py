@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from harness.audit.extraction.lines import Cell, Line, Word
-from harness.audit.extraction.raw import is_figures, is_words
-from harness.audit.sheets.cells import is_empty
+from harness.audit.extraction.raw import is_figures, is_missing, is_words
 
 _INTERVAL = re.compile(r"(?i)\d\d ?% ?(c\.?[il]|conf|hpd|cred)|confidence")
 
@@ -53,7 +52,7 @@ def columns_of(lines: Sequence[Line]) -> list[Column]:
             column.words += is_words(cell.text)
     columns = _merged(sorted(columns, key=lambda column: column.left), spanning)
     for line in fullest if columns else []:
-        for cell in (cell for cell in line.cells if is_empty(cell.text)):
+        for cell in (cell for cell in line.cells if is_missing(cell.text)):
             # A dash or NA may be aligned otherwise than the numbers of its column.
             column = columns[nearest(cell, columns)]
             is_taken = any(column.overlap(other) > 0 for other in line.cells if other is not cell)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from harness.audit.extraction.raw import is_figures, is_number, is_year, names_quantiles
+from harness.audit.extraction.raw import is_figures, is_missing, is_number, is_year, names_quantiles
 from harness.audit.limits import MOST_COLUMNS
-from harness.audit.sheets.cells import is_empty, unmarked
+from harness.audit.sheets.cells import unmarked
 
 # In units of the font's size. A space is about 0.3 wide, and 0.6 in a fixed-width font.
 FIXED_WIDTH = 0.6
@@ -97,7 +97,7 @@ class Line:
         texts = [cell.text for cell in self.cells]
         if not 2 <= len(texts) <= MOST_COLUMNS or self.is_prose or names_quantiles(texts):
             return False
-        return any(map(is_figures, texts)) or sum(map(is_empty, texts[1:])) > 1
+        return any(map(is_figures, texts)) or sum(map(is_missing, texts[1:])) > 1
 
 
 def _belongs(group: Sequence[Word], word: Word) -> bool:

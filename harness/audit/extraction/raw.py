@@ -79,8 +79,13 @@ def is_figures(text: str) -> bool:
     return is_number(text) or bool(_SEVERAL_NUMBERS.fullmatch(unmarked(text)))
 
 
+def is_missing(text: str) -> bool:
+    """A blank, a dash or NA. In a document, Null and None are the names of models."""
+    return is_empty(text) and text.casefold() not in ("null", "none")
+
+
 def is_words(text: str) -> bool:
-    return not (is_figures(text) or is_empty(text))
+    return not (is_figures(text) or is_missing(text))
 
 
 def is_year(text: str) -> bool:

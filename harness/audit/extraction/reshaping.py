@@ -4,8 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from harness.audit.extraction.raw import Row, TypedTable, is_figures, is_number, is_words, is_year
-from harness.audit.sheets.cells import is_empty
+from harness.audit.extraction.raw import (
+    Row,
+    TypedTable,
+    is_figures,
+    is_missing,
+    is_number,
+    is_words,
+    is_year,
+)
 from harness.audit.sheets.model_roles import possible_roles
 from harness.audit.sheets.roles import BLOCK, index_role
 
@@ -103,7 +110,7 @@ def _split_cells(table: TypedTable) -> TypedTable:
 
 
 def _parts(header: str, cells: list[str]) -> tuple[list[str], Sequence[Sequence[str]]]:
-    written = [cell for cell in cells if not is_empty(cell)]
+    written = [cell for cell in cells if not is_missing(cell)]
     if not written or not all(map(is_figures, written[:2])):
         return [header], [cells]
     named = _SECOND_NAME.fullmatch(header)

@@ -11,12 +11,12 @@ from harness.audit.extraction.raw import (
     Row,
     TypedTable,
     is_figures,
+    is_missing,
     is_words,
     is_year,
     names_quantiles,
 )
 from harness.audit.extraction.reshaping import reshaped
-from harness.audit.sheets.cells import is_empty
 from harness.audit.sheets.model_roles import possible_roles
 from harness.audit.sheets.roles import BLOCK, index_role, is_known_word, words
 
@@ -162,7 +162,7 @@ def _is_stub(row: Row, following: Sequence[Row], numeric: Sequence[int], section
 
 
 def _is_header(row: Row, numeric: Sequence[int], section: _Section) -> bool:
-    over_numbers = [row.cells[k] for k in numeric if not is_empty(row.cells[k])]
+    over_numbers = [row.cells[k] for k in numeric if not is_missing(row.cells[k])]
     wordy = [cell for cell in over_numbers if is_words(cell)]
     if is_figures(row.cells[0]) and (section.rows or section.header):
         return False
