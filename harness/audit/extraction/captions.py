@@ -39,11 +39,18 @@ def name_in(caption: str) -> str:
 
 
 def paired(tables: Sequence[RawTable]) -> list[str]:
-    """Each table's caption. One between two tables goes by the habit of the document."""
-    uppers = {table.above for table in tables}
-    lowers = {table.below for table in tables}
-    only_above = sum(bool(table.above) and table.above not in lowers for table in tables)
-    only_below = sum(bool(table.below) and table.below not in uppers for table in tables)
-    if only_below > only_above:
-        return [t.below or ("" if t.above in lowers else t.above) for t in tables]
-    return [t.above or ("" if t.below in uppers else t.below) for t in tables]
+    """Each table's caption. Where one stands between two tables, the ends of the chain decide."""
+    chains: list[list[RawTable]] = []
+    for table in tables:
+        last = chains[-1][-1] if chains else None
+        if last and table.above and table.above in (last.below, last.above):
+            chains[-1].append(table)
+        else:
+            chains.append([table])
+    found = []
+    for chain in chains:
+        if not chain[0].above and chain[-1].below:
+            found += [table.below or table.above for table in chain]
+        else:
+            found += [table.above for table in chain]
+    return found

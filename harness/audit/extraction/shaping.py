@@ -90,13 +90,20 @@ def _unwrapped(rows: Sequence[Row]) -> list[Row]:
         else:
             joined.append(row)
             is_whole = False
-    # A narrow column wraps many numbers. One alone under a column is more likely a page's.
-    kept = joined if len(rows) - len(joined) >= _FEWEST_WRAPPED else rows
+    # A narrow column wraps many numbers, or leaves them like their neighbours. Otherwise a
+    # number alone under a column is more likely the page's.
+    shapes = {_shape(row) for row in rows}
+    is_regular = all(_shape(row) in shapes for row in joined)
+    kept = joined if is_regular or len(rows) - len(joined) >= _FEWEST_WRAPPED else rows
     return [
         row
         for row in kept
         if row.cells[0] or not "".join(row.cells).isdecimal() or len(row.filled) > 1
     ]
+
+
+def _shape(row: Row) -> tuple[int, ...]:
+    return tuple(map(len, row.cells))
 
 
 def _is_rest_of(upper: Row, lower: Row) -> bool:
