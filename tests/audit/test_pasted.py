@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import harness
 from harness.audit.run import audit_text
 
 HERE = Path(__file__).parent
@@ -115,3 +116,15 @@ def test_a_letter_spaced_listing_is_named_and_not_guessed_at():
     text = "\n".join(" ".join(line) for line in POISSON.split("\n"))
     (finding,) = audit_text(text).findings
     assert (finding.verdict, "typewriter font" in finding.note) == ("damaged", True)
+
+
+def test_a_flattened_table_whose_cells_have_strayed_raises_no_alarm():
+    """Made up. The deviance of `area` stands at the end of the row above."""
+    whole = (
+        "Analysis of Deviance Table Model: poisson, link: log Df Deviance Resid. Df Resid. Dev "
+        "NULL 99 200.00 year 4 50.00 95 150.00 area 2 20.00 93 130.00 gear 1 5.00 92 125.00"
+    )
+    assert harness.audit_text(whole).counts["consistent"] >= 6
+    strayed = harness.audit_text(whole.replace("area 2 20.00", "20.00 area 2"))
+    assert strayed.counts["inconsistent"] == 0
+    assert not strayed.checked_anything

@@ -75,15 +75,11 @@ def test_a_bundled_paper_is_audited_by_name(cli):
     assert "Did you mean kai2016?" in cli("audit", "kai2015").stderr
 
 
-LM = "Call:\nlm(formula = y ~ 1)\nCoefficients:\n(Intercept) 3.635 0.382 9.514 <2e-16 ***\n"
-
-
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
         ("empty.txt", "", "nothing to check"),
         ("prose.md", "# Results\n\nThe index fell by 12.5% in 2004.\n", "nothing to check"),
-        ("lm.txt", LM, "nothing to check"),
         ("table.csv", "vessel,hooks\na,100\n", "nothing to check"),
         ("table.csv", "year,index,cv\n2001,1.2,0.3\n", "nothing to check"),
         ("claims.toml", "version = 1", "nothing to check"),

@@ -77,6 +77,9 @@ def _rows(header: str, words: list[str], labels: list[str]) -> list[str]:
         end = label_end
         while end < len(words) and _is_cell(words[end]):
             end += 1
+        if columns and end - label_end > len(columns):
+            # Cells have strayed between rows. With no line ends, none can be trusted to its place.
+            return []
         if end < len(words) and words[end] in (*_STARS, "(ar1)", "(cs)"):
             end += 1
         if end > label_end:
