@@ -62,6 +62,8 @@ def test_the_browser_notices_planted_faults(browser, tmp_path):
 def test_plot_labels_stay_text():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # An old Matplotlib calls a new pyparsing by its former names.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
         drawing = page_files(PAGE)["figures/lead.svg"]
     texts = {text.strip() for text in ElementTree.fromstring(drawing).itertext()}
     assert {f"{HOSTILE}\ufffd", "_first", "Simulated data"} <= texts

@@ -43,6 +43,8 @@ def save(folder, text, data):
     result = run(folder, text, data)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # An old Matplotlib calls a new pyparsing by its former names.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
         result.save(folder / "out")
     return folder / "out"
 
