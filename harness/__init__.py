@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from harness.audit.result import Audit
     from harness.audit.run import audit_file, audit_paper, audit_text
     from harness.diagnostics.run import Diagnostics, diagnose
+    from harness.models.additive.anova import TermTests
+    from harness.models.additive.fit import GamFit
+    from harness.models.additive.functions import bam, gam
     from harness.models.fit import Fit
     from harness.models.functions import fit_call
     from harness.models.glm.deviance_tables import DevianceTable
@@ -47,20 +50,24 @@ _HOMES = {
     "Difference": "results.difference",
     "Finding": "audit.findings",
     "Fit": "models.fit",
+    "GamFit": "models.additive.fit",
     "GlmFit": "models.glm.fit",
     "LmFit": "models.linear.fit",
     "MixedFit": "models.mixed.fit",
     "Reproduction": "reproduction.run",
     "StudyResult": "results.result",
+    "TermTests": "models.additive.anova",
     "TwoPartFit": "models.two_part.fit",
     "Verdict": "audit.findings",
     "audit_file": "audit.run",
     "audit_paper": "audit.run",
     "audit_text": "audit.run",
+    "bam": "models.additive.functions",
     "diagnose": "diagnostics.run",
     "diff": "results.difference",
     "export": "results.assessment",
     "fit_call": "models.functions",
+    "gam": "models.additive.functions",
     "glimmix": "models.mixed.functions",
     "glm": "models.glm.functions",
     "glm_nb": "models.glm.functions",
@@ -88,6 +95,7 @@ __all__ = [
     "Fit",
     "FitError",
     "FormulaError",
+    "GamFit",
     "GlmFit",
     "HarnessError",
     "HarnessWarning",
@@ -97,15 +105,18 @@ __all__ = [
     "RError",
     "Reproduction",
     "StudyResult",
+    "TermTests",
     "TwoPartFit",
     "Verdict",
     "audit_file",
     "audit_paper",
     "audit_text",
+    "bam",
     "diagnose",
     "diff",
     "export",
     "fit_call",
+    "gam",
     "glimmix",
     "glm",
     "glm_nb",

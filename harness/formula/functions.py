@@ -118,9 +118,10 @@ FUNCTIONS: dict[str, Function] = {
     "ns": Function(bases.natural_spline, "splines"),
 }
 
-_SMOOTHER = "Smoothers are not supported. Use ns() or bs()."
+_SMOOTH = "A smooth is a term of gam() or bam(). Here, use ns() or bs()."
 _ADVICE = {
-    "s": _SMOOTHER, "te": _SMOOTHER, "lo": _SMOOTHER, "ln": "Use log().",
+    "s": _SMOOTH, "te": _SMOOTH, "ti": _SMOOTH, "t2": "Use te() in gam().",
+    "lo": "Use ns(), bs(), or s() in gam().", "ln": "Use log().",
     "&&": "Use & for columns.", "||": "Use | for columns.", "<-": "For a comparison, write < -.",
 }  # fmt: skip
 

@@ -28,13 +28,15 @@ _NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
 class Arguments:
     """`tree` is the call with its arguments named and ordered as R prints them.
 
-    `given` are those that match one of the function's `parameters`, and `extra` the rest.
+    `given` are those that match one of the function's `parameters`, and `extra` the rest. The
+    `ignored` ones are in neither, nor in `tree`.
     """
 
     tree: Call
     parameters: Sequence[str]
     given: Mapping[str, Node]
     extra: Sequence[Argument]
+    ignored: Mapping[str, Node]
 
     @classmethod
     def of(cls, call: Call, parameters: Sequence[str], ignored: Sequence[str] = ()) -> "Arguments":
@@ -50,7 +52,8 @@ class Arguments:
             for name, node in named.items()
             if name not in ignored and node != Constant("NULL")
         }
-        return cls(replace(call, arguments=tuple(printed)), parameters, given, extra)
+        unused = {name: node for name, node in named.items() if name in ignored}
+        return cls(replace(call, arguments=tuple(printed)), parameters, given, extra, unused)
 
     def refuse_extra(self, accepted: Sequence[str] = ()) -> None:
         for argument in self.extra:
@@ -104,7 +107,7 @@ class ModelCall:
 def model_call(
     arguments: Arguments, formulas: Sequence[Call], groups: Sequence[Node] = ()
 ) -> ModelCall:
-    """The frame is that of the first formula. `groups` are the variables of any random terms."""
+    """The frame is that of the first formula. `groups` are those of random terms or smooths."""
     given = arguments.given
     frame = FrameSpec(
         formulas[0],

@@ -57,7 +57,7 @@ def family_of(node: Node) -> Family:
         named, _ = match_arguments(node, ["theta", "link"])
         if "theta" not in named:
             raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
-        theta = positive_number(named["theta"], "theta")
+        theta = positivenumber(named["theta"], "theta")
         return with_link(NegativeBinomial, named.get("link"), theta)
     named, _ = match_arguments(node, ["link"])
     return with_link(FAMILIES[name], named.get("link"))
@@ -66,7 +66,7 @@ def family_of(node: Node) -> Family:
 def _tweedie(node: Call) -> Tweedie:
     """statmod's family, whose default link is the canonical one."""
     named, _ = match_arguments(node, ["var.power", "link.power"])
-    power = _number(named.get("var.power", Number(0)), "var.power")
+    power = number(named.get("var.power", Number(0)), "var.power")
     if power < 0 or 0 < power < 1:
         raise FormulaError(
             f"var.power is {power:g}, but must be 0, or 1 or more. A catch with zeros needs a "
@@ -74,13 +74,13 @@ def _tweedie(node: Call) -> Tweedie:
         )
     link_power = 1 - power
     if "link.power" in named:
-        link_power = _number(named["link.power"], "link.power")
+        link_power = number(named["link.power"], "link.power")
     return Tweedie(power_link(link_power), power)
 
 
-def _number(node: Node, what: str) -> float:
+def number(node: Node, what: str, limit: float = 1e3) -> float:
     value = constant(node)
-    if not isinstance(value, values.Numeric) or len(value) != 1 or not abs(value.values[0]) < 1e3:
+    if not isinstance(value, values.Numeric) or len(value) != 1 or not abs(value.values[0]) < limit:
         raise FormulaError(f"{what} is {label(node)}, but it must be one number, such as 0 or 1.5.")
     return float(value.values[0])
 
@@ -104,7 +104,7 @@ def control_of(node: Node | None, extra: Sequence[Argument], maxit: int) -> Cont
         constant(argument.value or Constant("NULL"))
     values.flag(constant(named.get("trace", Constant("FALSE"))), "trace")
     return Control(
-        positive_number(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
+        positivenumber(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
         values.whole(constant(named.get("maxit", Number(maxit))), "maxit", 1, 10**6),
     )
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from harness.arrays import Floats, Integers
@@ -46,22 +47,30 @@ class _Series:
 
 
 class Sample:
-    """Observations with their means, at one power. A prior weight divides the dispersion."""
+    """Observations with their means, at one power. A prior weight divides the dispersion.
 
-    def __init__(self, data: Observations, mu: Floats, power: float) -> None:
+    Each row counts as many `times` as are given, or once.
+    """
+
+    def __init__(
+        self, data: Observations, mu: Floats, power: float, times: Floats | None = None
+    ) -> None:
         self._power = power
         y = data.y
+        times = np.ones(len(y)) if times is None else times
         canonical = y * mu ** (1 - power) / (1 - power)
         cumulant = mu ** (2 - power) / (2 - power)
         # The exponent of the density is this over φ.
-        self._kernel = float(data.weights @ (canonical - cumulant))
+        self._kernel = float(times * data.weights @ (canonical - cumulant))
         canonical_by_power = canonical * (1 / (1 - power) - np.log(mu))
         cumulant_by_power = cumulant * (1 / (2 - power) - np.log(mu))
-        self._kernel_by_power = float(data.weights @ (canonical_by_power - cumulant_by_power))
+        by_power = canonical_by_power - cumulant_by_power
+        self._kernel_by_power = float(times * data.weights @ by_power)
 
         # The series depends on a row only through y and its weight, so equal pairs share one.
         used = (y > 0) & (data.weights > 0)
-        pairs, self._repeats = np.unique(y[used] + 1j * data.weights[used], return_counts=True)
+        of_row, pairs = pd.factorize(y[used] + 1j * data.weights[used])
+        self._repeats = np.bincount(of_row, times[used])
         self._y = pairs.real
         self._weights = pairs.imag
 

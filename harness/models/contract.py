@@ -21,6 +21,7 @@ from harness.models.call import ModelCall
 from harness.models.estimability import RowSpace
 from harness.models.links import Link
 from harness.models.observations import Observations
+from harness.models.smooths.smooth import Smooth
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,9 @@ class LinearPredictor:
 
     `name` tells a model's several predictors apart, and is empty for an only one. `link` is the
     name of its link. `scales_mean` says that the mean is proportional to exp(η).
+
+    `frame` and `design` are those of the parametric terms. The columns of any `smooths` follow the
+    design's, and `kept` and `row_space` cover them too.
     """
 
     name: str
@@ -38,6 +42,7 @@ class LinearPredictor:
     row_space: RowSpace
     link: str
     scales_mean: bool
+    smooths: Sequence[Smooth] = ()
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -136,7 +141,7 @@ class Likelihood:
     """The maximized log-likelihood, for comparing models of the same response."""
 
     value: float
-    n_parameters: int
+    n_parameters: float
 
 
 class FittedModel(ABC):

@@ -20,9 +20,13 @@ class RowSpace:
     weights: Floats
     rank: int
 
+    @property
+    def is_whole(self) -> bool:
+        return self.rank == self.matrix.shape[1]
+
     def holds(self, rows: sparse.csr_array) -> Flags:
         """Whether each row's prediction is the same whichever aliased columns are dropped."""
-        if self.rank == self.matrix.shape[1]:
+        if self.is_whole:
             return np.ones(rows.shape[0], dtype=bool)
         present = (self.weights > 0).astype(float)
         is_empty = present @ abs(self.matrix) == 0

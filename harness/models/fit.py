@@ -24,7 +24,7 @@ RoundingBounds = dict[tuple[str, str], float]
 
 
 class Fit(ABC):
-    """A fitted model of any kind: a `GlmFit`, `LmFit`, `MixedFit` or `TwoPartFit`.
+    """A fitted model of any kind: a `GlmFit`, `LmFit`, `GamFit`, `MixedFit` or `TwoPartFit`.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class Fit(ABC):
     n_missing: int
     n_outside_subset: int
     rank: int
-    df_residual: int
+    df_residual: float
     aic: float
     iterations: int
     converged: bool
@@ -117,6 +117,14 @@ class Fit(ABC):
     def _rounding_bounds(self, rs_theta: float) -> RoundingBounds:
         """Empty for a fit that has no such bounds. `rs_theta` is R's theta, or 0."""
         return {}
+
+    def _at_tuning_of(self, theirs: Tables) -> "Fit | None":
+        """The same model at the smoothing parameters in R's tables; None if it has none."""
+        return None
+
+    def _open_bases(self) -> list[str]:
+        """The terms whose fit in R depends on how rounding built their basis."""
+        return []
 
     def _diverges(self) -> bool:
         """Whether rounding error decides the path of the iteration."""

@@ -100,7 +100,7 @@ def separation(
             explained = explained | found[groups]
             cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
             if cells:
-                warnings.append(_separated(family, limit, [_cell_name(factors, c) for c in cells]))
+                warnings.append(separated(family, limit, [_cell_name(factors, c) for c in cells]))
     drifting = _drifting(problem, estimate) & ~explained[design.cells]
     if drifting.any():
         warnings.append(
@@ -112,7 +112,7 @@ def separation(
     return warnings
 
 
-def _separated(family: Family, limit: float, cells: list[str]) -> str:
+def separated(family: Family, limit: float, cells: list[str]) -> str:
     outcome = f"every response is {limit:g}" if len(family.limits) == 2 else "every count is 0"
     shown = "; ".join(cells[:12]) + (f"; and {len(cells) - 12:,} more" if len(cells) > 12 else "")
     return (
@@ -143,8 +143,8 @@ def _least_certain(design: Design, estimate: Estimate) -> list[str]:
     return [design.names[j] for j in kept[spreads >= spreads.max() / 10]]
 
 
-def wholly_within(frame: ModelFrame, design: Design, rows: Flags) -> list[str]:
-    """The levels, and cells of interactions, all of whose rows are among `rows`."""
+def wholly_within(frame: ModelFrame, design: Design, rows: Flags) -> tuple[list[str], Flags]:
+    """The levels, and cells of interactions, all of whose rows are among `rows`; and those rows."""
     outside = np.bincount(design.cells, ~rows) > 0
     named = np.zeros(len(outside), dtype=bool)
     names = []
@@ -157,4 +157,4 @@ def wholly_within(frame: ModelFrame, design: Design, rows: Flags) -> list[str]:
         named |= found[groups]
         cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
         names += [_cell_name(factors, cell) for cell in cells]
-    return names
+    return names, named[design.cells]

@@ -8,6 +8,7 @@ from harness.errors import FormulaError, suggestion
 from harness.formula.deparse import label
 from harness.formula.parser import parse
 from harness.formula.syntax import Call
+from harness.models.additive.fitter import BAM, GAM
 from harness.models.call import Arguments, ModelCall
 from harness.models.fit import Fit
 from harness.models.fitter import Fitter
@@ -26,6 +27,8 @@ FITTERS = {
         GLIMMIX,
         ZEROINFL,
         HURDLE,
+        GAM,
+        BAM,
     )
 }
 _ADVICE = {

@@ -13,8 +13,8 @@ def fit_call(call: str, data: pd.DataFrame, *, collation: str = "en") -> Fit:
     Parameters
     ----------
     call : str
-        A call of `glm`, `glm.nb`, `lm`, `lmer`, `glimmix`, `zeroinfl` or `hurdle`. It is parsed,
-        and never run.
+        A call of `glm`, `glm.nb`, `lm`, `gam`, `bam`, `lmer`, `glimmix`, `zeroinfl` or `hurdle`.
+        It is parsed, and never run.
     data : DataFrame
         It stands for whatever name the call gives to `data =`.
     collation : {"en", "C"}
@@ -23,7 +23,7 @@ def fit_call(call: str, data: pd.DataFrame, *, collation: str = "en") -> Fit:
     Returns
     -------
     Fit
-        A `GlmFit`, `LmFit`, `MixedFit` or `TwoPartFit`.
+        A `GlmFit`, `LmFit`, `GamFit`, `MixedFit` or `TwoPartFit`.
 
     Examples
     --------

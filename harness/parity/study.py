@@ -19,6 +19,7 @@ from harness.models.fit import Fit
 from harness.models.fitters import fitter_of
 from harness.parity.comparison import DIFFERENT, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, result_doubts, with_fitted_means
+from harness.parity.optima import with_both_scores
 from harness.parity.r_versions import following_r
 from harness.parity.reference import (
     FITTER_SCRIPTS,
@@ -272,6 +273,7 @@ def _compare(result: FittedStudy, reference: Reference, how: str) -> Comparison:
     if result.simulated:
         against += ", on simulated data"
     fits = {f"{name}/": fit for name, fit in _fits(result).items()}
+    smooth_fits = [fit for fit in fits.values() if fit._model.linear_predictors[0].smooths]
     comparison = Comparison(
         against,
         values,
@@ -284,4 +286,5 @@ def _compare(result: FittedStudy, reference: Reference, how: str) -> Comparison:
         r_warnings=tuple(reference.warnings),
         edited=reference.edited,
     )
-    return with_fitted_means(comparison, fits, reference, TOLERANCES["study"])
+    comparison = with_fitted_means(comparison, fits, reference, _loosest(smooth_fits))
+    return with_both_scores(comparison, fits, reference, _loosest(smooth_fits))

@@ -21,6 +21,7 @@ TOLERANCES = {
     "glm.nb": Tolerance(1e-6, 1e-9, "R's score for theta is a long sum that nearly cancels"),
     "mixed": Tolerance(1e-4, 1e-9, "lme4 finds its variances without derivatives"),
     "pscl": Tolerance(1e-6, 1e-9, "pscl's Hessian is by finite differences"),
+    "mgcv": Tolerance(1e-5, 1e-6, "mgcv's search ends where rounding hides any further gain"),
     "study": Tolerance(1e-6, 1e-9, "A study's stages may all rest on glm.nb"),
 }
 
@@ -75,7 +76,7 @@ def _floor_shares(name: str, expected: pd.DataFrame, index: pd.Series | None) ->
     """
     kind = name.rpartition("/")[2]
     shares = pd.DataFrame(1.0, expected.index, expected.columns)
-    if kind == "stepwise":
+    if kind in ("stepwise", "smoothing parameters"):
         shares[:] = 0.0
     elif kind == "fitted means":
         shares[:] = expected.abs().max(axis=None)
@@ -99,6 +100,9 @@ def allowed_gaps(
     for k, (column, size) in enumerate(columns.items()):
         if name.endswith("counts") or column in _COUNT_COLUMNS:
             gaps[:, k] = TOLERANCES["counts"].floor
+        elif column == "p_value" and name.endswith("smooths"):
+            # mgcv has these by Davies's algorithm, which is exact to decimals and not to digits.
+            gaps[:, k] = tolerance.relative * size * (1 - np.log(size + _SMALLEST_P)) + tolerance.floor
         elif column == "p_value" or column.startswith("Pr("):
             # On the log scale, because the floor would pass any two small p-values.
             p = np.maximum(size, _SMALLEST_P)

@@ -15,6 +15,7 @@ from harness.models.glm.fit import GlmFit
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import FAIL, NOT_IDENTIFIED, Comparison, compare_tables, no_values
 from harness.parity.determined import convergence_caveats, with_fitted_means
+from harness.parity.optima import with_both_scores
 from harness.parity.printed import compare_printout
 from harness.parity.r_versions import following_r, has_spline, with_old_knots
 from harness.parity.reference import (
@@ -185,4 +186,5 @@ def compare_fit(fit: Fit, question: Question, reference: Reference, against: str
         r_warnings=tuple(reference.warnings),
         edited=reference.edited,
     )
-    return with_fitted_means(comparison, {"": fit}, reference, tolerance)
+    comparison = with_fitted_means(comparison, {"": fit}, reference, tolerance)
+    return with_both_scores(comparison, {"": fit}, reference, tolerance)

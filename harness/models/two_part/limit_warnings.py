@@ -71,6 +71,6 @@ def _where(model: TwoPartModel, part: int, rows: Flags) -> str:
     if rows.all():
         return "in all rows"
     predictor = model.parts[part]
-    levels = wholly_within(predictor.frame, predictor.design, rows)
+    levels, _ = wholly_within(predictor.frame, predictor.design, rows)
     example = listing(levels) if levels else f"{model.frame.place(int(rows.argmax()))} is the first"
     return f"in {counted(int(rows.sum()), 'row')} ({example})"

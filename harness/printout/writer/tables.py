@@ -41,7 +41,11 @@ def format_p_values(p: Floats, digits: int) -> list[str]:
 
 
 def _lay_out(
-    table: pd.DataFrame, columns: list[list[str]], digits: int, blank: Sequence[str]
+    table: pd.DataFrame,
+    columns: list[list[str]],
+    digits: int,
+    blank: Sequence[str],
+    has_stars: bool = True,
 ) -> list[str]:
     """`columns` are all but the p-values, already formatted. `blank` is each row's text for NaN."""
     has_p = len(columns) < table.shape[1]
@@ -51,7 +55,7 @@ def _lay_out(
         (str(name), [blank[i] if math.isnan(x) else column[i] for i, x in enumerate(numbers)])
         for (name, numbers), column in zip(table.items(), columns, strict=True)
     ]
-    if not (p < 0.1).any():
+    if not (has_stars and (p < 0.1).any()):
         return format_matrix(list(table.index), cells)
     stars = [next((mark for level, mark in _STARS if x <= level), "") for x in p]
     width = max(map(len, stars))
@@ -59,16 +63,22 @@ def _lay_out(
     return format_matrix(list(table.index), cells) + LEGEND
 
 
-def format_coefficients(table: pd.DataFrame) -> list[str]:
-    """Estimates and errors share their decimals, enough for the smallest to show four digits."""
+def format_coefficients(table: pd.DataFrame, n_shared: int = 2, has_stars: bool = True) -> list[str]:
+    """Its last two columns are a statistic and its p-value.
+
+    The first `n_shared` share their decimals, enough for the smallest to show four digits. They are
+    usually the estimates and their errors.
+    """
     digits = 4
     numbers = table.to_numpy()
     n = len(table)
-    pairs = numbers[:, :2].ravel(order="F")
-    both = format_numbers(round_decimals(pairs, coefficient_decimals(pairs, digits)), digits)
-    statistics = format_numbers(round_decimals(numbers[:, 2], statistic_decimals(digits)), digits)
+    shared = numbers[:, :n_shared].ravel(order="F")
+    texts = format_numbers(round_decimals(shared, coefficient_decimals(shared, digits)), digits)
+    columns = [texts[k * n : (k + 1) * n] for k in range(n_shared)]
+    columns += [format_numbers(own, digits) for own in numbers[:, n_shared:-2].T]
+    columns.append(format_numbers(round_decimals(numbers[:, -2], statistic_decimals(digits)), digits))
     blank = ["NA" if math.isnan(estimate) else "NaN" for estimate in numbers[:, 0]]
-    return _lay_out(table, [both[:n], both[n:], statistics], digits, blank)
+    return _lay_out(table, columns, digits, blank, has_stars)
 
 
 def format_deviance_table(heading: Sequence[str], table: pd.DataFrame) -> str:

@@ -1,0 +1,1 @@
+"""Generalized additive models: mgcv's `gam` and `bam`."""

@@ -1,0 +1,1 @@
+"""Smooth terms as mgcv defines them: their bases, penalties and constraints."""
