@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import fits, scale, studies
+from benchmarks import fits, scale, smooths, studies
 from benchmarks.measure import Bound, Race, Timing
 from harness.errors import HarnessError
 from harness.parity.bridge import shared_session
@@ -24,6 +24,8 @@ BENCHMARKS: dict[str, Callable[[], Iterable[Race | Bound]]] = {
     "analysis": studies.whole_analysis,
     "stepAIC": fits.selection,
     "lmer": fits.mixed_model,
+    "gam": smooths.against_mgcv,
+    "positions": smooths.a_million_positions,
     "health": studies.health_checks,
     "growth": scale.ten_times_the_sets,
     "parquet": scale.ten_million_sets,

@@ -47,3 +47,15 @@ time_replicate <- function(calls, table, replicates) {
   })
   replace(result, "seconds", result$seconds / replicates)
 }
+
+# The parametric estimates and their standard errors, and then each smooth's edf.
+time_additive <- function(call, table) {
+  library(mgcv)
+  data <- read_data(table)
+  where <- call_environment(transform(data, vessel = factor(vessel)), "d")
+  result <- timed(1, function() eval(parse_one(call), where))
+  fit <- result$answer
+  own <- seq_len(fit$nsdf)
+  edf <- vapply(fit$smooth, function(one) sum(fit$edf[one$first.para:one$last.para]), 0)
+  replace(result, "answer", list(I(unname(c(coef(fit)[own], sqrt(diag(fit$Vp))[own], edf)))))
+}

@@ -7,7 +7,7 @@ mgcv_with <- function(functions, stand_ins) {
   place
 }
 
-TIGHT <- list(epsilon = 1e-12, maxit = 40, mgcv.tol = 1e-15,
+TIGHT <- list(epsilon = 1e-12, maxit = 40, mgcv.tol = 1e-15, rank.tol = 1e-11,
               newton = list(conv.tol = 1e-12, maxHalf = 12))
 
 # bam hands no control to its searches, so they are given theirs here.
@@ -25,8 +25,16 @@ tight_bam <- function() {
 
 # mgcv's summary, with Davies's algorithm asked for more than its usual five decimals.
 tight_summary <- function(fit) {
-  davies <- function(...) mgcv::psum.chisq(..., tol = 2e-7, nlim = 1e7)
-  mgcv_with(c("summary.gam", "testStat", "reTest"), list(psum.chisq = davies))$summary.gam(fit)
+  # Near 0 it can fail, and then gives one half or a rough value. That is marked by a negative one.
+  davies <- function(...) {
+    usual <- mgcv::psum.chisq(...)
+    tight <- with_warnings(mgcv::psum.chisq(..., tol = 2e-7, nlim = 1e7))
+    if (length(tight$warnings) || tight$value == 0.5 || abs(tight$value - usual) > 1e-4) -10 else tight$value
+  }
+  inner <- mgcv_with(c("summary.gam", "testStat", "reTest"), list(psum.chisq = davies))
+  summary <- inner$summary.gam(fit)
+  if (length(summary$s.table)) summary$s.table[which(summary$s.table[, 4] < 0), 4] <- NA
+  summary
 }
 
 # Rounding decides which of its two straight lines mgcv's `cs` basis penalizes more. While `code`
@@ -84,6 +92,22 @@ as_written_labels <- function(labels, made) {
   labels
 }
 
+# bam leaves an `offset` argument out of its fitted values and its deviance, but not an offset term.
+with_offset_as_term <- function(call, where) {
+  where$.table$.offset <- eval(call$offset, where$.table, where)
+  has_own <- FALSE
+  added <- function(x) {
+    if (!is.call(x)) return(x)
+    if (!identical(x[[1]], quote(offset))) return(as.call(lapply(x, added)))
+    has_own <<- TRUE
+    bquote(offset(.(x[[2]]) + .offset))
+  }
+  right <- added(call$formula[[3]])
+  call$formula[[3]] <- if (has_own) right else bquote(.(right) + offset(.offset))
+  call$offset <- NULL
+  call
+}
+
 all_sp <- function(fit) if (is.null(fit$full.sp)) fit$sp else fit$full.sp
 
 columns_of <- function(smooth) smooth$first.para:smooth$last.para
@@ -99,30 +123,40 @@ penalty_traces <- function(fit, covariance) {
   all_sp(fit) * unlist(traces) / fit$sig2
 }
 
-# A smoothing parameter has run to a limit if the total edf no longer changes with it.
-sp_at_limit <- function(fit) penalty_traces(fit, fit$Ve) < 1e-4
+# A smoothing parameter has run to a limit if the total edf no longer changes with it, or if its
+# penalty is so much larger than X'WX that rounding hides that.
+sp_at_limit <- function(fit) {
+  sizes <- lapply(fit$smooth, function(smooth) {
+    vapply(penalties_of(smooth), norm, 0) / max(colSums(fit$R[, columns_of(smooth), drop = FALSE]^2))
+  })
+  penalty_traces(fit, fit$Ve) < 1e-4 | all_sp(fit) * unlist(sizes) > 1e9
+}
 
 # By mgcv's own usual standard.
 has_converged <- function(fit) {
-  gradient <- c(0, fit$outer.info$grad)
-  inherits(fit, "bam") || max(abs(gradient)) < 1e-6 * (abs(fit$gcv.ubre) + fit$sig2)
+  if (inherits(fit, "bam")) return(!fit$gave_up)
+  max(abs(c(0, fit$outer.info$grad))) < 1e-6 * (abs(fit$gcv.ubre) + fit$sig2)
 }
 
 # The call as it was written gives the warnings. The numbers are from the same call, set tight.
 # If a smoothing parameter is on its way to infinity, the fit gains another that is `further` on.
 mgcv_fit <- function(call, where) with_settled_shrinkage({
-  written <- eval(call$formula, where)
-  plain <- with_plain_variables(as.formula(written, where))
+  written <- as.formula(eval(call$formula, where), where)
+  plain <- with_plain_variables(written)
   data <- eval(if (is.null(call$data)) as.name(ls(where, all.names = TRUE)) else call$data, where)
   where <- list2env(list(.table = with_made_columns(data, plain$made, where)), parent = where)
   call$formula <- as.formula(plain$formula, where)
   environment(call$formula) <- where
   call$data <- quote(.table)
+  if (grepl("bam$", deparse1(call[[1]])) && !is.null(call$offset)) call <- with_offset_as_term(call, where)
   call$discrete <- NULL
   if (!is.null(call$knots)) for (name in names(plain$made)) {
     names(call$knots)[names(call$knots) == deparse1(plain$made[[name]])] <- name
   }
-  usual <- eval(call, where)
+  usual <- with_warnings(eval(call, where))
+  for (text in usual$warnings) warning(text, call. = FALSE)
+  gave_up <- any(grepl("algorithm did not converge", usual$warnings))
+  usual <- usual$value
   call$control <- TIGHT
   if (inherits(usual, "bam")) {
     call[[1]] <- tight_bam()
@@ -130,14 +164,20 @@ mgcv_fit <- function(call, where) with_settled_shrinkage({
   }
   fitted <- function(...) {
     fit <- suppressWarnings(eval(as.call(modifyList(as.list(call), list(...))), where))
-    fit[c("written", "made", "table")] <- list(as.formula(written), plain$made, where$.table)
+    fit[c("written", "made", "table", "gave_up")] <- list(written, plain$made, where$.table, gave_up)
     replace(fit, "is_given_scale", isTRUE(eval(call$scale) > 0))
   }
   fit <- fitted()
-  is_running <- sp_at_limit(fit) & penalty_traces(fit, fit$Vp) > 0.5
+  # Too large a penalty can make mgcv drop coefficients, so its search must then stop sooner.
+  for (tolerance in c(1e-12, 1e-10, 1e-8)) if (fit$rank < usual$rank && !inherits(fit, "bam")) {
+    call$control$mgcv.tol <- tolerance
+    fit <- fitted()
+  }
+  is_running <- sp_at_limit(fit) & penalty_traces(fit, fit$Ve) > 1e-9 & penalty_traces(fit, fit$Vp) > 0.5
   if (any(is_running)) {
     further <- unname(all_sp(fit) * ifelse(is_running, 10, 1))
-    fit$further <- tryCatch(fitted(sp = further), error = function(error) NULL)
+    further <- tryCatch(fitted(sp = further), error = function(error) NULL)
+    if (identical(further$rank, fit$rank)) fit$further <- further
   }
   if (!has_converged(fit)) warning("mgcv's search did not converge", call. = FALSE)
   fit

@@ -5,7 +5,7 @@ folder <- commandArgs(trailingOnly = TRUE)
 save <- function(table, name) {
   write.csv(table, file.path(folder, paste0("simulated_", name, ".csv")), row.names = FALSE, quote = FALSE)
 }
-depth_at <- function(lon, lat) round(150 + 8 * (lon - 155) + 40 * sin(lat / 3))
+depth_at <- function(lon, lat) round(250 + 8 * (lon - 155) + 40 * sin(lat / 3))
 area_at <- function(lon) ifelse(lon < 152, "west", "East")
 
 logbook <- function(n) {

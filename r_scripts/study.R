@@ -1,12 +1,13 @@
 # R's side of `harness verify RECIPE`: the whole study, from the raw table to index and catch.
 # It gets the recipe, the tables and the bootstrap's draws, and nothing that Python computed.
 
-study_reference <- function(recipe, table, files, draws, reorderings, stamp) {
+study_reference <- function(recipe, table, files, position, draws, reorderings, stamp) {
   use_collation(recipe$data$collation)
   raw <- read_data(table)
   call_environment(raw, "d")
   prepared <- prepare_sets(raw, recipe)
   recipe$data$sets <- prepared$sets
+  recipe$data$position <- unlist(position)
   run <- function(seed) {
     REORDER <<- seed
     tables <- prepared$tables
@@ -68,10 +69,13 @@ analyse <- function(sets, analysis, data, files, draws) {
   index <- analysis$index
   index$is_lo <- isTRUE(model_type(model$type)$is_lo)
   if (index$is_lo) index$correction <- "lo"
+  places <- if (!is.null(index[["grid"]])) grid_places(sets, analysis, data, files)
   tables <- list()
   series <- lapply(groups_in(sets, model$by), function(name) {
     parts <- group_parts(model, name, data)
     own <- sets[group == name, ]
+    is_own <- if (isTRUE(model$by %in% names(places))) as.character(places[[model$by]]) == name else TRUE
+    index$places <- places[is_own, , drop = FALSE]
     chosen <- if (by_row) rows_to_predict(effort, own, name, model$by, data)
     new <- if (length(chosen)) cbind(effort[chosen, ], .row = chosen)
     one <- standardize(own, parts, list(model), data, index, strata, new)

@@ -29,7 +29,7 @@ with_held_columns <- function(effort, sets, analysis, data) {
   settled <- c(data$year, data$effort, model$by)
   parts <- do.call(c, lapply(c("", names(model$groups)), group_parts, model = model, data = data))
   formulas <- do.call(c, lapply(parts, `[[`, "formulas"))
-  variables <- do.call(c, lapply(formulas, function(formula) variables_of(formula)[-1]))
+  variables <- do.call(c, lapply(formulas, read_variables))
   factors <- Filter(function(variable) {
     value <- on_rows(deparse1(variable), sets)
     is.factor(value) || is.character(value)
@@ -47,6 +47,10 @@ with_held_columns <- function(effort, sets, analysis, data) {
       }
       if ((implied || nested) && column %in% names(effort)) held <- union(held, column)
     }
+  }
+  # With smooths or a grid, each level of `by` may have places of its own.
+  if (any(vapply(formulas, has_smooths, NA)) || !is.null(analysis$index[["grid"]])) {
+    held <- union(held, setdiff(intersect(unlist(analysis$catch$by), names(sets)), settled))
   }
   structure(effort, held = held)
 }

@@ -70,7 +70,7 @@ factors_of <- function(template, data) {
 # The cells of year, strata and response-scale columns, and the matrix that averages them.
 make_cells <- function(sets, data, index, strata, templates) {
   shown <- unique(unlist(c(data$year, strata)))
-  averaged <- setdiff(unlist(c(index$area, index$response_scale)), shown)
+  averaged <- setdiff(unlist(c(index$area, index$response_scale)), c(shown, names(index$places)))
   axes <- lapply(sets[c(shown, averaged)], levels_in)
   cells <- rev(expand.grid(rev(axes), stringsAsFactors = FALSE))
   weight <- grid_weights(cells[averaged], sets, given_weights(index), index$weights)
@@ -87,19 +87,20 @@ make_cells <- function(sets, data, index, strata, templates) {
        labels = cells[!duplicated(output), shown, drop = FALSE])
 }
 
-# A fit's terms, to be read on other rows. `mean(x)` and its like keep their values in the sets.
-terms_for_new_rows <- function(fit) {
-  sets <- environment(formula(fit))$sets
-  fixed <- function(x) {
-    if (!is.call(x)) return(x)
-    if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
-      return(unname(eval(x, sets)))
-    }
-    if (deparse1(x[[1]]) %in% c("scale", "bs", "ns")) x <- makepredictcall(eval(x, sets), x)
-    as.call(lapply(x, fixed))
+# An expression, to be read on other rows. `mean(x)` and its like keep their values in the sets.
+with_fixed_statistics <- function(x, sets) {
+  if (!is.call(x)) return(x)
+  if (deparse1(x[[1]]) %in% c("mean", "median", "sd", "min", "max", "quantile")) {
+    return(unname(eval(x, sets)))
   }
+  if (deparse1(x[[1]]) %in% c("scale", "bs", "ns")) x <- makepredictcall(eval(x, sets), x)
+  as.call(lapply(x, with_fixed_statistics, sets))
+}
+
+terms_for_new_rows <- function(fit) {
   right <- delete.response(terms(fit))
-  structure(right, predvars = fixed(attr(right, "predvars")))
+  sets <- environment(formula(fit))$sets
+  structure(right, predvars = with_fixed_statistics(attr(right, "predvars"), sets))
 }
 
 # The model matrix and the offset that `predict` would use, with NA for a level that is new.
@@ -124,7 +125,13 @@ linear_functions <- function(fit, eligible, cells, index, data) {
   values <- list(.constant = 1)
   seen <- sets
   labels <- list()
-  for (k in used) for (column in intersect(all.vars(variables[[k]]), names(sets))) {
+  # The columns of the places go together, as one more axis.
+  placed <- intersect(attr(cells, "placed"), all.vars(formula(fit)))
+  if (length(placed)) {
+    cells$.place <- as.character(as.integer(by_appearance(key_of(cells, placed))))
+    values$.place <- labels$.place <- unique(cells$.place)
+  }
+  for (k in used) for (column in setdiff(intersect(all.vars(variables[[k]]), names(sets)), placed)) {
     if (!is_factor[k] && column %in% names(cells)) {
       labels[[column]] <- unique(cells[[column]])
       values[[column]] <- type.convert(labels[[column]], as.is = TRUE)
@@ -140,9 +147,9 @@ linear_functions <- function(fit, eligible, cells, index, data) {
   }
   grid <- expand.grid(values, stringsAsFactors = FALSE)
   named <- expand.grid(replace(values, names(labels), labels), stringsAsFactors = FALSE)
-  right <- terms_for_new_rows(fit)
-  new <- model.frame(right, grid, xlev = fit$xlevels)
-  x <- model.matrix(right, new, contrasts.arg = fit$contrasts)
+  if (length(placed)) grid[placed] <- cells[match(grid$.place, cells$.place), placed, drop = FALSE]
+  new <- row_functions(fit, grid)
+  x <- new$rows
   held <- intersect(names(cells), names(labels))
   weight <- grid_weights(named[setdiff(names(labels), held)], seen, given, index$weights)
   key <- key_of(named, held)
@@ -152,7 +159,7 @@ linear_functions <- function(fit, eligible, cells, index, data) {
   }
   rows <- averaged(weight)
   if (anyNA(coef(fit))) {
-    pairs <- nested_pairs(seen, names(factors_of(fit, data)))
+    pairs <- nested_pairs(seen, setdiff(names(factors_of(fit, data)), placed))
     crossed <- is_estimable(rows, coef(fit), model.matrix(fit)) %in% TRUE
     if (nrow(pairs)) {
       within <- nested_weights(named[names(labels)], seen, pairs, held, given, index$weights)
@@ -160,7 +167,7 @@ linear_functions <- function(fit, eligible, cells, index, data) {
     }
   }
   list(rows = rows,
-       offset = rep_len(c(model.offset(new), 0), nrow(new))[match(key_of(cells, held), key)])
+       offset = new$offset[match(key_of(cells, held), key)])
 }
 
 is_estimable <- function(rows, coefficients, design) {
@@ -168,3 +175,6 @@ is_estimable <- function(rows, coefficients, design) {
   free <- MASS::Null(t(unique(design)))
   rowSums(abs(rows %*% free)) < 1e-7 * pmax(1, rowSums(abs(rows)))
 }
+
+# The columns that are averaged after the inverse link.
+on_response_scale <- function(index) unlist(c(index$area, index$response_scale, names(index$places)))

@@ -13,9 +13,9 @@ model_type <- function(type) {
            lognormal = lognormal)))
   }
   switch(type,
-         `negative-binomial` = count(by_step_aic, "glm.nb"),
+         `negative-binomial` = count(by_step_aic, "glm.nb", smooth_family = quote(nb())),
          poisson = count(by_step_aic, "glm", family = poisson()),
-         tweedie = count(with_tweedie_power, "glm"),
+         tweedie = count(with_tweedie_power, "glm", smooth_family = quote(tw())),
          `zero-inflated-poisson` = two_part("zeroinfl", "poisson"),
          `zero-inflated-negative-binomial` = two_part("zeroinfl", "negbin"),
          `hurdle-poisson` = two_part("hurdle", "poisson"),
@@ -54,6 +54,8 @@ model_parts <- function(type, model, data) {
       if (length(others) == length(offsets_of(formula))) return(formula)
       with_terms(formula, labels(terms(formula)), others)
     }, whole, part$keys)
+    if (is.null(part$smooth_family)) part$smooth_family <- part[["family"]]
+    part$smoothing <- model[c("method", "gamma", "knots")]
     c(part, chooser = type$chooser)
   })
 }
@@ -90,8 +92,10 @@ with_terms <- function(formula, labels, offsets = offsets_of(formula)) {
 }
 
 without_constant_factors <- function(formula, sets) {
-  frame <- model.frame(formula, sets)
-  single <- which(vapply(frame, function(x) !is.numeric(x) && length(unique(x)) == 1, NA))
+  single <- which(vapply(variables_of(formula), function(x) {
+    value <- if (is_smooth(x)) 0 else eval(x, sets, list2env(DATE_PARTS))
+    !is.numeric(value) && length(unique(value)) == 1
+  }, NA))
   constant <- vapply(members_of(formula), function(members) any(members %in% single), NA)
   if (any(constant)) with_terms(formula, names(constant)[!constant]) else formula
 }
@@ -108,7 +112,8 @@ NO_SELECTION <- list(select = "none", random_years = "none", trials = "set")
 # with `settled`, the model's keys when nothing is left to choose.
 as_written <- function(part, sets, model, data) {
   part$formulas <- lapply(part$formulas, without_constant_factors, sets)
-  c(FITTERS[[part$fitter]]$fit_part(part, sets), list(settled = NO_SELECTION))
+  fitter <- if (has_smooths(part$formulas[[1]])) "gam" else part$fitter
+  c(FITTERS[[fitter]]$fit_part(part, sets), list(settled = NO_SELECTION))
 }
 
 # The power at which the profile likelihood has its first maximum, going uphill from 1.5. The
@@ -116,6 +121,7 @@ as_written <- function(part, sets, model, data) {
 with_tweedie_power <- function(part, sets, model, data) {
   at_power <- function(power) {
     part$family <- statmod::tweedie(var.power = power, link.power = 0)
+    part$smooth_family <- bquote(Tweedie(.(power)))
     as_written(part, sets, model, data)
   }
   # mgcv's columns are the log density, and its derivatives by phi, phi twice, and the power.
@@ -126,6 +132,11 @@ with_tweedie_power <- function(part, sets, model, data) {
                    tol = 1e-13)$root)
   }
   power <- model[["power"]]
+  if (has_smooths(part$formulas[[1]])) {
+    fitted <- if (is.null(power)) as_written(part, sets, model, data) else at_power(power)
+    fitted$settled$power <- unname(additive_shape(fitted$additive$family))
+    return(c(fitted, list(tables = list(power = cbind(value = c(power = fitted$settled$power))))))
+  }
   if (is.null(power)) {
     first <- at_power(1.5)$fit
     x <- model.matrix(first)[, !is.na(coef(first)), drop = FALSE]
@@ -189,6 +200,7 @@ candidate_table <- function(recipe, sets, group, data) {
     written <- length(unlist(candidate[FORMULA_KEYS]))
     model <- if (written) candidate else recipe$analyses[[candidate$name]]$model
     if (is.null(model$type)) model$type <- recipe$analyses$main$model$type
+    if (written) model[c("method", "gamma", "knots")] <- recipe$analyses$main$model[c("method", "gamma", "knots")]
     model$select <- "none"
     parts <- group_parts(model, group, data)
     likelihoods <- lapply(parts, function(part) {

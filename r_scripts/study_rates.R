@@ -4,7 +4,9 @@
 #   templates      for each linear predictor, a model that holds its terms, levels and contrasts
 #   estimate       `coefficients` and `designs` for each predictor, with NA where aliased; `root`,
 #                  whose cross product is the covariance of the coefficients and then of any `shape`;
-#                  `mean(etas, shape)`; and perhaps `s2`, `df` and each predictor's rows `at_limit`
+#                  `mean(etas, shape)`; and perhaps `s2`, `df` and each predictor's rows `at_limit`,
+#                  or the `free` directions that the data do not determine
+#   additive       with smooths: mgcv's fit. `formulas` are then the whole ones
 #   refit(names)   the estimate from the sets with these row names, repeats included
 #   likelihood     as from logLik
 #   stages(tests)  its tables
@@ -51,6 +53,7 @@ part_factor <- function(part, estimate, functions, correction) {
   }
   known <- Map(function(f, b, design) is_estimable(f$rows, b, design) %in% TRUE,
                functions, estimate$coefficients, estimate$designs)
+  if (length(estimate$free)) known <- c(known, list(rowSums(abs(x[[1]] %*% estimate$free)) < 1e-5))
   c(factor, list(value = ifelse(Reduce(`&`, known), value, NA)))
 }
 
@@ -69,6 +72,7 @@ grid_rates <- function(grid, parts, estimates, sets, data, index) {
   }, parts, estimates, grid$functions)
   product <- Reduce(`*`, lapply(factors, `[[`, "value"))
   rate <- as.numeric(share > 0) * ifelse(grid$never_catches, 0, product)
+  rate[grid$has_no_place & !(rate %in% 0 & share == 0)] <- NA
   slopes <- do.call(cbind, c(list(0 * rate), lapply(factors, `[[`, "slopes")))
   correlation <- NULL
   if (index$is_lo) {
@@ -93,7 +97,7 @@ with_infinite_levels <- function(fitted, estimate, years, data, index) {
     factors <- !vapply(model.frame(template), is.numeric, NA)
     unlist(lapply(variables_of(formula(template))[factors], all.vars))
   }, fitted$templates, estimate$at_limit)
-  setdiff(unlist(columns), unlist(c(data$year, index$area, index$response_scale)))
+  setdiff(unlist(columns), c(data$year, on_response_scale(index)))
 }
 
 # For each of some rows, whether its level of the factor `x` has no positive set among them.
@@ -110,7 +114,7 @@ never_catching <- function(sets, parts, fitted, rows_for, data, index) {
     own <- sets[rows_for(parts[[k]], sets), ]
     for (column in names(factors)) {
       values <- unique(as.character(sets[[column]][lacks_catch(factors[[column]], sets, data)]))
-      is_axis <- column %in% unlist(c(index$area, index$response_scale))
+      is_axis <- column %in% on_response_scale(index)
       lacking <- lacks_catch(factors[[column]], own, data)
       if (!length(values) || !(if (parts[[k]]$name == "positive") is_axis else any(lacking))) next
       found[[column]] <- values
@@ -126,7 +130,7 @@ never_catching <- function(sets, parts, fitted, rows_for, data, index) {
 # Those of every factor in the formulas, for a model that cannot be fitted with them.
 written_never_catching <- function(sets, parts, data) {
   found <- list()
-  for (part in parts) for (formula in part$formulas) for (x in variables_of(formula)[-1]) {
+  for (part in parts) for (formula in part$formulas) for (x in variables_of(without_smooths(formula))[-1]) {
     column <- setdiff(intersect(all.vars(x), names(sets)), data$year)
     if (length(column) == 1 && !is.numeric(on_rows(deparse1(x), sets))) {
       found[[column]] <- unique(as.character(sets[[column]][lacks_catch(x, sets, data)]))
@@ -163,20 +167,28 @@ standardize <- function(all_sets, parts, models, data, index, strata = NULL, new
     unbounded <- with_infinite_levels(fitted[[k]], fitted[[k]]$estimate, years, data, index)
     index$response_scale <- c(index$response_scale, unbounded)
   }
+  position <- position_columns(do.call(c, lapply(fitted, `[[`, "formulas")), all_sets, data)
   grids <- lapply(c(list(list()), strata), function(by) {
     grid <- make_cells(all_sets, data, index, by, do.call(c, lapply(fitted, `[[`, "templates")))
+    places <- index$places
+    if (is.null(places) && length(position)) {
+      places <- fished_places(all_sets, position, grid$cells[names(grid$cells) != data$year])
+    }
+    if (!is.null(places)) grid <- over_places(grid, places)
     grid$never_catches <- has_any(grid$cells, never)
     grid$functions <- Map(function(part, one) {
       typical <- if (index$is_lo) one$sets else sets[eligible_for(part, sets, data), ]
       own <- replace(index, "weights", weights_for(part, index))
-      lapply(one$templates, linear_functions, typical, grid$cells, own, data)
+      parametric <- function(template) linear_functions(template, typical, grid$cells, own, data)
+      part_functions(one, parametric, grid$cells, typical, own, data)
     }, parts, fitted)
     effort <- grid$cells[[data$effort]]
     grid$units <- data$per / if (is.null(effort)) mean(sets[[data$effort]]) else as.numeric(effort)
     grid
   })
   if (!is.null(new)) {
-    functions <- lapply(fitted, function(one) lapply(one$templates, row_functions, new))
+    parametric <- function(template) row_functions(template, new)
+    functions <- lapply(fitted, part_functions, parametric, new, sets, index, data, is_typed = TRUE)
     grids[[2]] <- list(cells = new, labels = new, output = seq_len(nrow(new)),
                        share = rep(1, nrow(new)), functions = functions,
                        never_catches = has_any(new, never),
@@ -196,7 +208,7 @@ standardize <- function(all_sets, parts, models, data, index, strata = NULL, new
       rows <- rows_for(part, drawn)
       # A level that is averaged on the link scale is lost if it has no catch.
       factors <- do.call(c, lapply(one$templates, factors_of, data))
-      averaged <- factors[!names(factors) %in% unlist(c(index$area, index$response_scale))]
+      averaged <- factors[!names(factors) %in% on_response_scale(index)]
       lacking <- lapply(averaged, function(x) {
         level <- as.character(eval(x, sets))[match(names, rownames(sets))]
         !level %in% level[rows & drawn[[data$catch]] > 0]
@@ -219,8 +231,9 @@ standardize <- function(all_sets, parts, models, data, index, strata = NULL, new
 
 # The index as the final model's fixed terms are added, year first, and then any random terms.
 stepwise_table <- function(one, data) {
-  final <- Map(function(part, f) if (is.null(f)) part$formulas else lapply(f$templates, formula),
-               one$parts, one$fitted)
+  final <- Map(function(part, f) {
+    if (is.null(f)) part$formulas else if (is.null(f$additive)) lapply(f$templates, formula) else f$formulas
+  }, one$parts, one$fitted)
   columns <- do.call(c, lapply(do.call(c, final), function(f) {
     lapply(members_of(f), function(m) variables_of(f)[m])
   }))

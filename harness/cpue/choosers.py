@@ -48,6 +48,10 @@ def with_tweedie_power(part: Part, sets: pd.DataFrame, columns: Columns) -> Choi
     """The power is estimated by likelihood, unless the method gives it."""
     part, notes = _varying(part, sets, columns)
     value = part.method.power
+    if value is None and part.has_smooths:
+        fit = part.fit(sets, columns)
+        value = fit._statistics()["power"]
+        return Choice(fit, Method(power=value), {"power": value_table({"power": value})}, notes)
     if value is None:
         first = _at_power(part, power.MIDDLE).fit(sets, columns)
         estimate = power.estimate_power(cast(GlmModel, first._model))
@@ -64,7 +68,8 @@ def with_tweedie_power(part: Part, sets: pd.DataFrame, columns: Columns) -> Choi
 
 def _at_power(part: Part, value: float) -> Part:
     family = parse(f"tweedie(var.power = {value!r}, link.power = 0)")
-    return replace(part, arguments=(Argument(family, "family"),))
+    for_smooths = parse(f"Tweedie({value!r})")
+    return replace(part, arguments=(Argument(family, "family"),), smooth_family=for_smooths)
 
 
 def _varying(part: Part, sets: pd.DataFrame, columns: Columns) -> tuple[Part, list[str]]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.arrays import Floats, Integers
-from harness.cpue.grid import Convention, factor_columns, factor_weights
+from harness.arrays import Floats, Integers, group_sums
+from harness.cpue.grid import Convention
+from harness.cpue.grid_design import factor_columns, factor_weights
 from harness.cpue.parts import Choice, Part
 from harness.data.values import Factor
 from harness.formula.syntax import Node
@@ -28,7 +29,13 @@ class ModelFactor:
 
     def weights(self, convention: Convention) -> Floats:
         """Each level's share in the index's mean."""
-        weights = factor_weights(self.predictor.frame, self.variable, self.column, convention)
+        frame = self.predictor.frame
+        places = convention.places
+        if places and self.column in places.columns:
+            levels = places.levels_in(frame, self.variable)
+            areas = group_sums(levels + 1, places.areas, len(self.sets.levels) + 1)[1:]
+            return areas / areas.sum()
+        weights = factor_weights(frame, self.variable, self.column, convention)
         if weights is None:
             weights = np.bincount(self.sets.codes).astype(float)
         return weights / weights.sum()

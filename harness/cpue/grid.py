@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,10 @@ from scipy import sparse
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import BINOMIAL, Columns
+from harness.cpue.places import Places
 from harness.data.table import Table
-from harness.data.values import Factor, Numeric
+from harness.data.values import Factor, Numeric, as_text
 from harness.errors import InputError, listing
-from harness.formula import syntax
-from harness.formula.deparse import label
-from harness.formula.frame import ModelFrame
-from harness.models.contract import LinearPredictor
-from harness.models.margins import Margins, at_means, mean_rows
 from harness.models.nesting import Nest, find_nests
 
 _MAX_CELLS = 2_000_000
@@ -32,7 +27,7 @@ class Convention:
     The columns in `response_scale` are averaged after the inverse link, and all other factors
     before it. `weights` is `equal`, `observed` or `reference`, except for the columns in `given`.
     `binomial_weights` replaces it in a binomial part. `lo_variance` is the form of Lo's variance,
-    or None for the delta method.
+    or None for the delta method. `places` are those of the recipe's grid, if it has one.
     """
 
     response_scale: Sequence[str] = ()
@@ -41,6 +36,10 @@ class Convention:
     correction: str = "half-variance"
     binomial_weights: str | None = None
     lo_variance: str | None = None
+    places: Places | None = None
+
+    def is_on_response_scale(self, column: str) -> bool:
+        return column in self.response_scale or bool(self.places and column in self.places.columns)
 
     def for_part(self, name: str) -> "Convention":
         if name == BINOMIAL and self.binomial_weights:
@@ -71,7 +70,8 @@ class Convention:
 class ReferenceGrid:
     """Every combination of the `axes`, year first, and the averages of those cells to report.
 
-    `codes` are each cell's levels. `numbers` are its values, on the axes that are numbers.
+    `codes` are each cell's levels. `numbers` are its values, on the axes that are numbers. With
+    `places`, each combination has a cell for each of its places, whose numbers are among `numbers`.
     """
 
     axes: Mapping[str, Factor]
@@ -79,6 +79,42 @@ class ReferenceGrid:
     numbers: Mapping[str, Floats]
     averaging: sparse.csr_array
     reported: pd.DataFrame
+    has_place: Flags
+    places: Places | None = None
+    cell_places: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+
+    def over(self, places: Places) -> "ReferenceGrid":
+        """A place belongs to the cells that agree with it in the columns that they share."""
+        shared = [column for column in self.axes if column in places.columns]
+        cells = pd.DataFrame({k: self.codes[column] for k, column in enumerate(shared)})
+        cells = cells.reindex(range(len(self.has_place))).assign(every=0)
+        own = [as_text(places.table.column(c)).recoded(self.axes[c].levels) for c in shared]
+        keys = pd.DataFrame(dict(enumerate(own)), range(len(places.areas))).assign(every=0)
+        sizes = cells.merge(keys.value_counts().reset_index(), how="left")["count"]
+        if sizes.sum() > _MAX_CELLS:
+            raise InputError(
+                f"{listing(self.axes)} and the places cross into over {_MAX_CELLS:,} cells. Use "
+                "coarser strata, or a coarser grid."
+            )
+        pairs = cells.reset_index(names="cell").merge(keys.reset_index(names="place"), how="left")
+        cell = pairs["cell"].to_numpy()
+        place = pairs["place"].fillna(0).to_numpy(dtype=np.intp)
+        shares = places.areas[place] / group_sums(cell, places.areas[place])[cell]
+        spreading = sparse.csr_array((shares, (cell, np.arange(len(cell)))))
+        numbers = {
+            column: value.values[place]
+            for column in places.columns
+            if column not in shared and isinstance(value := places.table.column(column), Numeric)
+        }
+        return replace(
+            self,
+            codes={column: codes[cell] for column, codes in self.codes.items()},
+            numbers={column: values[cell] for column, values in self.numbers.items()} | numbers,
+            averaging=self.averaging @ spreading,
+            has_place=pairs["place"].notna().to_numpy(),
+            places=places,
+            cell_places=place,
+        )
 
 
 def make_grid(
@@ -93,7 +129,8 @@ def make_grid(
     `modelled` has the columns of each linear predictor's factors, which may be nested.
     """
     shown = list(dict.fromkeys([columns.year, *strata]))
-    averaged = [column for column in convention.response_scale if column not in shown]
+    in_grid = convention.places.columns if convention.places else ()
+    averaged = [column for column in convention.response_scale if column not in (*shown, *in_grid)]
     axes = {column: levels_of(table, column, columns.collation) for column in (*shown, *averaged)}
     shape = [len(axis.levels) for axis in axes.values()]
     if math.prod(shape) > _MAX_CELLS:
@@ -122,7 +159,8 @@ def make_grid(
             of_level = np.empty(len(axes[column].levels))
             of_level[axes[column].codes] = value.values
             numbers[column] = of_level[codes[column]]
-    return ReferenceGrid(axes, codes, numbers, averaging, labels.to_frame(index=False))
+    has_place = np.ones(len(weights), dtype=bool)
+    return ReferenceGrid(axes, codes, numbers, averaging, labels.to_frame(index=False), has_place)
 
 
 def _crossed_shares(axes: Mapping[str, Factor], convention: Convention) -> Floats:
@@ -160,108 +198,3 @@ def _nested_axes(
         for nest in find_nests(axes, weights, shown)
         if convention.weights != "observed" or unobserved & set(nest.codes)
     ]
-
-
-@dataclass(frozen=True, eq=False)
-class GridDesign:
-    """A linear predictor over a grid is `rows @ coefficients + offset`.
-
-    `rows` has the columns that are not aliased. `known` is false where a cell is not estimable, or
-    has a level that the part never saw.
-    """
-
-    rows: sparse.csr_array
-    offset: Floats
-    known: Flags
-
-    @classmethod
-    def joined(cls, designs: Sequence["GridDesign"]) -> "GridDesign":
-        """The cells of each in turn."""
-        return cls(
-            sparse.vstack([design.rows for design in designs], format="csr"),
-            np.concatenate([design.offset for design in designs]),
-            np.concatenate([design.known for design in designs]),
-        )
-
-
-def design_on_grid(
-    predictor: LinearPredictor, typical: Table, grid: ReferenceGrid, convention: Convention
-) -> GridDesign:
-    """Numeric columns sit at their means over the `typical` rows, unless they are strata."""
-    frame = predictor.frame
-    year = next(iter(grid.axes))
-    sources = factor_columns(frame, [year, *convention.response_scale])
-    n_cells = grid.averaging.shape[1]
-    fixed = {}
-    weights = {}
-    known = np.ones(n_cells, dtype=bool)
-    for i, (column, _) in sources.items():
-        if column in grid.axes:
-            values, levels = levels_of_values(frame, i, column)
-            cells = Factor(grid.codes[column], grid.axes[column].levels).recoded(values)
-            fixed[i] = levels[cells]
-            known = known & (cells >= 0)
-        elif (own := factor_weights(frame, i, column, convention)) is not None:
-            weights[i] = own
-    covariates, offset = at_means(frame, typical, held=grid.numbers)
-    rows = mean_rows(frame, Margins(weights, covariates), fixed, n_cells)
-    estimable = predictor.row_space.holds(rows)
-    if not estimable.all():
-        others = {i: source for i, source in sources.items() if source[0] != year}
-        shares = {i: convention.nested_weights(*others[i], weights.get(i)) for i in others}
-        nests = find_nests({i: factor for i, (_, factor) in others.items()}, shares, fixed)
-        if nests:
-            within = mean_rows(frame, Margins(weights, covariates, nests), fixed, n_cells)
-            chosen = np.arange(n_cells) + np.where(estimable, 0, n_cells)
-            rows = sparse.vstack([rows, within], format="csr")[chosen]
-            estimable = predictor.row_space.holds(rows)
-        for nest in nests:
-            if fixed.keys() & set(nest.codes):
-                estimable &= nest.rows_of(fixed) >= 0
-    return GridDesign(rows[:, predictor.kept], np.broadcast_to(offset, n_cells), known & estimable)
-
-
-def factor_weights(
-    frame: ModelFrame, variable: int, column: str, convention: Convention
-) -> Floats | None:
-    """Of the levels of a model's factor; None where they are weighted as they are observed."""
-    if column not in convention.given:
-        return convention.level_weights(column, cast(Factor, frame.predictors[variable]).levels)
-    values, levels = levels_of_values(frame, variable, column)
-    return group_sums(levels, cast(Floats, convention.level_weights(column, values)))
-
-
-def levels_of_values(
-    frame: ModelFrame, variable: int, column: str
-) -> tuple[tuple[str, ...], Integers]:
-    """The values of a factor's column, and the level of the factor that each falls in."""
-    values = levels_of(frame.scope.table, column, frame.scope.collation)
-    levels = np.zeros(len(values.levels), dtype=np.intp)
-    levels[values.codes] = cast(Factor, frame.predictors[variable]).codes
-    return values.levels, levels
-
-
-def factor_columns(frame: ModelFrame, axes: Sequence[str]) -> dict[int, tuple[str, Factor]]:
-    """Each factor with the one column that it is made from."""
-    table = frame.scope.table
-    found = {}
-    nodes = {i: frame.terms.variables[i] for i in (*frame.predictors, *frame.terms.offsets)}
-    uses = {i: [n for n in syntax.names_in(node) if n in table.names] for i, node in nodes.items()}
-    for i, node in nodes.items():
-        value = frame.predictors.get(i)
-        shared = any(set(uses[i]) & set(names) for j, names in uses.items() if j != i)
-        if isinstance(value, Factor) and len(uses[i]) == 1 and not shared:
-            found[i] = uses[i][0], value
-        elif isinstance(value, Factor) or not all(
-            isinstance(table.column(n), Numeric) for n in uses[i]
-        ):
-            raise InputError(
-                f"An index cannot be averaged over {label(node)}: a factor must come from one "
-                "column that nothing else in the formula uses. Make it a column with a derive step."
-            )
-        elif clash := [name for name in uses[i] if name in axes]:
-            raise InputError(
-                f"The index is by {clash[0]}, but {label(node)} uses it as a number. "
-                f"Write as.factor({clash[0]})."
-            )
-    return found

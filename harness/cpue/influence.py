@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Integers, group_sums
+from harness.models.algebra.by_term import Matrix, dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Effect:
     Each row stands for a number of `sets`. A random term has no `covariance`.
     """
 
-    matrix: sparse.csr_array
+    matrix: Matrix
     cells: Integers
     sets: Floats
     coefficients: Floats
@@ -42,7 +43,7 @@ class Effect:
             return np.full(len(sizes), np.nan)
         shape = (len(sizes), self.matrix.shape[0])
         shares = sparse.csr_array((self.sets / sizes[classes], (classes, self.cells)), shape=shape)
-        rows = (shares @ self.matrix).toarray() - self._centre
+        rows = dense(shares @ self.matrix) - self._centre
         return np.sqrt(np.maximum((rows @ self.covariance * rows).sum(axis=1), 0))
 
     @cached_property

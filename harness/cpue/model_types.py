@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.cpue.choosers import as_written, by_step_aic, with_tweedie_power
 from harness.cpue.glimmix.chooser import by_glimmix_method
-from harness.cpue.parts import BINOMIAL, COUNT, POSITIVE, Choice, Columns, Method, Part
+from harness.cpue.parts import BINOMIAL, COUNT, POSITIVE, Choice, Columns, Method, Part, Smoothing
 from harness.errors import InputError
 from harness.formula import syntax
 from harness.formula.deparse import label
@@ -40,17 +40,22 @@ class Option(StrEnum):
     DEVIANCE_SELECTION = "selection by deviance"
     GLIMMIX_KEYS = "random_years, trials or scale"
     TYPE3 = "type3"
+    SMOOTHS = "a smooth"
     LO_INDEX = "binomial_weights or variance"
 
 
 @dataclass(frozen=True)
 class PartType:
-    """`call` is R text without the formula. `keys` are the recipe's for each linear predictor."""
+    """`call` is R text without the formula. `keys` are the recipe's for each linear predictor.
+
+    `smooth_family` is mgcv's, if that can fit the part.
+    """
 
     name: str
     response: Response
     call: str
     keys: tuple[str, ...] = ()
+    smooth_family: str | None = None
 
 
 @dataclass(frozen=True)
@@ -70,35 +75,38 @@ class ModelType:
 
 
 _LIKELIHOOD = frozenset({Option.CORRECTION, Option.CANDIDATE})
-_GLM = _LIKELIHOOD | {Option.STEP_AIC, Option.DEVIANCE_TESTS}
-_TWEEDIE = _LIKELIHOOD | {Option.POWER, Option.DEVIANCE_TESTS}
+_GLM = _LIKELIHOOD | {Option.STEP_AIC, Option.DEVIANCE_TESTS, Option.SMOOTHS}
+_TWEEDIE = _LIKELIHOOD | {Option.POWER, Option.DEVIANCE_TESTS, Option.SMOOTHS}
 _GLIMMIX = frozenset(Option) - _GLM - _TWEEDIE
 
 
-def _of_catch(call: str, *keys: str) -> tuple[PartType]:
-    return (PartType(COUNT, Response.CATCH, call, keys),)
-
-
-def _delta(binomial: str, positive: str, response: Response) -> tuple[PartType, PartType]:
-    return (
-        PartType(BINOMIAL, Response.PRESENCE, binomial, (BINOMIAL,)),
-        PartType(POSITIVE, response, positive, (POSITIVE,)),
-    )
+def _count(call: str, smooth_family: str) -> tuple[PartType]:
+    return (PartType(COUNT, Response.CATCH, call, smooth_family=smooth_family),)
 
 
 def _delta_glm(family: str, response: Response) -> ModelType:
-    parts = _delta("glm(family = binomial)", f"glm(family = {family})", response)
+    parts = (
+        PartType(BINOMIAL, Response.PRESENCE, "glm(family = binomial)", (BINOMIAL,), "binomial"),
+        PartType(POSITIVE, response, f"glm(family = {family})", (POSITIVE,), family),
+    )
     return ModelType(parts, by_step_aic, _GLM)
 
 
 def _two_part(call: str) -> ModelType:
-    return ModelType(_of_catch(call, COUNT, ZERO), as_written, _LIKELIHOOD)
+    return ModelType(
+        (PartType(COUNT, Response.CATCH, call, (COUNT, ZERO)),), as_written, _LIKELIHOOD
+    )
 
+
+_GLIMMIX_PARTS = (
+    PartType(BINOMIAL, Response.PRESENCE, "glimmix()", (BINOMIAL,)),
+    PartType(POSITIVE, Response.LOG_CPUE, "lmer()", (POSITIVE,)),
+)
 
 MODEL_TYPES = {
-    "negative-binomial": ModelType(_of_catch("glm.nb()"), by_step_aic, _GLM),
-    "poisson": ModelType(_of_catch("glm(family = poisson)"), by_step_aic, _GLM),
-    "tweedie": ModelType(_of_catch("glm()"), with_tweedie_power, _TWEEDIE),
+    "negative-binomial": ModelType(_count("glm.nb()", "nb()"), by_step_aic, _GLM),
+    "poisson": ModelType(_count("glm(family = poisson)", "poisson"), by_step_aic, _GLM),
+    "tweedie": ModelType(_count("glm()", "tw()"), with_tweedie_power, _TWEEDIE),
     "zero-inflated-poisson": _two_part('zeroinfl(dist = "poisson")'),
     "zero-inflated-negative-binomial": _two_part('zeroinfl(dist = "negbin")'),
     "hurdle-poisson": _two_part('hurdle(dist = "poisson")'),
@@ -106,14 +114,16 @@ MODEL_TYPES = {
     "delta-lognormal": _delta_glm("gaussian", Response.LOG_CPUE),
     "delta-normal": _delta_glm('gaussian(link = "log")', Response.CPUE),
     "delta-gamma": _delta_glm('Gamma(link = "log")', Response.CPUE),
-    "delta-glimmix": ModelType(
-        _delta("glimmix()", "lmer()", Response.LOG_CPUE), by_glimmix_method, _GLIMMIX
-    ),
+    "delta-glimmix": ModelType(_GLIMMIX_PARTS, by_glimmix_method, _GLIMMIX),
 }
 
 
 def model_parts(
-    kind: str, formulas: Mapping[str, str], columns: Columns, method: Method | None = None
+    kind: str,
+    formulas: Mapping[str, str],
+    columns: Columns,
+    method: Method | None = None,
+    smoothing: Smoothing | None = None,
 ) -> tuple[Part, ...]:
     """The parts of a model of type `kind`, from its `formula` or from its type's own keys."""
     model_type = MODEL_TYPES[kind]
@@ -131,6 +141,8 @@ def model_parts(
                 is_lognormal=part_type.response is Response.LOG_CPUE,
                 method=method or Method(),
                 chooser=model_type.chooser,
+                smooth_family=parse(part_type.smooth_family) if part_type.smooth_family else None,
+                smoothing=smoothing or Smoothing(),
             )
         )
     return tuple(parts)

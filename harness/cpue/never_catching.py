@@ -20,6 +20,7 @@ from harness.data.values import Text, as_text
 from harness.errors import counted, listing
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Node, names_in
+from harness.models.smooths.terms import is_smooth
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def find_never_catching(
     needed: set[str] = set()
     for fitted in parts:
         for factor in fitted.factors(columns.year):
-            is_axis = factor.column in convention.response_scale
+            is_axis = convention.is_on_response_scale(factor.column)
             if fitted.part.name == POSITIVE:
                 # The positive part cannot be read in an area that it never saw.
                 if is_axis:
@@ -87,7 +88,8 @@ def written_never_catching(parts: Sequence[Part], table: Table, columns: Columns
     for terms in (terms for part in parts for terms in part.fixed_terms):
         for node in {terms.variables[i] for term in terms.terms for i in term.variables}:
             names = [name for name in names_in(node) if name in table.names]
-            if len(names) == 1 and names != [columns.year] and isinstance(scope.column(node), Text):
+            is_candidate = len(names) == 1 and names != [columns.year] and not is_smooth(node)
+            if is_candidate and isinstance(scope.column(node), Text):
                 found[names[0]] = _without_catch(node, names[0], table, positive, columns.collation)
     return NeverCatching({column: found[column] for column in sorted(found) if found[column]})
 

@@ -13,16 +13,20 @@ from harness.data.table import Table
 from harness.data.values import Numeric, as_text, vector
 from harness.errors import InputError, listing
 from harness.formula import syntax
+from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import split_random
-from harness.formula.syntax import Argument, Call, Node
+from harness.formula.syntax import Argument, Call, Node, Number, String
 from harness.formula.terms import Term, Terms, expand
+from harness.models.additive.call import FAST_REML
 from harness.models.contract import FittedModel
 from harness.models.fit import Fit
 from harness.models.fitters import check_call, fit_checked
 from harness.models.glm.call import GlmCall
 from harness.models.glm.nested import Nested
+from harness.models.keywords import number_node
+from harness.models.smooths.terms import has_smooth, is_smooth, split_smooths
 
 COUNT = "count"
 BINOMIAL = "binomial"
@@ -33,7 +37,8 @@ POSITIVE = "positive"
 class Columns:
     """The columns that every study has. CPUE is catch for `per` units of effort.
 
-    `effort_offsets` are the offsets that are log effort under another name.
+    `effort_offsets` are the offsets that are log effort under another name. `position` has the
+    latitude and the longitude, as far as they are known.
     """
 
     year: str
@@ -42,6 +47,7 @@ class Columns:
     per: float = 1.0
     collation: str = "en"
     effort_offsets: frozenset[Node] = frozenset()
+    position: tuple[str, ...] = ()
 
     def is_effort(self, offset: Node) -> bool:
         return offset in self.effort_offsets or syntax.names_in(offset) == [self.effort]
@@ -66,6 +72,30 @@ class Method:
     strata: Sequence[str] = ()
     scale: float | None = None
     power: float | None = None
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """How a part with smooths is fitted, under the names of the recipe's keys."""
+
+    method: str = "REML"
+    gamma: float = 1
+    knots: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def call(self, formula: Call, family: Node) -> Call:
+        arguments = [Argument(formula), Argument(family, "family")]
+        arguments.append(Argument(String(self.method), "method"))
+        if self.gamma != 1:
+            arguments.append(Argument(Number(self.gamma), "gamma"))
+        smoothed = [label(node) for term in split_smooths(formula)[1] for node in term.variables]
+        knots = [
+            Argument(syntax.call("c", *(number_node(x, "A knot") for x in given)), name)
+            for name, given in self.knots.items()
+            if name in smoothed
+        ]
+        if knots:
+            arguments.append(Argument(Call("list", tuple(knots)), "knots"))
+        return Call("bam" if self.method == FAST_REML else "gam", tuple(arguments))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +124,7 @@ class Part:
     """One fit of a model: R's `function` with further `arguments`, on the eligible sets.
 
     `sides` has the right side of a formula for each linear predictor. `is_lognormal` says that the
-    response is log CPUE.
+    response is log CPUE. A formula with smooths goes to mgcv instead, with `smooth_family`.
     """
 
     name: str
@@ -105,6 +135,8 @@ class Part:
     is_lognormal: bool
     method: Method
     chooser: Callable[["Part", pd.DataFrame, Columns], Choice]
+    smooth_family: Node | None = None
+    smoothing: Smoothing = field(default_factory=Smoothing)
 
     @property
     def formula(self) -> Call:
@@ -118,7 +150,13 @@ class Part:
         return [expand(split_random(formula)[0]) for formula in formulas]
 
     @property
+    def has_smooths(self) -> bool:
+        return any(map(has_smooth, self.sides))
+
+    @property
     def call(self) -> Call:
+        if self.smooth_family and self.has_smooths:
+            return self.smoothing.call(self.formula, self.smooth_family)
         return Call(self.function, (Argument(self.formula), *self.arguments))
 
     def with_formulas(self, *formulas: Call) -> "Part":
@@ -166,6 +204,8 @@ def without_constant_factors(
     scope = Scope(table, columns.collation)
     single = set()
     for i in {i for term in terms.terms for i in term.variables}:
+        if is_smooth(terms.variables[i]):
+            continue
         value = scope.column(terms.variables[i])
         if (not isinstance(value, Numeric) or value.kind == "logical") and np.ptp(
             as_text(value).codes

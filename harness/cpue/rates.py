@@ -13,7 +13,7 @@ from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers, group_sums
 from harness.cpue.glimmix import lo
-from harness.cpue.grid import GridDesign
+from harness.cpue.grid_design import GridDesign
 from harness.cpue.lognormal import lo_correction
 from harness.cpue.parts import BINOMIAL, COUNT
 from harness.models.contract import FittedModel, Parameters
@@ -61,12 +61,12 @@ class PartOnGrid:
         etas = []
         for k, design in enumerate(self.designs):
             coefficients = np.array([fit.predictors[k].coefficients for fit in fits])
-            etas.append((design.rows @ coefficients.T).T + design.offset)
+            etas.append(design.times(coefficients.T).T + design.offset)
         return etas
 
     def variances(self, fit: Parameters) -> Floats:
         """Of the first linear predictor, in each cell."""
-        return fit.predictors[0].variances(self.designs[0].rows)
+        return np.concatenate(list(map(fit.predictors[0].variances, self.designs[0].by_cell())))
 
     def log_slopes(self, fit: Parameters) -> list[Floats]:
         """The derivatives of the logarithm of the part's factor on each cell's rate."""
@@ -135,10 +135,10 @@ class IndexEstimator:
                 continue
             # A shape parameter acts as a predictor that is the same in every cell.
             ones = sparse.csr_array(np.ones((len(cells), 1)))
-            rows = [*(design.rows for design in part.designs), ones]
+            designs = [*part.designs, replace(part.designs[0], rows=ones, picks=None)]
             gradients = [
-                (self.averaging * (sizes * slope)).tocsr() @ own
-                for slope, own in zip(slopes, rows, strict=False)
+                design.sums((self.averaging * (sizes * slope)).tocsr())
+                for slope, design in zip(slopes, designs, strict=False)
             ]
             blocks.append(sparse.hstack(gradients) @ model.covariance_root())
             if part.is_lognormal and self.correction != "none" and not self.lo_variance:
@@ -210,7 +210,7 @@ class IndexEstimator:
                 mean *= self._correction(part, fit)
             for design, estimate in zip(part.designs, fit.predictors, strict=True):
                 if estimate.row_space is not None:
-                    mean[~estimate.row_space.holds(design.rows)] = np.nan
+                    mean[~design.within(estimate.row_space)] = np.nan
         known = np.all([design.known for design in part.designs], axis=0)
         return np.where(known, means, np.nan)
 

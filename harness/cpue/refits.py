@@ -30,7 +30,7 @@ class _AveragedLevels:
         blocks = [
             sparse.csr_array((np.ones(len(sets)), (factor.sets.codes, sets)))
             for factor in fitted.factors(series.columns.year)
-            if factor.column not in series.convention.response_scale
+            if not series.convention.is_on_response_scale(factor.column)
         ]
         if not blocks or fitted.part.name == POSITIVE:
             return None

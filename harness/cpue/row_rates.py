@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from harness.cpue.grid import GridDesign
+from harness.cpue.grid_design import GridDesign
+from harness.cpue.grid_smooths import smooths_in_rows
 from harness.cpue.parts import Columns
 from harness.cpue.rates import IndexEstimator
 from harness.cpue.series import Series
@@ -56,6 +57,6 @@ def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
     for node in offset_nodes(frame.spec, frame.terms):
         offset += values.vector(scope.evaluate(with_fixed_statistics(node, frame.scope)))
     design = build_design(frame.terms, predictors, len(rows))
-    known &= np.isfinite(offset)
-    known &= predictor.row_space.holds(design.matrix)[design.cells]
-    return GridDesign(design.matrix[:, predictor.kept][design.cells], offset, known)
+    smooths, is_defined = smooths_in_rows(predictor, rows)
+    known &= np.isfinite(offset) & is_defined
+    return GridDesign.of(predictor, design.matrix[design.cells], smooths, offset, known)

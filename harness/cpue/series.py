@@ -9,10 +9,12 @@ import pandas as pd
 
 from harness.arrays import Flags, Floats, Integers
 from harness.cpue.fitted_part import FittedPart
-from harness.cpue.grid import Convention, ReferenceGrid, design_on_grid, factor_columns, make_grid
+from harness.cpue.grid import Convention, ReferenceGrid, make_grid
+from harness.cpue.grid_design import design_on_grid, factor_columns
 from harness.cpue.groups import levels_of, rows_of
 from harness.cpue.never_catching import NeverCatching, find_never_catching, written_never_catching
 from harness.cpue.parts import Columns, Part
+from harness.cpue.places import Places, fished_cells, position_columns
 from harness.cpue.rates import IndexEstimator, PartOnGrid, Years
 from harness.data.table import Table, sharing_columns
 from harness.data.values import Factor
@@ -55,10 +57,30 @@ class FittedSets:
         year = self.columns.year
         modelled = [
             {column for column, _ in factor_columns(predictor.frame, [year]).values()} - {year}
-            for part in self.parts
-            for predictor in part.linear_predictors
+            for predictor in self.linear_predictors
         ]
-        return make_grid(self.table, self.columns, self.convention, strata, modelled)
+        grid = make_grid(self.table, self.columns, self.convention, strata, modelled)
+        places = self.places(list(grid.axes))
+        return grid.over(places) if places else grid
+
+    @property
+    def linear_predictors(self) -> list[LinearPredictor]:
+        return [predictor for part in self.parts for predictor in part.linear_predictors]
+
+    @cached_property
+    def position(self) -> list[str]:
+        """The columns of the smooths of position."""
+        smooths = [smooth.term for own in self.linear_predictors for smooth in own.smooths]
+        return position_columns(smooths, self.table, self.columns)
+
+    def places(self, axes: Sequence[str]) -> Places | None:
+        """The grid's, or else the cells that were fished in each combination of the `axes`."""
+        places = self.convention.places
+        if places is None:
+            within = [column for column in axes if column != self.columns.year]
+            return fished_cells(self.table, self.position, within) if self.position else None
+        used = [name for own in self.linear_predictors for name in names_in(own.all_terms.formula)]
+        return places.weighted(self.convention.given).with_only([*axes, *used])
 
     def on_grid(self, grid: ReferenceGrid) -> IndexEstimator:
         """The rates that `grid` reports, at the mean effort of the sets."""
@@ -67,12 +89,15 @@ class FittedSets:
         n_cells = len(cell_years)
         mean_effort = np.full(n_cells, columns.efforts(self.table)[self.is_modelled].mean())
         levels = {name: Factor(grid.codes[name], axis.levels) for name, axis in grid.axes.items()}
+        never_catches = self.never_catching.among(levels, n_cells)
+        if grid.places:
+            never_catches |= self.never_catching.in_table(grid.places.table)[grid.cell_places]
         return IndexEstimator(
             parts=[self._part_on_grid(part, grid) for part in self.parts],
             cell_years=cell_years,
             averaging=grid.averaging,
             units=columns.per / grid.numbers.get(columns.effort, mean_effort),
-            never_catches=self.never_catching.among(levels, n_cells),
+            never_catches=never_catches,
             n_index_cells=n_cells,
             correction=self.convention.correction,
             lo_variance=self.convention.lo_variance,
@@ -185,9 +210,10 @@ def _with_fits(sets: FittedSets, parts: Sequence[Part]) -> FittedSets:
 
 def link_averaged(predictor: LinearPredictor, year: str, convention: Convention) -> list[str]:
     """The columns whose levels are averaged before the inverse link."""
-    axes = [year, *convention.response_scale]
-    factors = factor_columns(predictor.frame, axes).values()
-    return [column for column, _ in factors if column not in axes]
+    factors = factor_columns(predictor.frame, [year, *convention.response_scale]).values()
+    return [
+        name for name, _ in factors if name != year and not convention.is_on_response_scale(name)
+    ]
 
 
 def splits_a_year(at_limit: Flags, years: Integers) -> bool:

@@ -33,7 +33,7 @@ def step_table(series: Series, columns: Columns) -> pd.DataFrame:
 def _final(fitted: FittedPart) -> list[Terms]:
     if fitted.choice is None:
         return fitted.part.fixed_terms
-    return [predictor.frame.terms for predictor in fitted.linear_predictors]
+    return [predictor.all_terms for predictor in fitted.linear_predictors]
 
 
 def _in_order(final: Sequence[Terms], year: str) -> list[str]:

@@ -15,7 +15,8 @@ from harness.diagnostics.classes import Classes, by_level, by_value
 from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.frame import ModelFrame
-from harness.models.contract import LinearPredictor, RandomEffect
+from harness.models.algebra.by_term import TermMatrix
+from harness.models.contract import FittedModel, LinearPredictor, RandomEffect, smooth_estimates
 from harness.models.fit import Fit
 
 
@@ -71,6 +72,11 @@ def fitted_rows(fit: Fit, year: str, private: Collection[str]) -> FittedRows:
         terms += _fixed_terms(predictor, whole, classes)
         for i, found in classes.items():
             variables.setdefault(label(predictor.frame.terms.variables[i]), found)
+        terms += _smooth_terms(model, predictor, sets, year, private)
+        for node, value in predictor.variables.items():
+            is_new = label(node) not in variables and year not in syntax.names_in(node)
+            if is_new and isinstance(value, Numeric):
+                variables[label(node)] = by_value(label(node), value.values)
     for effect in model.random_effects():
         if year not in effect.term.columns:
             terms.append(term := _random_term(effect, sets, private, fit.link))
@@ -135,6 +141,41 @@ def _classes(
         return by_value(label(node), value.values)
     # A spline or a polynomial is shown against the column that it is made from.
     return by_value(names[0], values.vector(table.column(names[0]))[frame.rows])
+
+
+def _smooth_terms(
+    model: FittedModel,
+    predictor: LinearPredictor,
+    sets: Floats,
+    year: str,
+    private: Collection[str],
+) -> Iterator[ModelTerm]:
+    """A `by` factor's smooths are one term. Only a smooth of one variable has classes."""
+    if not predictor.smooths:
+        return
+    estimates = smooth_estimates(model)
+    for term in dict.fromkeys(smooth.term for smooth in predictor.smooths):
+        if year in term.columns:
+            continue
+        own = [estimate for estimate in estimates if estimate.smooth.term == term]
+        coefficients = np.concatenate([estimate.coefficients for estimate in own])
+        root = np.vstack([estimate.root for estimate in own])
+        block = own[0].smooth.block
+        if term.by is None:
+            effect = Effect(block.values, block.picks.col, sets, coefficients, root @ root.T)
+        else:
+            matrix = TermMatrix([estimate.smooth.block for estimate in own])
+            rows = matrix.picks @ matrix.distinct_rows()
+            effect = Effect(rows, np.arange(len(sets)), sets, coefficients, root @ root.T)
+        classes = None
+        if len(term.nodes) == 1:
+            ((node, value),) = own[0].smooth.values.items()
+            if isinstance(value, Numeric):
+                classes = by_value(label(node), value.values)
+            else:
+                is_private = any(column in private for column in term.columns)
+                classes = by_level(term.columns[0], value, effect.means(value.codes), is_private)
+        yield ModelTerm(term.label, effect, classes, term.by is not None, predictor.link)
 
 
 def _random_term(

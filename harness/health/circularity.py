@@ -10,7 +10,6 @@ from harness.cpue.series import standardize
 from harness.cpue.steps import with_only
 from harness.data.values import Factor, Numeric
 from harness.errors import HarnessError
-from harness.formula.frame import ModelFrame
 from harness.formula.syntax import names_in
 from harness.health.evidence import Evidence
 from harness.health.remarks import CAUTION, NOTICEABLE, OK, STOP, Remark, largest, trend_changes
@@ -37,8 +36,8 @@ def circular_predictors(evidence: Evidence) -> Iterator[Remark]:
         cpue = catch / columns.efforts(series.table)[part.rows[sample]]
         rows = sample if part.pools is None else part.pools[sample]
         for predictor in part.linear_predictors:
-            for i, value in predictor.frame.predictors.items():
-                names = _columns_of(predictor.frame, i)
+            for node, value in predictor.variables.items():
+                names = [name for name in names_in(node) if name in series.table.names]
                 if not names or columns.year in names or names == [columns.effort]:
                     continue
                 follows = _follows(value.take(rows), catch, cpue)
@@ -49,11 +48,6 @@ def circular_predictors(evidence: Evidence) -> Iterator[Remark]:
         yield _remark(evidence, column, follows)
     if not found:
         yield Remark(OK, "No predictor is made of the catch.")
-
-
-def _columns_of(frame: ModelFrame, variable: int) -> list[str]:
-    names = names_in(frame.terms.variables[variable])
-    return [name for name in names if name in frame.scope.table.names]
 
 
 def _follows(value: Factor | Numeric, catch: Floats, cpue: Floats) -> bool:
@@ -94,10 +88,9 @@ def _without_column(evidence: Evidence, column: str) -> Floats | None:
     series = evidence.series
     labels = [
         term.label
-        for part in evidence.parts
-        for predictor in part.linear_predictors
-        for term in predictor.frame.terms.terms
-        if not any(column in _columns_of(predictor.frame, i) for i in term.variables)
+        for terms in (predictor.all_terms for predictor in series.linear_predictors)
+        for term in terms.terms
+        if not any(column in names_in(terms.variables[i]) for i in term.variables)
     ]
     parts = [with_only(part, labels) for part in series.parts]
     try:

@@ -79,8 +79,9 @@ def _slope(
     sensitivity = scores.variance.sum() / scores.fitted.sum()
     slope = sensitivity * (scores.residual @ left) / information
     estimator = series.estimator
-    rows = estimator.parts[list(series.parts).index(part)].designs[0].rows
+    design = estimator.parts[list(series.parts).index(part)].designs[0]
+    without_smooths = np.pad(projection, (0, len(predictor.kept) - len(projection)))
     is_fitted = series.tally.informative(part.part.name)
-    by_year = (estimator.averaging @ (rows @ projection))[: len(is_fitted)]
+    by_year = (estimator.averaging @ design.times(without_smooths))[: len(is_fitted)]
     changes = np.where(is_fitted, -slope * (by_year - by_year[is_fitted].mean()), 0)
     return _Slope(slope, sensitivity**2 / information, changes)

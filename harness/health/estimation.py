@@ -40,7 +40,8 @@ def estimability(evidence: Evidence) -> Iterator[Remark]:
         return
     aliased: dict[str, None] = {}
     for predictor in (p for part in evidence.parts for p in part.linear_predictors):
-        numbers = np.unique(np.delete(predictor.design.assign, predictor.kept))
+        assign = predictor.design.assign
+        numbers = np.unique(np.delete(assign, predictor.kept[predictor.kept < len(assign)]))
         aliased |= dict.fromkeys(predictor.frame.terms.terms[k - 1].label for k in numbers if k)
     cause = "The mean needs a level that has no sets, or no catch, in this fit. Merge that level."
     if aliased:

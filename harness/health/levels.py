@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.arrays import Flags
 from harness.cpue.fitted_part import ModelFactor
-from harness.cpue.grid import levels_of_values
+from harness.cpue.grid_design import levels_of_values
 from harness.cpue.groups import levels_of
 from harness.cpue.series import Series
 from harness.errors import InputError

@@ -81,7 +81,7 @@ def _of_term(
 ) -> Iterator[Remark]:
     series = evidence.series
     convention = series.convention.for_part(part.part.name)
-    averaged = [f.column for f in factors if f.column not in convention.response_scale]
+    averaged = [f.column for f in factors if not convention.is_on_response_scale(f.column)]
     for factor in factors:
         separated = separated & (factor.weights(convention) > 0)[factor.sets.codes]
     if not averaged or not separated.any():

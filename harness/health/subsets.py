@@ -114,7 +114,7 @@ class Subsets:
                 has = _has_each(levels, left * is_informative[:, None])
                 no_longer = _has_each(levels, cells.totals) & ~has
                 gone = no_longer[:, 1] | ~has.any(axis=1)
-                if is_binomial and factor.column not in series.convention.response_scale:
+                if is_binomial and not series.convention.is_on_response_scale(factor.column):
                     gone |= no_longer[:, 0]
                 if gone.any():
                     lost.append((factor, gone))

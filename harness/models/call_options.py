@@ -57,7 +57,7 @@ def family_of(node: Node) -> Family:
         named, _ = match_arguments(node, ["theta", "link"])
         if "theta" not in named:
             raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
-        theta = positivenumber(named["theta"], "theta")
+        theta = positive_number(named["theta"], "theta")
         return with_link(NegativeBinomial, named.get("link"), theta)
     named, _ = match_arguments(node, ["link"])
     return with_link(FAMILIES[name], named.get("link"))
@@ -104,7 +104,7 @@ def control_of(node: Node | None, extra: Sequence[Argument], maxit: int) -> Cont
         constant(argument.value or Constant("NULL"))
     values.flag(constant(named.get("trace", Constant("FALSE"))), "trace")
     return Control(
-        positivenumber(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
+        positive_number(named.get("epsilon", Number(Control.epsilon)), "epsilon"),
         values.whole(constant(named.get("maxit", Number(maxit))), "maxit", 1, 10**6),
     )
 

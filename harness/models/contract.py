@@ -9,14 +9,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers
-from harness.data.values import Factor
+from harness.data.values import Factor, Numeric
 from harness.errors import FitError
 from harness.formula.design import Design
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import RandomTerm
+from harness.formula.syntax import Call, Node
+from harness.formula.terms import Terms, expand
 from harness.models.call import ModelCall
 from harness.models.estimability import RowSpace
 from harness.models.links import Link
@@ -32,7 +35,7 @@ class LinearPredictor:
     name of its link. `scales_mean` says that the mean is proportional to exp(η).
 
     `frame` and `design` are those of the parametric terms. The columns of any `smooths` follow the
-    design's, and `kept` and `row_space` cover them too.
+    design's, and `kept` and `row_space` cover them too. `formula` is then the whole one.
     """
 
     name: str
@@ -43,11 +46,24 @@ class LinearPredictor:
     link: str
     scales_mean: bool
     smooths: Sequence[Smooth] = ()
+    formula: Call | None = None
 
     @property
     def matrix(self) -> sparse.csr_array:
-        """The kept columns, with a row for each cell."""
-        return self.design.matrix[:, self.kept]
+        """The kept columns of the design, with a row for each cell."""
+        return self.design.matrix[:, self.kept[self.kept < len(self.design.names)]]
+
+    @property
+    def all_terms(self) -> Terms:
+        """With each smooth term as a variable."""
+        return expand(self.formula) if self.formula and self.smooths else self.frame.terms
+
+    @property
+    def variables(self) -> dict[Node, Numeric | Factor]:
+        """Those of the parametric terms and of the smooths, in the model's rows."""
+        found = {node: value for smooth in self.smooths for node, value in smooth.values.items()}
+        nodes = self.frame.terms.variables
+        return {nodes[i]: value for i, value in self.frame.predictors.items()} | found
 
     def qualified(self, name: str) -> str:
         """A coefficient's or a term's name within the whole model, as in `zero_area`."""
@@ -209,3 +225,29 @@ class FittedModel(ABC):
 
     def random_effects(self) -> Sequence[RandomEffect]:
         return ()
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothEstimate:
+    """A smooth's `coefficients`, with 0 for any that is aliased. Their covariance is R R'."""
+
+    smooth: Smooth
+    coefficients: Floats
+    root: Floats
+
+
+def smooth_estimates(model: FittedModel) -> list[SmoothEstimate]:
+    """Only a model of one linear predictor has smooths."""
+    predictor = model.linear_predictors[0]
+    if not predictor.smooths:
+        return []
+    ends = np.cumsum([len(predictor.design.names), *(one.width for one in predictor.smooths)])
+    kept_root = model.covariance_root()
+    coefficients = np.zeros(ends[-1])
+    root = np.zeros((ends[-1], kept_root.shape[1]))
+    coefficients[predictor.kept] = model.parameters().predictors[0].coefficients
+    root[predictor.kept] = kept_root
+    return [
+        SmoothEstimate(smooth, coefficients[start:end], root[start:end])
+        for smooth, start, end in zip(predictor.smooths, ends, ends[1:], strict=False)
+    ]

@@ -56,8 +56,13 @@ def new_rows(
         with scope.explaining(node):
             offset = offset + values.vector(value)
     # A new level also has the code of a missing one, so the variable itself is asked.
-    found = [*predictors.values(), *(scope.column(n) if n in open_ended else others[n] for n in others)]
-    rows = np.flatnonzero(~np.any([np.isnan(offset), *(value.missing() for value in found)], axis=0))
+    found = [
+        *predictors.values(),
+        *(scope.column(n) if n in open_ended else others[n] for n in others),
+    ]
+    rows = np.flatnonzero(
+        ~np.any([np.isnan(offset), *(value.missing() for value in found)], axis=0)
+    )
     complete = {i: value.take(rows) for i, value in predictors.items()}
     design = build_design(frame.terms, complete, len(rows))
     return NewRows(design, offset[rows], rows, {node: v.take(rows) for node, v in others.items()})

@@ -45,20 +45,20 @@ class Case:
 def bundled_cases() -> dict[str, Case]:
     """The cases that `reference_outputs/cases.toml` lists, by name."""
     listed = tomllib.loads(read_text(REFERENCE_OUTPUTS / "cases.toml"))
-    grid = listed["grid"]
     entries = {
-        f"grid/{model}-{shape}": {
+        f"{group}/{model}-{shape}": {
             "call": call.replace("TERMS", terms),
-            "data": grid["data"],
-            "methods": shape in grid["methods"],
+            "data": listed[group]["data"],
+            "methods": shape in listed[group]["methods"],
         }
-        for model, call in grid["models"].items()
-        for shape, terms in grid["terms"].items()
+        for group in ("grid", "smooths")
+        for model, call in listed[group]["models"].items()
+        for shape, terms in listed[group]["terms"].items()
     }
     for group, cases in listed["cases"].items():
         for name, case in cases.items():
             entry = {"call": case} if isinstance(case, str) else case
-            entries[f"{group}/{name}"] = {"data": grid["data"], **entry}
+            entries[f"{group}/{name}"] = {"data": listed["grid"]["data"], **entry}
     return {
         name: Case(
             name, reference=_STORED / f"{name}.json", **entry | {"data": _DATA / entry["data"]}

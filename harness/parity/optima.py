@@ -1,7 +1,7 @@
 """Where a fit with smooths differs from R's: is it the model that differs, or only the search?
 
-The model is fitted again at R's own smoothing parameters. If it then agrees, the bases and penalties
-are the same, and the criterion has more than one minimum or one search stopped short.
+The model is fitted again at R's own smoothing parameters. If it then agrees, the bases and
+penalties are the same, and the criterion has more than one minimum or one search stopped short.
 """
 
 from collections.abc import Mapping

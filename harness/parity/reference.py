@@ -24,7 +24,11 @@ from harness.tables.dataset import Dataset
 
 FITTED = "fitted means"
 REORDERINGS = 6
-FITTER_SCRIPTS = ("fit.R", "mgcv_fit.R", *dict.fromkeys(f"fitters/{one.r_script}" for one in FITTERS.values()))
+FITTER_SCRIPTS = (
+    "fit.R",
+    "mgcv_fit.R",
+    *dict.fromkeys(f"fitters/{one.r_script}" for one in FITTERS.values()),
+)
 # Git may change a text file's line ends. None leaves them as they are, as the first release did.
 LINE_ENDS = (b"\n", None, b"\r\n")
 

@@ -39,6 +39,7 @@ from harness.recipe.loading import PAPERS, Recipe, load_recipe
 from harness.study.analysis import resampler_for, sets_of
 from harness.study.fitted_study import FittedStudy
 from harness.study.preparation import prepare
+from harness.study.roles import find_roles
 from harness.study.run import run_recipe
 from harness.tables.dataset import Data, Dataset
 
@@ -52,6 +53,7 @@ _SCRIPTS = (
     "study_prepare.R",
     "study_models.R",
     "study_grid.R",
+    "study_places.R",
     "study_rates.R",
     "study_outputs.R",
     "study_catch.R",
@@ -208,14 +210,15 @@ def _ask_r(
                 n = analysis.uncertainty.replicates
                 np.array([resampler.counts(k) for k in range(n)], "<i4").tofile(folder / key)
                 draws[key] = {"file": str(folder / key), "n": n}
-            for file in filter(
-                None, [analysis.catch.file, analysis.catch.weights_file] if analysis.catch else []
-            ):
+            catch = analysis.catch
+            sides = [analysis.index.grid, *((catch.file, catch.weights_file) if catch else ())]
+            for file in filter(None, sides):
                 files[file] = for_r(recipe.side_table(file), folder, False)
         arguments = {
             "recipe": recipe.as_dict(),
             "table": for_r(dataset, folder, respell=False),
             "files": files,
+            "position": find_roles(recipe, sets).position,
             "draws": draws,
             "reorderings": reorderings,
             "stamp": stamp.for_r(),

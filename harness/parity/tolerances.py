@@ -99,10 +99,13 @@ def allowed_gaps(
     columns: dict[str, Floats] = dict(zip(expected.columns, sizes.T, strict=True))
     for k, (column, size) in enumerate(columns.items()):
         if name.endswith("counts") or column in _COUNT_COLUMNS:
-            gaps[:, k] = TOLERANCES["counts"].floor
+            # Effective degrees of freedom are no count.
+            gaps[size == np.rint(size), k] = TOLERANCES["counts"].floor
         elif column == "p_value" and name.endswith("smooths"):
             # mgcv has these by Davies's algorithm, which is exact to decimals and not to digits.
-            gaps[:, k] = tolerance.relative * size * (1 - np.log(size + _SMALLEST_P)) + tolerance.floor
+            gaps[:, k] = (
+                tolerance.relative * size * (1 - np.log(size + _SMALLEST_P)) + tolerance.floor
+            )
         elif column == "p_value" or column.startswith("Pr("):
             # On the log scale, because the floor would pass any two small p-values.
             p = np.maximum(size, _SMALLEST_P)

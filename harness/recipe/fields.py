@@ -11,6 +11,7 @@ from harness.formula.random_terms import split_random
 from harness.formula.screening import refuse_random_terms
 from harness.formula.syntax import Call, call, is_call
 from harness.formula.terms import expand
+from harness.models.smooths.terms import split_smooths
 from harness.models.two_part.call import split_parts
 
 
@@ -27,9 +28,11 @@ def _formula(text: str) -> str:
     *left, right = node.operands
     for side in split_parts(right):
         fixed, random = split_random(call("~", *left, side))
-        terms = expand(fixed)
+        parametric, smooths = split_smooths(fixed)
+        terms = expand(parametric)
         refuse_random_terms(terms)
-        for variable in (*terms.variables, *(one for term in random for one in term.variables)):
+        variables = [*terms.variables, *(one for term in random for one in term.variables)]
+        for variable in (*variables, *(one for term in smooths for one in term.nodes)):
             check_allowed(variable)
     return deparse(node)
 

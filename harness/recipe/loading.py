@@ -4,11 +4,15 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from harness.cpue.model_types import MODEL_TYPES, Option, model_parts
-from harness.cpue.parts import Columns, Part
+from harness.cpue.parts import Columns, Part, Smoothing
 from harness.errors import InputError, suggestion
+from harness.formula.deparse import label
+from harness.formula.parser import parse
+from harness.formula.syntax import Call
+from harness.models.smooths.terms import split_smooths
 from harness.recipe.names import logbook_names, side_names
 from harness.recipe.schema import MAIN, Analysis, Settings
 from harness.recipe.settings import read_toml, validated
@@ -32,9 +36,10 @@ class Recipe:
 
     @property
     def side_files(self) -> list[Path]:
-        """The effort and weight tables."""
+        """The effort and weight tables, and the grids."""
         catches = [analysis.catch for analysis in self.analyses.values() if analysis.catch]
         names = [name for catch in catches for name in (catch.file, catch.weights_file) if name]
+        names += filter(None, (analysis.index.grid for analysis in self.analyses.values()))
         return [self.beside(name) for name in dict.fromkeys(names)]
 
     def dataset(self, data: Data | None = None, options: ReadOptions = NO_OPTIONS) -> Dataset:
@@ -51,7 +56,7 @@ class Recipe:
         return Dataset.of(data, options.over(settings.reading), elsewhere).answering_to(wanted)
 
     def side_table(self, name: str) -> Dataset:
-        """An effort or weight table. It is read as the logbook is, but has its own layout."""
+        """An effort or weight table, or a grid. It is read as the logbook, in its own layout."""
         analyses = self.analyses.values()
         sheets = {a.catch.sheet for a in analyses if a.catch and a.catch.file == name} or {None}
         if len(sheets) > 1:
@@ -65,7 +70,9 @@ class Recipe:
         kind = self.settings.model.type
         columns = self.settings.columns(columns)
         return {
-            c.name: model_parts(c.type or kind, c.given, columns)
+            c.name: model_parts(
+                c.type or kind, c.given, columns, smoothing=self.settings.model.smoothing
+            )
             if c.given
             else self.analyses[c.name].model.parts(group, columns)
             for c in self.settings.candidates
@@ -110,7 +117,29 @@ def load_recipe(source: str | os.PathLike[str]) -> Recipe:
             raise InputError(
                 f"{path}, candidates: {candidate.name} has no comparable likelihood. Remove it."
             )
+    _refuse_unused_smoothing(path, settings, analyses)
     return Recipe(path, settings, analyses)
+
+
+def _refuse_unused_smoothing(
+    path: Path, settings: Settings, analyses: Mapping[str, Analysis]
+) -> None:
+    """A variant without smooths may inherit their settings, but some model must use them."""
+    models = [analysis.model for analysis in analyses.values()]
+    texts = [text for candidate in settings.candidates for text in candidate.given.values()]
+    terms = [term for model in models for term in model.smooths]
+    terms += [term for text in texts for term in split_smooths(cast(Call, parse(text)))[1]]
+    smoothed = list(dict.fromkeys(label(node) for term in terms for node in term.variables))
+    for model in models:
+        if not terms and model.smoothing != Smoothing():
+            raise InputError(
+                f"{path}, model: method, gamma and knots are for smooths, and no formula has one. "
+                "Remove them."
+            )
+        for name in model.knots.keys() - set(smoothed):
+            raise InputError(
+                f"{path}, model knots: {name} is in no smooth. {suggestion(name, smoothed)}"
+            )
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -44,9 +44,12 @@ def logbook_names(settings: Settings, analyses: Collection[Analysis]) -> set[str
 
 
 def side_names(settings: Settings, analyses: Collection[Analysis]) -> set[str]:
-    """Those that are looked for in the effort and weight tables."""
+    """Those that are looked for in the effort and weight tables, and in a grid."""
     wanted = {settings.data.year}
     for analysis in analyses:
+        if analysis.index.grid:
+            wanted |= set(_names(analysis.model.model_dump(include=_FORMULAS)))
+            wanted |= set(filter(None, [analysis.index.grid_area]))
         if catch := analysis.catch:
             wanted |= set(_names(catch.model_dump(exclude={"length"})))
             if catch.rate == "predicted":

@@ -8,11 +8,12 @@ from pydantic import Field, model_validator
 
 from harness.cpue.grid import Convention
 from harness.cpue.model_types import MODEL_TYPES, ZERO, ModelType, Option, model_parts
-from harness.cpue.parts import Columns, Method, Part
+from harness.cpue.parts import Columns, Method, Part, Smoothing
 from harness.errors import listing
 from harness.formula.parser import parse
 from harness.formula.syntax import Call, Node, call
 from harness.formula.terms import expand
+from harness.models.smooths.terms import SmoothTerm, has_smooth, split_smooths
 from harness.models.two_part.call import split_parts
 from harness.recipe.fields import Expression, Formula, Label, Labels, Names, Positive
 from harness.recipe.settings import Section
@@ -80,6 +81,12 @@ def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
     if "formula" not in given and len(given) < len(keys):
         raise ValueError(f"give formula for both parts, or {' and '.join(keys)}.")
     for key, text in given.items():
+        if has_smooth(parse(text)) and Option.SMOOTHS not in MODEL_TYPES[kind].options:
+            able = [name for name, one in MODEL_TYPES.items() if Option.SMOOTHS in one.options]
+            raise ValueError(
+                f"a smooth is not supported in a {kind} model. Use ns() or bs(), or one of the "
+                f"types {listing(able, len(able))}."
+            )
         if len(_sides(text)) > 1 and (key != "formula" or ZERO not in keys):
             raise ValueError(
                 f"{key} has a bar, which divides only the formula of a zero-inflated or hurdle "
@@ -110,6 +117,9 @@ class ModelSettings(Formulas):
     criterion: Literal["AIC", "BIC"] = "AIC"
     keep: tuple[Expression, ...] = ()
     tests: tuple[Literal["type2", "sequential", "type3"], ...] = ()
+    method: Literal["REML", "ML", "GCV.Cp", "fREML"] = "REML"
+    gamma: Positive = 1
+    knots: dict[str, tuple[float, ...]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -118,6 +128,11 @@ class ModelSettings(Formulas):
         if unknown := set(self.keep) - self.terms_written:
             raise ValueError(
                 f"keep names {listing(sorted(unknown))}, which is no term of a formula."
+            )
+        if self.smooths and (self.select != "none" or self.tests):
+            raise ValueError(
+                "select and tests are not supported with smooths, whose own tests are in "
+                'smooths.csv. To let a smooth vanish, give it bs = "ts".'
             )
         if self.groups and self.by is None:
             raise ValueError("groups are values of the column named in by. Add by.")
@@ -131,17 +146,25 @@ class ModelSettings(Formulas):
 
     @property
     def terms_written(self) -> set[str]:
-        texts = [
-            *self.given.values(),
-            *(t for group in self.groups.values() for t in group.given.values()),
-        ]
-        formulas = (call("~", side) for text in texts for side in _sides(text))
-        return {term.label for formula in formulas for term in expand(formula).terms}
+        return {term.label for formula in self._right_sides for term in expand(formula).terms}
+
+    @property
+    def smooths(self) -> list[SmoothTerm]:
+        return [term for formula in self._right_sides for term in split_smooths(formula)[1]]
+
+    @property
+    def _right_sides(self) -> list[Call]:
+        texts = [text for own in (self, *self.groups.values()) for text in own.given.values()]
+        return [call("~", side) for text in texts for side in _sides(text)]
+
+    @property
+    def smoothing(self) -> Smoothing:
+        return Smoothing(self.method, self.gamma, self.knots)
 
     def parts(self, group: str, columns: Columns) -> tuple[Part, ...]:
         own = self.groups[group].given if group in self.groups else {}
         method = Method(**{field.name: getattr(self, field.name) for field in fields(Method)})
-        return model_parts(self.type, self.given | own, columns, method)
+        return model_parts(self.type, self.given | own, columns, method, self.smoothing)
 
 
 class Candidate(Formulas):
@@ -150,6 +173,8 @@ class Candidate(Formulas):
 
 
 class Index(Section):
+    grid: str | None = None
+    grid_area: str | None = None
     area: str | None = None
     area_weights: _Weights = Field(default_factory=dict)
     response_scale: Names = ()
@@ -169,6 +194,8 @@ class Index(Section):
     def _has_area(self) -> Self:
         if self.area is None and (self.area_weights or self.nominal == "area-weighted"):
             raise ValueError('name the area column, as in area = "area".')
+        if self.grid_area and not self.grid:
+            raise ValueError("grid_area is a column of the grid. Name that file under grid.")
         return self
 
 

@@ -10,6 +10,7 @@ from harness.pages.page import Block, Table, Text
 from harness.report.subject import Subject, split_fit
 
 MODEL = {
+    "smooths": "The smooths: effective degrees of freedom, and tests that each is zero.",
     "selection": "The path of the selection.",
     "deviance": "The selection by deviance.",
     "retained": "The null model, and that of the chosen terms.",

@@ -12,6 +12,7 @@ from harness.cpue.bootstrap import Bootstrap
 from harness.cpue.groups import grouped, rows_of
 from harness.cpue.limits import Estimates
 from harness.cpue.parts import Columns
+from harness.cpue.places import Places
 from harness.cpue.resampling import Resampler
 from harness.cpue.series import Series, standardize
 from harness.cpue.steps import step_table
@@ -25,6 +26,7 @@ from harness.recipe.schema import Analysis, Catch
 from harness.recipe.steps import refuse
 from harness.study.analysis import FittedAnalysis, groups_of, resampler_for
 from harness.study.catch_rates import catch_rates
+from harness.study.catch_strata import read_variables
 from harness.study.catch_table import catch_tables
 from harness.study.effort_table import Effort
 from harness.study.index_table import flag_warnings, index_stages, index_table
@@ -38,6 +40,7 @@ def analyse(
     analysis: Analysis,
     columns: Columns,
     effort: Effort | None,
+    places: Places | None,
     workers: Workers,
     progress: Callable[[int], None],
 ) -> FittedAnalysis:
@@ -46,12 +49,12 @@ def analyse(
         missing = Table(data).column(name).missing()
         refuse(Scope(Table(data)), name, missing, "strata need a value. Fill it in")
     groups = groups_of(data, analysis, columns)
-    series = {
-        name: standardize(
-            rows_of(data, rows), columns, model.parts(name, columns), analysis.convention
+    series = {}
+    for name, rows in groups.items():
+        convention = replace(analysis.convention, places=places and places.where(model.by, name))
+        series[name] = standardize(
+            rows_of(data, rows), columns, model.parts(name, columns), convention
         )
-        for name, rows in groups.items()
-    }
     fits, stages = _describe_fits(series, analysis)
     warnings = [f"{name} {text}".strip() for name, one in series.items() for text in one.warnings]
     steps = {}
@@ -132,7 +135,10 @@ def _random_columns(fits: Mapping[str, Fit]) -> Iterator[tuple[str, list[str]]]:
     """Each random term's name and columns."""
     for fit in fits.values():
         for effect in fit._model.random_effects():
-            yield effect.term.name, effect.term.columns
+            yield f"(1 | {effect.term.name})", effect.term.columns
+        for predictor in fit._model.linear_predictors:
+            for term in (smooth.term for smooth in predictor.smooths if smooth.term.is_random):
+                yield term.label, term.columns
 
 
 def _refuse_repeated_units(fits: Mapping[str, Fit], unit: str | None, data: pd.DataFrame) -> None:
@@ -141,14 +147,15 @@ def _refuse_repeated_units(fits: Mapping[str, Fit], unit: str | None, data: pd.D
     for name, columns in _random_columns(fits) if unit else ():
         if len(grouped(table, [*columns, str(unit)])[1]) == len(grouped(table, columns)[1]):
             raise InputError(
-                f"A bootstrap by {unit} is not supported with (1 | {name}), whose levels would be "
+                f"A bootstrap by {unit} is not supported with {name}, whose levels would be "
                 'drawn more than once. Resample sets, or use method = "delta".'
             )
 
 
 def _shared_rates(fits: Mapping[str, Fit], catch: Catch) -> list[str]:
     random = {name for _, columns in _random_columns(fits) for name in columns}
-    fixed = {name for fit in fits.values() for name in names_in(fit._model.frame.terms.formula)}
+    terms = [own.all_terms for fit in fits.values() for own in fit._model.linear_predictors]
+    fixed = {name for own in terms for node in read_variables(own) for name in names_in(node)}
     only_random = [name for name in (*catch.by, *catch.strata) if name in random - fixed]
     if not only_random or catch.rate == "nominal":
         return []

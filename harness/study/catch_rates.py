@@ -151,12 +151,14 @@ def _extrapolations(series: Series, rows: Table, columns: Columns) -> list[str]:
     for fitted in series.parts:
         for predictor in fitted.linear_predictors:
             frame = predictor.frame
-            covariates = [i for i, value in frame.predictors.items() if isinstance(value, Numeric)]
-            for i in (*covariates, *frame.terms.offsets):
+            offsets = [frame.terms.variables[i] for i in frame.terms.offsets]
+            covariates = [
+                n for n, value in predictor.variables.items() if isinstance(value, Numeric)
+            ]
+            for node in (*covariates, *offsets):
                 # Where the count is proportional to effort, that cancels in its rate.
-                is_offset = i in frame.terms.offsets
-                cancels = is_offset and fitted.part.name == COUNT and predictor.scales_mean
-                used = names_in(frame.terms.variables[i])
+                cancels = node in offsets and fitted.part.name == COUNT and predictor.scales_mean
+                used = names_in(node)
                 names |= dict.fromkeys(n for n in used if not (cancels and n == columns.effort))
     warnings = []
     for name in [name for name in names if name in rows.names]:

@@ -10,7 +10,9 @@ from harness.cpue.groups import grouped
 from harness.cpue.parts import Columns
 from harness.data.values import Numeric
 from harness.formula.evaluate import Scope
-from harness.formula.syntax import Node, names_in
+from harness.formula.syntax import Call, Node, names_in
+from harness.formula.terms import Terms
+from harness.models.smooths.terms import is_smooth, smooth_term
 from harness.recipe.schema import Analysis
 
 
@@ -19,7 +21,16 @@ def modelled_variables(analysis: Analysis, columns: Columns) -> list[Node]:
     model = analysis.model
     parts = [part for group in ("", *model.groups) for part in model.parts(group, columns)]
     terms = [own for part in parts for own in part.fixed_terms]
-    return list(dict.fromkeys(node for own in terms for node in own.variables[1:]))
+    return list(dict.fromkeys(node for own in terms for node in read_variables(own)))
+
+
+def read_variables(terms: Terms) -> Iterator[Node]:
+    """Those that a rate depends on. A smooth stands for its own, and a random effect for none."""
+    for node in terms.variables[1:]:
+        if not (isinstance(node, Call) and is_smooth(node)):
+            yield node
+        elif not (term := smooth_term(node)).is_random:
+            yield from term.nodes
 
 
 def implied_by(by: str, variables: Sequence[Node], sets: Scope) -> Iterator[str]:

@@ -74,6 +74,10 @@ def read_effort(
     else:
         settled = {columns.year, columns.effort, analysis.model.by}
         held, warnings = _hold_for_by(rows, catch, variables, logbook, settled)
+        if analysis.model.smooths or analysis.index.grid:
+            # Each level of `by` may then have places of its own.
+            own = [name for name in catch.by if name in logbook.table.names and name not in settled]
+            held = tuple(dict.fromkeys([*held, *own]))
     simulated = is_simulated(frame)
     return Effort(Table(rows), total, weighted, reported, held, simulated, tuple(warnings))
 

@@ -22,6 +22,7 @@ from harness.recipe.loading import Recipe
 from harness.recipe.names import grouping_names
 from harness.recipe.schema import Analysis
 from harness.recipe.steps import Aggregate, Derive, Outcome, Step, numbers, refuse
+from harness.study.catch_strata import read_variables
 from harness.study.effort_offsets import effort_offsets
 from harness.study.losses import Loss, losses_of
 
@@ -150,7 +151,11 @@ def _analysis_columns(analysis: Analysis, columns: Columns) -> Iterator[tuple[st
     uncertainty = analysis.uncertainty
     for group in ("", *model.groups):
         for part in model.parts(group, columns):
-            names = syntax.names_in(part.sides[0])
+            names = [
+                name
+                for node in read_variables(part.fixed_terms[0])
+                for name in syntax.names_in(node)
+            ]
             if columns.year not in names:
                 raise InputError(
                     f"the {part.name} part needs as.factor({columns.year}) for a yearly index."

@@ -10,7 +10,7 @@ from harness.study.fitted_study import FittedStudy
 
 _STAGES = (
     "selection", "type2", "sequential", "stepwise", "deviance", "retained", "random", "type3",
-    "variances", "power", "trend", "coefficients",
+    "variances", "power", "trend", "coefficients", "smooths",
 )  # fmt: skip
 
 

@@ -45,6 +45,10 @@ class Roles:
     private: frozenset[str] = frozenset()
     fleets: tuple[str, ...] = ()
 
+    @property
+    def position(self) -> tuple[str, ...]:
+        return tuple(filter(None, [self.latitude, self.longitude]))
+
 
 def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
     """What the recipe's `[data]` says, or else its steps and the columns' names."""

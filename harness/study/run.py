@@ -22,6 +22,7 @@ from harness.study.analyse import analyse
 from harness.study.analysis import Source, groups_of, sets_of
 from harness.study.effort_table import read_effort
 from harness.study.fitted_study import FittedStudy
+from harness.study.grid_table import read_grid, refuse_year_as_multiplier
 from harness.study.preparation import at, prepare, row_record
 from harness.study.provenance import provenance
 from harness.study.roles import find_roles
@@ -42,21 +43,27 @@ def run_recipe(
     stages = dict(prepared.stages)
     messages = list(prepared.warnings)
     roles = find_roles(recipe, sets)
+    columns = replace(columns, position=roles.position)
     simulated = recipe.settings.data.simulated or is_simulated(dataset.frame)
-    places = {
+    sections = {
         name: str(recipe.path) if name == MAIN else f"{recipe.path}, variants {name}"
         for name in recipe.analyses
     }
     efforts = {}
+    grids = {}
     chosen = {}
     for name, analysis in recipe.analyses.items():
-        with at(places[name]):
+        with at(sections[name]):
             chosen[name] = own = sets_of(sets, analysis, columns)
             if analysis.model.subset:
                 stages |= row_record(f"prepare/subset for {name}", len(sets), own, ())
             groups_of(own, analysis, columns)
             for column in analysis.convention.given:
                 analysis.convention.level_weights(column, levels_of(Table(own), column).levels)
+            refuse_year_as_multiplier(analysis, own, columns)
+            if analysis.index.grid:
+                grids[name], doubts = read_grid(recipe, analysis, own, analysis.columns(columns))
+                messages += doubts
             if analysis.catch:
                 efforts[name] = read_effort(
                     recipe, analysis, analysis.catch, own, analysis.columns(columns)
@@ -70,8 +77,9 @@ def run_recipe(
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
         own = chosen[name]
         its = analysis.columns(columns)
-        with at(places[name]):
-            result = analyse(own, analysis, its, efforts.get(name), workers or Workers(), report)
+        with at(sections[name]):
+            tables = efforts.get(name), grids.get(name)
+            result = analyse(own, analysis, its, *tables, workers or Workers(), report)
         made_up = name in efforts and efforts[name].simulated
         source = Source(name, analysis, its, own, roles.private, simulated, made_up)
         analyses[name] = replace(result, _source=source)

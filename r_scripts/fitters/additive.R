@@ -37,14 +37,11 @@ smooth_values <- function(fit) {
   })
 }
 
-# Which coefficients the data and the penalties leave open. Some combination of them changes no fitted
-# value and has no penalty; or one has a standard error above 300, as in a level that never catches.
-open_coefficients <- function(fit, x) {
-  sizes <- apply(abs(x), 2, max)
-  open <- sqrt(diag(fit$Vp)) * sizes > 300 * sqrt(fit$sig2) & seq_along(sizes) <= fit$nsdf &
-    fit$family$family != "gaussian"
-  if (fit$rank == ncol(x)) return(open)
-  lengths <- pmax(sqrt(colSums(x^2 * fit$prior.weights)), 1e-100)
+# The combinations of coefficients that change no fitted value and have no penalty, as columns.
+free_directions <- function(fit, x) {
+  if (fit$rank == ncol(x)) return(matrix(0, ncol(x), 0))
+  lengths <- sqrt(colSums(x^2 * fit$prior.weights))
+  lengths[lengths == 0] <- 1
   whole <- crossprod(t(t(x) / lengths) * sqrt(fit$prior.weights))
   for (smooth in fit$smooth) for (s in penalties_of(smooth)) {
     own <- columns_of(smooth)
@@ -52,7 +49,16 @@ open_coefficients <- function(fit, x) {
     whole[own, own] <- whole[own, own] + s / norm(s)
   }
   free <- eigen(whole, symmetric = TRUE)$vectors[, -seq_len(fit$rank), drop = FALSE]
-  open | rowSums(free^2) > 1e-10
+  free[abs(free) < 1e-6] <- 0
+  free * sqrt(nrow(x)) / lengths
+}
+
+# The coefficients in such a combination, and any with a standard error above 300, as in a level
+# that never catches.
+open_coefficients <- function(fit, x) {
+  is_vague <- sqrt(diag(fit$Vp)) * apply(abs(x), 2, max) > 300 * sqrt(fit$sig2)
+  is_separated <- is_vague & seq_len(ncol(x)) <= fit$nsdf & fit$family$family != "gaussian"
+  is_separated | rowSums(free_directions(fit, x) != 0) > 0
 }
 
 # Whether most knots of a thin plate basis have a mirror image. Rounding then chooses among bases of
@@ -60,7 +66,7 @@ open_coefficients <- function(fit, x) {
 is_symmetric <- function(smooth) {
   if (!is.null(smooth$margin)) return(any(vapply(smooth$margin, is_symmetric, NA)))
   if (is.null(smooth$Xu)) return(FALSE)
-  reach <- sort(rowSums(as.matrix(dist(smooth$Xu))))
+  reach <- sort(rowSums(sqrt(as.matrix(dist(smooth$Xu)))))
   mean(diff(reach) < 1e-10 * reach[-1]) > 0.3
 }
 
@@ -100,13 +106,15 @@ tables_of_one_fit <- function(fit, methods) {
   statistics <- additive_statistics(fit, summary)
   by_likelihood <- grepl("ML", fit$method)
   loose <- c(if (by_likelihood && any(open)) "score",
+             # Without a penalty, bam's score is not that of its working model.
+             if (inherits(fit, "bam") && !length(owner)) "score",
              if (by_likelihood && any(open, is_mirrored)) "aic",
              # At a given scale, mgcv's likelihood leaves out the deviance.
              if (fit$is_given_scale) c("log_likelihood", "aic"),
              if (isTRUE(statistics[, 1]["theta"] > 1e5)) "theta")
   values <- smooth_values(fit)
   tests <- cbind(edf = is_open | has_vanished, reference_df = is_open | is_shrunk,
-                 statistic = is_open | is_shrunk | is_mirrored, p_value = is_open | is_shrunk)
+                 statistic = is_open | is_shrunk | is_mirrored, p_value = is_open | is_shrunk | is.na(summary$s.table[, 4]))
   tables <- list(
     coefficients = if (fit$nsdf) loosened(`colnames<-`(summary$p.table, wald_columns), open[parametric]),
     counts = cbind(value = c(n = sum(fit$prior.weights > 0), n_missing = length(fit$na.action),
@@ -131,6 +139,7 @@ tables_of_one_fit <- function(fit, methods) {
 additive_method_tables <- function(fit, summary, is_open, vanished) {
   used <- intersect(rownames(fit$table), rownames(fit$model))
   new <- fit$table[used[seq(1, length(used), 3)], , drop = FALSE]
+  new$.offset <- 0  # An offset argument is no part of a prediction.
   predicted <- function(name, ...) {
     both <- predict(fit, new, se.fit = TRUE, ...)
     if (missing(name)) name <- colnames(both$fit)
@@ -161,9 +170,72 @@ additive_texts <- function(fit, methods) {
   list(summary = summary, anova = structure(summary, class = "anova.gam"))
 }
 
+# Rows whose cross product is the total penalty.
+penalty_rows <- function(fit) {
+  roots <- lapply(fit$smooth, function(smooth) lapply(penalties_of(smooth), function(s) {
+    both <- eigen(s, symmetric = TRUE)
+    used <- both$values > 1e-13 * both$values[1]
+    root <- matrix(0, sum(used), length(coef(fit)))
+    root[, columns_of(smooth)] <- sqrt(both$values[used]) * t(both$vectors[, used, drop = FALSE])
+    root
+  }))
+  do.call(rbind, c(list(matrix(0, 0, length(coef(fit)))), Map(`*`, do.call(c, roots), sqrt(all_sp(fit)))))
+}
+
+# The fit to some rows, repeats included, at the same smoothing parameters and shape. Each step is a
+# least squares fit to the rows and the penalty's rows together.
+penalized_estimate <- function(fit, x, penalty, rows) {
+  x <- x[rows, , drop = FALSE]
+  family <- fit$family
+  eta <- fit$linear.predictors[rows]
+  for (iteration in 1:200) {
+    mu <- family$linkinv(eta)
+    root <- family$mu.eta(eta) / sqrt(family$variance(mu))
+    working <- eta - fit$offset[rows] + (fit$y[rows] - mu) / family$mu.eta(eta)
+    step <- lm.fit(rbind(root * x, penalty), c(root * working, numeric(nrow(penalty))), tol = 1e-12)
+    last <- eta
+    eta <- drop(x %*% replace(step$coefficients, is.na(step$coefficients), 0)) + fit$offset[rows]
+    if (sum(root^2 * (eta - last)^2) < 1e-17 * length(rows)) break
+  }
+  if (iteration == 200) stop("no convergence")
+  inverse <- backsolve(qr.R(step$qr), diag(step$rank), k = step$rank)
+  df <- length(rows) - sum(((root * x)[, !is.na(step$coefficients)] %*% inverse)^2)
+  s2 <- sum((fit$y[rows] - family$linkinv(eta))^2) / df
+  list(coefficients = list(step$coefficients), root = sqrt(s2) * inverse, s2 = s2, df = df,
+       designs = list(rbind(x, penalty / sqrt(rowSums(penalty^2)))),
+       mean = function(etas, shape) family$linkinv(etas[[1]]))
+}
+
+additive_part <- function(part, sets) {
+  load_package("mgcv")
+  formula <- part$formulas[[1]]
+  settings <- part$smoothing
+  smoothed <- unlist(lapply(smooth_calls(formula), function(x) sapply(as.list(x)[-1], deparse1)))
+  knots <- lapply(settings$knots[intersect(names(settings$knots), smoothed)], unlist)
+  call <- as.call(list(if (settings$method == "fREML") quote(bam) else quote(gam), formula = formula,
+                       family = part$smooth_family, method = settings$method, gamma = settings$gamma))
+  if (length(knots)) call$knots <- as.call(c(quote(list), knots))
+  fit <- mgcv_fit(call, call_environment(sets, "sets"))
+  x <- predict(fit, fit$model, type = "lpmatrix")
+  both <- eigen(fit$Vp, symmetric = TRUE)
+  estimate <- list(coefficients = list(coef(fit)), designs = list(x), free = free_directions(fit, x),
+                   root = t(t(both$vectors) * sqrt(pmax(both$values, 0))), s2 = fit$sig2,
+                   df = fit$df.residual, mean = function(etas, shape) fit$family$linkinv(etas[[1]]))
+  stages <- function(tests) {
+    own <- additive_tables(fit, FALSE)
+    own$counts <- cbind(value = own$counts[c("n", "rank"), ])
+    own[names(own) != "smooth values"]
+  }
+  list(templates = list(template_of(without_smooths(formula), sets)), additive = fit,
+       formulas = list(formula), estimate = estimate, likelihood = additive_likelihood(fit),
+       stages = stages,
+       refit = function(names) penalized_estimate(fit, x, penalty_rows(fit), match(names, rownames(sets))))
+}
+
 FITTERS$gam <- FITTERS$bam <- list(
   packages = "mgcv",
   fit = mgcv_fit,
   tables = additive_tables,
   texts = additive_texts,
-  reorders = FALSE)
+  reorders = FALSE,
+  fit_part = additive_part)

@@ -99,6 +99,10 @@ def calls(draw):
 @given(calls(), st.integers(0, 10_000), st.integers(150, 400))
 def test_drawn_models_agree_with_mgcv(call, seed, n):
     comparison = harness.verify_call(call, simulated_sets(seed, n))
-    # A criterion may have several minima. Ours is then the lower, or R's search says that it failed.
-    assert comparison.passed or comparison.doubts or comparison.r_warnings, comparison
-    assert comparison.outcome != "FAIL", comparison
+    # A criterion may have several minima. The fits must then agree at R's.
+    at_another = any(
+        "only the searches differ" in text for text in (*comparison.notes, *comparison.doubts)
+    )
+    r_gave_up = "mgcv's search did not converge" in comparison.r_warnings
+    is_symmetric = any("are symmetric" in text for text in comparison.doubts)
+    assert comparison.passed or at_another or r_gave_up or is_symmetric, comparison

@@ -127,7 +127,9 @@ class MarginalLikelihood(Score):
         gamma = self.criterion.gamma
         misfit = self.fit.penalized_deviance / (2 * self.scale) - self._saturated.value
         volumes = np.log(self._root.diagonal()).sum() - self.fit.penalty.log_determinant[0] / 2
-        return misfit / gamma + volumes - self._n_flat / 2 * math.log(2 * np.pi * self.scale / gamma)
+        return (
+            misfit / gamma + volumes - self._n_flat / 2 * math.log(2 * np.pi * self.scale / gamma)
+        )
 
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
@@ -161,7 +163,11 @@ class MarginalLikelihood(Score):
     def _n_flat(self) -> int:
         """The coefficients that are integrated over without a penalty."""
         penalties = self.criterion.penalties
-        return int((penalties.kept & ~penalties.penalized).sum()) if self.criterion.method == REML else 0
+        return (
+            int((penalties.kept & ~penalties.penalized).sum())
+            if self.criterion.method == REML
+            else 0
+        )
 
     @cached_property
     def _root(self) -> Floats:

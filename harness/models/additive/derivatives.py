@@ -93,7 +93,9 @@ class Derivatives:
     def _factors(self) -> list[tuple[float, ByRow]]:
         """The power of each linear factor of V(μ), and its `ratio`."""
         family = self.family
-        power = family.power if isinstance(family, Tweedie) else _VARIANCE_POWERS.get(family.r_name, 1)
+        power = (
+            family.power if isinstance(family, Tweedie) else _VARIANCE_POWERS.get(family.r_name, 1)
+        )
         factors: list[tuple[float, ByRow]] = [(power, self.ratio(0))] if power else []
         if isinstance(family, Binomial):
             factors.append((1, self.ratio(-1)))

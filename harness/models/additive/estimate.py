@@ -121,7 +121,7 @@ def by_performance_iteration(criterion: Criterion, smooths: Sequence[Smooth]) ->
         optimum = minimize(linear.at(start))
         score = optimum.score
         fit = Iterate(problem, rows.family, score.fit.penalty, score.fit.coefficients)
-        change = rows.fisher @ (fit.rows.eta - rows.eta) ** 2
+        change = float(rows.fisher @ (fit.rows.eta - rows.eta) ** 2)
         has_settled = change < _SETTLED * fit.deviance < np.inf
         last = Estimate(fit, score, score.scale, iteration, has_settled and optimum.converged)
         if has_settled:

@@ -86,7 +86,9 @@ def _negative_binomial(name: str, given: Mapping[str, Node], link: Link) -> Addi
     if name == "negbin":
         if "theta" not in given:
             raise FormulaError("negbin needs theta. To estimate theta, use nb().")
-        return AdditiveFamily(name, NegativeBinomial(link, positive_number(given["theta"], "theta")))
+        return AdditiveFamily(
+            name, NegativeBinomial(link, positive_number(given["theta"], "theta"))
+        )
     theta = number(given.get("theta", Number(0)), "theta", 1e300) or -1
     shape = Theta(link, math.log(-theta)) if theta < 0 else None
     return AdditiveFamily(name, NegativeBinomial(link, abs(theta)), shape)

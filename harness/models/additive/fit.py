@@ -1,9 +1,8 @@
 """The result of `gam` and `bam`. Its methods carry the names of R's functions."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from harness.errors import FitError, InputError, suggestion
 from harness.formula.design import INTERCEPT
 from harness.models.additive import prediction, summary, tables
 from harness.models.additive.anova import TermTests, compare_fits, term_tests
-from harness.models.additive.call import FAST_REML
 from harness.models.additive.criteria import GCV
 from harness.models.additive.model import AdditiveModel
 from harness.models.families import NegativeBinomial
@@ -109,7 +107,9 @@ class GamFit(Fit):
             family=family.r_name,
             link=family.link.name,
             method=method,
-            coefficients=wald_table(design.names, kept, model.coefficients[kept], errors, model.error_df),
+            coefficients=wald_table(
+                design.names, kept, model.coefficients[kept], errors, model.error_df
+            ),
             smooths=tables.smooth_table(model),
             sp=pd.DataFrame({"value": lambdas}, pd.Index(names, name="penalty")),
             n=model.data.n,
@@ -199,7 +199,9 @@ class GamFit(Fit):
             names = [term.label for term in shown]
             both = {}
             for name, of in (("fit", rows.value), ("se_fit", rows.error))[: 1 + se_fit]:
-                values = np.reshape([of(term, model) for term in shown], (len(names), len(rows.rows)))
+                values = np.reshape(
+                    [of(term, model) for term in shown], (len(names), len(rows.rows))
+                )
                 both[name] = label(values.T, names)
             return pd.concat(both, axis=1) if se_fit else both["fit"]
         eta = rows.linear_predictor(model)
@@ -209,7 +211,9 @@ class GamFit(Fit):
             dmu_deta = 1 if type == "link" else np.abs(link.dmu_deta(eta, fit))
         if not se_fit:
             return label(fit)
-        return label(np.column_stack([fit, rows.standard_errors(model) * dmu_deta]), ["fit", "se_fit"])
+        return label(
+            np.column_stack([fit, rows.standard_errors(model) * dmu_deta]), ["fit", "se_fit"]
+        )
 
     def fitted(self) -> pd.Series:
         """Each row's fitted mean."""
@@ -224,7 +228,7 @@ class GamFit(Fit):
     def anova(self, *others: "GamFit", test: str | None = None) -> TermTests | DevianceTable:
         """Wald tests of its terms; or with `others`, their deviances in turn.
 
-        `test` is then `Chisq` or `F`. Its p-values are rough, as the degrees of freedom were fitted.
+        `test` is then `Chisq` or `F`. Its p-values are rough, as the edf were fitted.
         """
         if not all(isinstance(other, GamFit) for other in others):
             raise InputError('anova compares fits of gam or bam. Name a test, as in test = "F".')
@@ -240,6 +244,10 @@ class GamFit(Fit):
 
     def _stages(self, tests: Sequence[str]) -> Tables:
         own = tables.fit_tables(self)
+        if len(self.sp):
+            # Where a search stopped on its way to a limit is no result, and is not for `diff`.
+            is_arbitrary = self._model.is_at_limit & np.isnan(self._model.criterion.given)
+            own[tables.SMOOTHING] = self.sp.mask(is_arbitrary[:, None])
         counts = value_table({"n": self.n, "rank": self.rank})
         kept = ("coefficients", "smooths", tables.SMOOTHING, "statistics")
         return {"counts": counts} | {name: own[name] for name in kept if name in own}

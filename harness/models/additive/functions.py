@@ -29,13 +29,13 @@ def gam(
 ) -> GamFit:
     """Fit a generalized additive model, as `mgcv::gam` does.
 
-    The coefficients minimize the deviance plus a penalty on each smooth's wiggliness. The weights of
-    those penalties, the smoothing parameters, minimize the criterion in `method` (Wood 2011).
+    The coefficients minimize the deviance plus a penalty on each smooth's wiggliness. The weights
+    of those penalties, the smoothing parameters, minimize the criterion in `method` (Wood 2011).
 
     Parameters
     ----------
     formula : str
-        In R's notation, with `s()`, `te()` or `ti()`, such as `"catch ~ factor(year) + s(lon, lat)"`.
+        In R's notation, with `s()`, `te()` or `ti()`, as in `"catch ~ area + s(lon, lat)"`.
     data : DataFrame
         Rows that lack a value are left out, and counted.
     family : str
@@ -53,7 +53,7 @@ def gam(
     gamma : float
         Above 1, it makes the smooths smoother.
     scale : float
-        If positive, the known scale. If negative, the scale is estimated. 0 leaves it to the family.
+        If positive, the known scale. If negative, it is estimated. 0 leaves it to the family.
     collation : {"en", "C"}
         How text levels are sorted, which decides the base level: as in English, or by code point.
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from harness.arrays import Floats
+from harness.arrays import Flags, Floats
 from harness.errors import counted
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
@@ -43,6 +43,7 @@ _DISCRETE = (
     "are the numbers of bam without it."
 )
 _POISSON_LIKE = 1e5
+_NO_SLOPE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +110,9 @@ class AdditiveModel(FittedModel):
 
     @cached_property
     def scale(self) -> float:
-        """Fletcher's (2012) estimate, unless `tw()` or `bam` has the criterion's own."""
+        """Fletcher's (2012) estimate. `tw()` has the criterion's, and `bam` its working model's."""
         estimate = self.estimate
-        if self.call.scale or self.call.family.is_extended or self.call.method == FAST_REML:
+        if self.call.scale or self.call.family.is_extended:
             return float(estimate.scale or 1)
         if self.call.is_bam:
             return estimate.score.fit.deviance / self.df_residual
@@ -128,7 +129,9 @@ class AdditiveModel(FittedModel):
         family = self.family
         keeps_offset = self.frame.terms.intercept and not self.call.is_bam
         if not data.has_offset or not (keeps_offset or self.call.family.is_extended):
-            return family.deviance(data, np.full(len(data.y), np.average(data.y, weights=data.weights)))
+            return family.deviance(
+                data, np.full(len(data.y), np.average(data.y, weights=data.weights))
+            )
         n = len(data.y)
         constant = Block.of(np.ones((1, 1)), np.zeros(n, dtype=np.intp), np.arange(n), n, None)
         no_penalty = Penalties([], np.ones(1, dtype=bool)).at(np.zeros(0))
@@ -206,6 +209,14 @@ class AdditiveModel(FittedModel):
     def warm_refitter(self) -> AdditiveRefitter:
         return replace(self.refitter(), held_scale=self.scale)
 
+    @property
+    def is_at_limit(self) -> Flags:
+        """Whether each smoothing parameter is so large, or small, that no edf changes with it."""
+        spread = self.posterior.influence @ self.posterior.inverse
+        parts = self.estimate.fit.penalty.parts
+        slopes = [np.vdot(spread[part.columns, part.columns], part.matrix) for part in parts]
+        return np.less(slopes, _NO_SLOPE)
+
     def at_smoothing_parameters(self, lambdas: Floats) -> "AdditiveModel":
         criterion = replace(self.criterion, given=lambdas)
         estimate = estimated(self.call, criterion, self.smooths)
@@ -247,7 +258,9 @@ def fit_additive(call: GamCall, scope: Scope) -> AdditiveModel:
             setup = set_up(call, frame, data)
         estimate = estimated(call, setup.criterion, setup.predictor.smooths)
     warnings = [*frame.warnings, *warnings, *setup.warnings, *_warnings(call, estimate)]
-    return AdditiveModel(call, frame, setup.predictor, data, setup.criterion, estimate, tuple(warnings))
+    return AdditiveModel(
+        call, frame, setup.predictor, data, setup.criterion, estimate, tuple(warnings)
+    )
 
 
 def estimated(call: GamCall, criterion: Criterion, smooths: Sequence[Smooth]) -> Estimate:
@@ -266,16 +279,15 @@ def _warnings(call: GamCall, estimate: Estimate) -> Iterator[str]:
         )
     if shape and isinstance(family, NegativeBinomial) and family.theta > _POISSON_LIKE:
         yield "Theta runs to infinity, so the counts vary no more than Poisson's. Use poisson."
-    if isinstance(shape, Power) and isinstance(family, Tweedie):
-        if min(family.power - shape.lowest, shape.highest - family.power) < 1e-5:
-            yield (
-                f"The power runs to its limit, {family.power:.3g}, so the responses are not like a "
-                "Tweedie's. Near 1, try a count family. Near 2, try Gamma."
-            )
+    if isinstance(shape, Power) and isinstance(family, Tweedie) and shape.is_limit(family.power):
+        yield (
+            f"The power runs to its limit, {family.power:.3g}, so the responses are not like a "
+            "Tweedie's. Near 1, try a count family. Near 2, try Gamma."
+        )
     if isinstance(family, Binomial) and np.ptp(estimate.fit.rows.eta) > 100:
         yield (
             "Separation: the smooths fit some rows perfectly, so their estimates run toward "
-            "infinity. Lower k, or use method = \"REML\"."
+            'infinity. Lower k, or use method = "REML".'
         )
     if call.is_discrete:
         yield _DISCRETE

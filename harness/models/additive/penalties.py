@@ -52,7 +52,10 @@ class SmoothPenalties:
                 rotation[:, end:] = rotation[:, end:] @ directions.T
                 end += int(np.count_nonzero(sizes > NULL_SHARE * np.sqrt(self._sizes[k])))
             ends[k] = end
-        roots = [root @ rotation * (np.arange(len(rotation)) < ends[k]) for k, root in enumerate(self.roots)]
+        roots = [
+            root @ rotation * (np.arange(len(rotation)) < ends[k])
+            for k, root in enumerate(self.roots)
+        ]
         return rotation, [root.T @ root for root in roots]
 
 

@@ -139,7 +139,7 @@ def pirls(problem: Problem, family: Family, penalty: Penalty, *starts: Floats) -
     for _ in range(_MOST_STEPS):
         downhill = -here.transposed_times(here.rows.first) - here.pull
         step = solve(here.root, downhill)
-        gain = step @ downhill / (abs(here.deviance) + np.finfo(float).tiny)
+        gain = float(step @ downhill) / (abs(here.deviance) + 1e-300)
         if gain < _NO_GAIN or last_gain / 4 < gain < _SMALL_GAIN:
             return here
         last_gain = gain
@@ -160,7 +160,7 @@ def _halved(here: Iterate, step: Floats, is_sure: bool) -> Iterate | None:
 
 
 def _fresh_start(problem: Problem, family: Family, penalty: Penalty) -> Iterate:
-    """One least squares step from the responses themselves, or from their mean if that is better."""
+    """One least squares step from the responses themselves, or from their mean if better."""
     data = problem.data
     origin = Iterate(problem, family, penalty, np.zeros(problem.matrix.width))
     own = family.start(data)

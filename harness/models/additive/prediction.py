@@ -63,13 +63,16 @@ def chosen_labels(
     model: AdditiveModel, terms: str | Sequence[str] | None, exclude: str | Sequence[str] | None
 ) -> list[str]:
     labels = labels_of(model)
-    wanted, unwanted = ([own] if isinstance(own, str) else own for own in (terms, exclude or ()))
-    for label in (*(wanted or ()), *unwanted):
+    wanted = labels if terms is None else _as_list(terms)
+    unwanted = _as_list(exclude or ())
+    for label in (*wanted, *unwanted):
         if label not in labels:
             raise InputError(f"The model has no term {label}. {suggestion(label, labels)}")
-    return [
-        label for label in labels if label not in unwanted and (wanted is None or label in wanted)
-    ]
+    return [label for label in labels if label in wanted and label not in unwanted]
+
+
+def _as_list(labels: str | Sequence[str]) -> list[str]:
+    return [labels] if isinstance(labels, str) else list(labels)
 
 
 def rows_of(model: AdditiveModel, newdata: pd.DataFrame | None, labels: Collection[str]) -> Rows:

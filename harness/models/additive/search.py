@@ -20,6 +20,8 @@ _LONGEST_LEAP = 15.0
 FLAT = 1e-9
 _NO_GAIN = 1e-15
 _HIDDEN_GAIN = 1e-7
+_LONG_GAIN = 1e-3
+_MOST_SURPRISE = 0.8
 # The other parameters have nearly settled, if none is to move by more than this.
 _SETTLED = 0.05
 
@@ -43,9 +45,10 @@ def minimize(start: Score) -> Optimum:
         is_blocked = np.where(gradient < 0, here.parameters >= highest, here.parameters <= lowest)
         is_flat = (np.abs(gradient) < FLAT) & (np.abs(hessian.diagonal() - FLAT) < 1.01 * FLAT)
         step = newton_step(gradient, hessian, ~(is_blocked | is_flat))
-        gain = -gradient @ step
+        gain = -float(gradient @ step)
         # Where rounding outweighs the gradient, the gain stops falling.
-        if gain < _NO_GAIN or last_gain <= gain < FLAT:
+        is_returning = (hessian.diagonal() < 0) & (np.abs(step) > 0.5)
+        if gain < _NO_GAIN or (last_gain <= gain < FLAT and not is_returning.any()):
             return Optimum(here, iteration, True)
         last_gain = gain
         step = _with_leaps(step, gradient, hessian.diagonal())
@@ -68,23 +71,40 @@ def newton_step(gradient: Floats, hessian: Floats, moving: Flags) -> Floats:
 
 
 def _with_leaps(step: Floats, gradient: Floats, curvatures: Floats) -> Floats:
-    """Toward a limit the criterion is c + a exp(-|ρ|), on which Newton's steps are 1 for ever."""
+    """Toward a limit the criterion is c + a exp(-|ρ|), on which Newton's steps are 1 for ever.
+
+    If a is negative, they lead back from the limit, and as slowly.
+    """
     slopes = np.abs(gradient)
-    is_running = (np.abs(slopes / curvatures - 1) < 0.1) & (np.abs(step) > 0.5) & (slopes < 0.05)
+    is_running = (
+        (np.abs(slopes / np.abs(curvatures) - 1) < 0.1) & (np.abs(step) > 0.5) & (slopes < 0.05)
+    )
     if np.abs(step[~is_running]).max(initial=0) > _SETTLED:
         return step
-    leaps = np.log(2 * slopes / FLAT).clip(1, _LONGEST_LEAP)
+    leaps = np.log(np.where(curvatures > 0, 2 * slopes / FLAT, 1e-4 / slopes))
+    leaps = leaps.clip(1, _LONGEST_LEAP)
     return np.where(is_running, np.sign(step) * leaps, step)
 
 
 def _halved(here: Score, step: Floats, gain: float) -> Score | None:
-    """The first of ever shorter steps to lead downhill, as far as rounding lets that be seen."""
+    """The first of ever shorter steps to lead downhill, as far as rounding lets that be seen.
+
+    A long step could cross into another valley, so it must also gain roughly what it promised. That
+    keeps the search in the valley that mgcv's usually finds.
+    """
+    gradient, hessian = here.slopes
     slack = _HIDDEN_GAIN * here.unit + 1e-13 * abs(here.value) if gain < 100 * _HIDDEN_GAIN else 0
-    for halvings in range(_MOST_HALVINGS):
+    is_long = gain > _LONG_GAIN
+    is_indefinite = is_long and linalg.eigvalsh(hessian)[0] < -1e-6 * here.unit
+    for halvings in range(int(is_indefinite), _MOST_HALVINGS):
+        shorter = step / 2**halvings
         try:
-            there = here.moved(step / 2**halvings)
-            if there.value < here.value + slack:
-                return there
+            there = here.moved(shorter)
+            change = there.value - here.value
         except (FitError, linalg.LinAlgError):
             continue
+        promised = gradient @ shorter + shorter @ hessian @ shorter / 2
+        is_as_promised = abs(change - promised) < _MOST_SURPRISE * max(abs(change), abs(promised))
+        if change < slack and (is_as_promised or not is_long or halvings > 3):
+            return there
     return None

@@ -66,19 +66,19 @@ class Sensitivity:
         by_row = self.fit.times(adjoint)
         total += self.weighted_slopes(by_row * self.fit.rows.third)
         if self.mixed:
-            total += self.shape_terms(by_row * self.mixed.t_second, by_row @ self.mixed.tt_first)
+            total += self.shape_terms(by_row * self.mixed.t_second, by_row * self.mixed.tt_first)
         return -total
 
     def weighted_slopes(self, weights: Floats) -> Floats:
         """Σ w η_k η_j over the rows, for each pair of parameters."""
         return np.array([(weights * slope) @ self.eta_slopes for slope in self.eta_slopes.T])
 
-    def shape_terms(self, once: Floats, twice: float) -> Floats:
-        """Σ w η_k in the shape's row and in its column, and `twice` more where they meet."""
+    def shape_terms(self, once: Floats, twice: Floats) -> Floats:
+        """Σ w η_k in the shape's row and in its column, and Σ `twice` more where they meet."""
         terms = np.zeros((self.eta_slopes.shape[1],) * 2)
         terms[-1] = once @ self.eta_slopes
         terms += terms.T
-        terms[-1, -1] += twice
+        terms[-1, -1] += twice.sum()
         return terms
 
     def weight_curvature(self, covariance: Floats, slope: Floats, curvature: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Sensitivity:
         total += self.second_slopes_along(self.fit.transposed_times(variances * slope))
         if self.mixed:
             mixed = self.mixed
-            total += self.shape_terms(variances * mixed.t_third, variances @ mixed.tt_second)
+            total += self.shape_terms(variances * mixed.t_third, variances * mixed.tt_second)
         return total
 
     def penalty_products(self, left: Floats) -> list[Part]:

@@ -73,7 +73,9 @@ def set_up(call: GamCall, frame: ModelFrame, data: Observations) -> Setup:
 
     link = family.link
     columns = np.flatnonzero(kept)
-    predictor = LinearPredictor("", frame, design, columns, row_space, link.name, link.is_log, smooths)
+    predictor = LinearPredictor(
+        "", frame, design, columns, row_space, link.name, link.is_log, smooths, call.formula
+    )
     criterion = Criterion(
         problem=problem,
         family=family,
@@ -144,6 +146,8 @@ def _given_lambdas(call: GamCall, smooths: Sequence[Smooth]) -> Floats:
         own = smooth.term.sp
         if own is not None and smooth.roots:
             if len(own) != len(smooth.roots):
-                raise FormulaError(f"In {smooth.label}, sp needs {counted(len(smooth.roots), 'value')}.")
+                raise FormulaError(
+                    f"In {smooth.label}, sp needs {counted(len(smooth.roots), 'value')}."
+                )
             given[end - len(own) : end] = own
     return np.where(given < 0, np.nan, given)

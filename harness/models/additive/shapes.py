@@ -97,6 +97,9 @@ class Power(Shape):
     def power(self, t: float) -> float:
         return self.lowest + (self.highest - self.lowest) * float(special.expit(t))
 
+    def is_limit(self, power: float) -> bool:
+        return min(power - self.lowest, self.highest - power) < 1e-5
+
     def power_slopes(self, t: float) -> tuple[float, float]:
         first = (self.highest - self.lowest) * float(special.expit(t) * special.expit(-t))
         return first, -first * math.tanh(t / 2)
@@ -108,7 +111,7 @@ class Power(Shape):
         p = self.power(t)
         y = data.y
         # Half the deviance is a sum of terms: a factor, times a base to a power, over divisors.
-        terms = [
+        terms: list[tuple[ByRow, Floats, float, list[float]]] = [
             (y, np.where(y > 0, y, 1), 1 - p, [1 - p, 2 - p]),
             (-y, mu, 1 - p, [1 - p]),
             (1.0, mu, 2 - p, [2 - p]),

@@ -17,8 +17,8 @@ from harness.data.values import Factor
 from harness.errors import HarnessWarning
 from harness.models.additive.anova import parametric_tests
 from harness.models.additive.model import AdditiveModel
-from harness.models.additive.smooth_tests import SmoothTests
 from harness.models.additive.prediction import labels_of, rows_of
+from harness.models.additive.smooth_tests import SmoothTests
 from harness.models.algebra.by_term import dense
 from harness.models.algebra.machine import threads_for
 from harness.models.fit import Tables, value_table, with_r_names
@@ -34,7 +34,9 @@ def smooth_table(model: AdditiveModel) -> pd.DataFrame:
     columns = model.matrix.columns[1:]
     tests = SmoothTests(model.posterior, model.smooths, columns, model.scale, model.error_df)
     with threads_for(model.matrix.width):
-        rows = [(model.posterior.edf[own].sum(), *astuple(tests.of(k))) for k, own in enumerate(columns)]
+        rows = [
+            (model.posterior.edf[own].sum(), *astuple(tests.of(k))) for k, own in enumerate(columns)
+        ]
     labels = pd.Index([smooth.label for smooth in model.smooths], name="term")
     return pd.DataFrame(rows, labels, ["edf", "reference_df", "statistic", "p_value"], dtype=float)
 
@@ -92,7 +94,9 @@ def method_tables(fit: GamFit, data: pd.DataFrame) -> Tables:
         for kind in ("link", "response"):
             for name, column in fit.predict(new, kind, se_fit=True).items():
                 by_new_row[f"{kind} {name}"] = column
-        for name, column in fit.predict(new, se_fit=True, exclude=list(fit.smooths.index[-1:])).items():
+        for name, column in fit.predict(
+            new, se_fit=True, exclude=list(fit.smooths.index[-1:])
+        ).items():
             by_new_row[f"excluding {name}"] = column
         for (name, term), column in fit.predict(new, "terms", se_fit=True).items():
             by_new_row[f"{term} {name}"] = column

@@ -56,8 +56,8 @@ def _numbered_levels(terms: Sequence[SmoothTerm], found: Variables) -> Iterator[
         by = None if term.by is None else found[term.by]
         if term.by is not None and isinstance(by, Numeric) and _looks_like_years(by):
             yield (
-                f"In {label(term.node)}, {label(term.by)} is a number and multiplies the smooth, as "
-                f"in R. For a smooth for each level, write by = factor({label(term.by)})."
+                f"In {label(term.node)}, {label(term.by)} is a number and multiplies the smooth, "
+                f"as in R. For a smooth for each level, write by = factor({label(term.by)})."
             )
 
 

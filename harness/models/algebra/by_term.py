@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from scipy import sparse
 from harness.arrays import Floats, Integers
 from harness.models.algebra.gram import Gram, gram_of
 
-Matrix = Floats | sparse.csr_array
+Matrix: TypeAlias = Floats | sparse.csr_array
 
 _CHUNK_VALUES = 250_000
 # A dense product does about this many operations in the time that a sparse one does one.
@@ -158,7 +159,9 @@ class _Pair:
         else:
             down, across = self._filled
             parts = chunks(len(down), half.shape[1])
-            table = np.concatenate([_row_sums(self._inner[across[k]], half[down[k]]) for k in parts])
+            table = np.concatenate(
+                [_row_sums(self._inner[across[k]], half[down[k]]) for k in parts]
+            )
         return product(self._spreading, table)
 
 
@@ -195,7 +198,9 @@ class TermMatrix:
     def times(self, coefficients: Floats) -> Floats:
         """X b, for a vector or for each column of a matrix."""
         each = zip(self.blocks, self.columns, strict=True)
-        return self.picks @ np.concatenate([block.values @ coefficients[own] for block, own in each])
+        return self.picks @ np.concatenate(
+            [block.values @ coefficients[own] for block, own in each]
+        )
 
     def transposed_times(self, by_row: Floats) -> Floats:
         """X' v, for a vector or for each column of a matrix."""
@@ -204,9 +209,18 @@ class TermMatrix:
         each = zip(self.blocks, sums, strict=True)
         return np.concatenate([block.values.T @ own for block, own in each])
 
+    def distinct_rows(self) -> sparse.csr_array:
+        """X is `picks` times these."""
+        padded = []
+        for block, own in zip(self.blocks, self.columns, strict=True):
+            rows = sparse.csr_array(block.values)
+            entries = (rows.data, rows.indices + own.start, rows.indptr)
+            padded.append(sparse.csr_array(entries, (rows.shape[0], self.width)))
+        return sparse.vstack(padded, format="csr")
+
     def row_chunks(self) -> Iterator[sparse.csr_array]:
         """X itself, some rows at a time."""
-        distinct = sparse.block_diag([block.values for block in self.blocks], format="csr")
+        distinct = self.distinct_rows()
         for rows in chunks(self.picks.shape[0], self.width):
             yield self.picks[rows] @ distinct
 
@@ -238,9 +252,10 @@ class TermMatrix:
         for a, b in combinations(filled, 2):
             shared = dict(zip((a, b), _shared_rows(self.blocks[a], self.blocks[b]), strict=True))
             if n_shared := len(shared[a]):
-                outer, inner = min(
-                    (a, b), (b, a), key=lambda ks: _cost(*(self.blocks[k] for k in ks), n_shared)
-                )
+                first = self.blocks[a]
+                second = self.blocks[b]
+                is_in_order = _cost(first, second, n_shared) <= _cost(second, first, n_shared)
+                outer, inner = (a, b) if is_in_order else (b, a)
                 pair = _Pair(self.blocks[outer], self.blocks[inner], shared[outer], shared[inner])
                 pairs.append((self.columns[outer], self.columns[inner], pair))
         return pairs

@@ -126,9 +126,13 @@ def _by_level(
             used, index = np.unique(points.index[rows], return_inverse=True)
             block = Block.of(matrix[used], index, rows, n, None)
         else:
-            block = Block.of(matrix, points.index, np.arange(n), n, None if by is None else by.values)
+            block = Block.of(
+                matrix, points.index, np.arange(n), n, None if by is None else by.values
+            )
         identity = np.eye(block.width)
-        yield Smooth(term, level, own_values, built.basis, transform, block, roots, identity, built.rounding)
+        yield Smooth(
+            term, level, own_values, built.basis, transform, block, roots, identity, built.rounding
+        )
 
 
 def _centred(built: Built, shares: Floats, is_bam: bool) -> tuple[Built, Floats]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 from scipy import linalg, sparse
@@ -104,8 +103,9 @@ def tensor(built: Sequence[Built], margins: Sequence[Margin], points: Points) ->
     roots = []
     for k, margin in enumerate(margins):
         if margin.is_penalized:
-            factors = [built[k].roots[0] if j == k else np.eye(n) for j, n in enumerate(sizes)]
-            roots.append(reduce(np.kron, factors))
+            before = np.eye(math.prod(sizes[:k]))
+            after = np.eye(math.prod(sizes[k + 1 :]))
+            roots.append(np.kron(np.kron(before, built[k].roots[0]), after).astype(float))
     basis = Tensor([own.basis for own in built], [len(margin.variables) for margin in margins])
     remarks = tuple(remark for own in built for remark in own.remarks)
     rounding = max(own.rounding for own in built)

@@ -26,8 +26,8 @@ class RGenerator:
             seed = (69069 * seed + 1) % 2**32
             words.append(seed)
         self._twister = np.random.MT19937()
-        state = {"key": np.array(words[-624:], dtype=np.uint32), "pos": 624}
-        self._twister.state = {"bit_generator": "MT19937", "state": state}  # type: ignore[assignment]
+        key = np.array(words[-624:], dtype=np.uint32)
+        self._twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
         self._halves = self._upper_halves()
 
     def sample(self, n: int) -> Iterator[int]:
@@ -99,7 +99,10 @@ def bam_rows(variables: Sequence[Numeric | Factor], size: int) -> Integers | Non
             needed += next(first_drawn)
         elif variable.kind != "logical":
             width = variable.values.size // n
-            needed += [int(variable.values.argmin()) // width, int(variable.values.argmax()) // width]
+            needed += [
+                int(variable.values.argmin()) // width,
+                int(variable.values.argmax()) // width,
+            ]
     rows[: len(needed)] = needed
     return rows
 

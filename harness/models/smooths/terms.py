@@ -139,7 +139,7 @@ def smoothing_parameters(node: Node) -> tuple[float, ...]:
     given = values.vector(constant(node))
     if not np.isfinite(given).all() or not given.all():
         raise FormulaError(
-            "each sp must be above zero, or negative to be estimated. For no penalty, use fx = TRUE."
+            "each sp must be above zero, or negative to estimate it. For no penalty, use fx = TRUE."
         )
     return tuple(given.tolist())
 

@@ -100,7 +100,7 @@ class TwoPartFit(Fit):
             n_missing=model.frame.n_missing,
             n_outside_subset=model.frame.n_outside_subset,
             rank=sum(len(part.kept) for part in model.parts),
-            df_residual=model.data.n - likelihood.n_parameters,
+            df_residual=model.data.n - int(likelihood.n_parameters),
             log_likelihood=likelihood.value,
             aic=2 * likelihood.n_parameters - 2 * likelihood.value,
             theta=theta,

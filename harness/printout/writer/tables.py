@@ -63,7 +63,9 @@ def _lay_out(
     return format_matrix(list(table.index), cells) + LEGEND
 
 
-def format_coefficients(table: pd.DataFrame, n_shared: int = 2, has_stars: bool = True) -> list[str]:
+def format_coefficients(
+    table: pd.DataFrame, n_shared: int = 2, has_stars: bool = True
+) -> list[str]:
     """Its last two columns are a statistic and its p-value.
 
     The first `n_shared` share their decimals, enough for the smallest to show four digits. They are
@@ -76,7 +78,9 @@ def format_coefficients(table: pd.DataFrame, n_shared: int = 2, has_stars: bool 
     texts = format_numbers(round_decimals(shared, coefficient_decimals(shared, digits)), digits)
     columns = [texts[k * n : (k + 1) * n] for k in range(n_shared)]
     columns += [format_numbers(own, digits) for own in numbers[:, n_shared:-2].T]
-    columns.append(format_numbers(round_decimals(numbers[:, -2], statistic_decimals(digits)), digits))
+    columns.append(
+        format_numbers(round_decimals(numbers[:, -2], statistic_decimals(digits)), digits)
+    )
     blank = ["NA" if math.isnan(estimate) else "NaN" for estimate in numbers[:, 0]]
     return _lay_out(table, columns, digits, blank, has_stars)
 
