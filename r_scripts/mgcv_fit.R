@@ -165,6 +165,9 @@ mgcv_fit <- function(call, where) with_settled_shrinkage({
   fitted <- function(...) {
     fit <- suppressWarnings(eval(as.call(modifyList(as.list(call), list(...))), where))
     fit[c("written", "made", "table", "gave_up")] <- list(written, plain$made, where$.table, gave_up)
+    # With gamma or a given sp, a Gaussian bam reports another scale than its errors are made of.
+    if (inherits(fit, "bam") && fit$scale.estimated && fit$family$link == "identity" &&
+        fit$family$family == "gaussian") fit$sig2 <- fit$deviance / fit$df.residual
     replace(fit, "is_given_scale", isTRUE(eval(call$scale) > 0))
   }
   fit <- fitted()

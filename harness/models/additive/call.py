@@ -65,7 +65,9 @@ def read_gam(arguments: Arguments) -> GamCall:
         smooths=smooths,
         family=family,
         method=method,
-        scale=_scale(given.get("scale", Number(0)), family, method),
+        scale=_scale(
+            given.get("scale", Number(0)), family, method, arguments.tree.function == "bam"
+        ),
         gamma=positive_number(given.get("gamma", Number(1)), "gamma"),
         select=_flag(given, "select"),
         knots=_knots(given.get("knots"), variables),
@@ -107,10 +109,13 @@ def _method(arguments: Arguments, family: AdditiveFamily) -> str:
     return REML if family.is_extended and method == GCV and not is_bam else method
 
 
-def _scale(node: Node, family: AdditiveFamily, method: str) -> float | None:
-    """0 leaves it to the family, and a negative number asks for an estimate."""
+def _scale(node: Node, family: AdditiveFamily, method: str, is_bam: bool) -> float | None:
+    """0 leaves it to the family, and a negative number asks for an estimate.
+
+    `bam` estimates one for `negbin()`, where `gam` does not.
+    """
     scale = number(node, "scale", 1e300)
-    if not family.has_unit_scale:
+    if not family.has_unit_scale or (is_bam and family.name == "negbin"):
         return scale if scale > 0 else None
     if scale not in (0, 1) and (method != GCV or not family.family.fixed_dispersion):
         raise FormulaError(
