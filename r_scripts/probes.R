@@ -96,3 +96,17 @@ probe_year_effects <- function(call, table) {
   fit <- eval(parse_one(call), call_environment(read_data(table), "d"))
   I(exp(c(0, unname(coef(fit)[grep("year", names(coef(fit)))]))))
 }
+
+# mgcv as it is, with its default settings: each fit's estimates and errors, and their `anova`.
+probe_mgcv <- function(calls, file, test) {
+  suppressPackageStartupMessages(library(mgcv))
+  d <- na.omit(read.csv(file, stringsAsFactors = TRUE))
+  fits <- lapply(calls, function(call) eval(parse_one(call)))
+  list(eta = lapply(fits, function(fit) lapply(predict(fit, se.fit = TRUE), as.vector)),
+       anova = if (length(fits) > 1) printed(do.call(anova, c(fits, test = test))))
+}
+
+probe_sample <- function(seed, n, size) {
+  set.seed(seed)
+  sample(n, size)
+}

@@ -12,7 +12,7 @@ import numpy as np
 from harness.errors import listing
 from harness.models.fit import Fit
 from harness.parity.comparison import DIFFERENT, NOT_IDENTIFIED, Comparison, compare_tables
-from harness.parity.reference import Reference
+from harness.parity.reference import Reference, RTable
 from harness.parity.tolerances import NEAR_SPREADS, Tolerance
 
 _OWN_TABLES = ("coefficients", "statistics", "smooths", "smoothing parameters", "smooth values")
@@ -51,10 +51,10 @@ def _with_one_fit(
             'basis. Use bs = "cr" or te(), or another k.'
         )
         return _excused(comparison, prefix, np.inf, doubt)
-    values, _ = compare_tables(held._tables(), theirs, lambda name: tolerance)
-    # AIC allows for smoothing parameters only if they were estimated.
-    if ((values["verdict"] == DIFFERENT) & (values["row"] != "aic")).any():
+    if not _agrees(held, theirs, tolerance):
         return _noted(comparison, f"{scores} The fits differ even at R's smoothing parameters.")
+    if not _follows_from_its_tuning(fit, tolerance):
+        return _noted(comparison, scores)
     text = f"{scores} At R's smoothing parameters the fits agree, so only the searches differ."
     if abs(ours - at_rs) <= _SAME_SCORE * (abs(ours) + abs(at_rs)):
         flat = _noted(comparison, f"{text} The criterion is flat between them.")
@@ -63,6 +63,23 @@ def _with_one_fit(
         return _noted(comparison, f"{text} R's minimum is the lower.")
     doubt = f"{text} Ours is the lower minimum. To compare both at one point, give sp."
     return _excused(comparison, prefix, np.inf, doubt)
+
+
+def _agrees(held: Fit, tables: Mapping[str, RTable], tolerance: Tolerance) -> bool:
+    """But for AIC, which allows for smoothing parameters only if they were estimated."""
+    values, _ = compare_tables(held._tables(), tables, lambda name: tolerance)
+    return not ((values["verdict"] == DIFFERENT) & (values["row"] != "aic")).any()
+
+
+def _follows_from_its_tuning(fit: Fit, tolerance: Tolerance) -> bool:
+    """Otherwise its smoothing parameters are no reason for a difference."""
+    tables = fit._tables()
+    again = fit._at_tuning_of(tables)
+    own = {
+        name: RTable(rows=list(table.index), values=table.to_dict("list"))
+        for name, table in tables.items()
+    }
+    return again is not None and _agrees(again, own, tolerance)
 
 
 def _noted(comparison: Comparison, note: str) -> Comparison:

@@ -23,11 +23,18 @@ TWO_PART_CASES = [name for name in CASES if name.startswith(("zeroinfl/", "hurdl
 LM_CASES = [name for name in CASES if name.startswith("linear/")]
 GLM_CASES = [name for name, case in CASES.items() if re.match(r"(MASS::)?glm\b", case.call)]
 UNIDENTIFIED = {"traps/nb_theta_limit", "zeroinfl/no_excess_zeros", "hurdle/theta_limit"}
+ADDITIVE_CASES = [name for name in CASES if name.startswith(("smooths/", "gam/", "bam/"))]
+# In these a smooth vanishes or is aliased. In others, a smoothing parameter may be infinite.
+UNIDENTIFIED |= {"gam/trials", "gam/aliased", "gam/never_catching"}
 
 
 def check(name, comparison):
     assert comparison.passed, comparison
-    assert bool(comparison.count("not identified")) == (name in UNIDENTIFIED), comparison
+    loose = comparison.values.query("verdict == 'not identified'")
+    if name in ADDITIVE_CASES:
+        follows_sp = loose["table"].isin(["smoothing parameters", "smooths"])
+        loose = loose[~follows_sp & ~loose["row"].isin(["aic", "score"])]
+    assert bool(len(loose)) == (name in UNIDENTIFIED), comparison
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -120,6 +127,39 @@ def test_a_two_part_summary_is_pscls_but_for_the_iterations(name):
     assert fit.summary().split("\n") == expected
 
 
+def without_tiny_p_values(lines):
+    """mgcv's test of a smooth is exact to seven decimals here, which sets a column's layout too."""
+    words = [line.replace("< 2", "<2").split() for line in lines]
+    is_smooth = [bool(own) and re.match(r"(s|te|ti)\(", own[0]) for own in words]
+    return [
+        [re.sub(r"^(<2e-16|[\d.]+e-(0[5-9]|[1-9]\d))$", "tiny", word) for word in own]
+        if smooth
+        else own
+        for own, smooth in zip(words, is_smooth, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("name", [name for name in ADDITIVE_CASES if name not in UNIDENTIFIED])
+def test_an_additive_models_text_is_mgcvs(name):
+    case = CASES[name]
+    fit = fit_case(case, harness.read_table(case.data))
+    reference = load_reference(case.reference)
+    ours = {"summary": fit.summary().split("\n"), "anova": str(fit.anova()).split("\n")}
+    spread = reference.tables.get("smooths")
+    # The line of a smooth whose test R cannot pin down is left out on both sides.
+    loose = (
+        spread.frame(spread=True).query("statistic > 1e-3 or p_value > 1e-3").index
+        if spread
+        else []
+    )
+    for kind, lines in ours.items():
+        both = [
+            [line for line in own if not line.startswith(tuple(loose))]
+            for own in (lines, reference.texts[kind])
+        ]
+        assert without_tiny_p_values(both[0]) == without_tiny_p_values(both[1])
+
+
 def test_summary_gives_that_text():
     case = CASES["traps/empty_cell"]
     fit = fit_case(case, harness.read_table(case.data))
@@ -142,7 +182,8 @@ def test_a_deviance_beyond_rs_noise_is_not_excused():
         check_texts(case, fit)
 
 
-@pytest.mark.parametrize("name", CASES)
+# In R too, the order decides which rows bam samples.
+@pytest.mark.parametrize("name", [name for name in CASES if name != "bam/sampled_rows"])
 def test_verdict_and_text_hold_when_the_rows_are_reordered(name):
     case = CASES[name]
     data = harness.read_table(case.data)

@@ -78,7 +78,7 @@ def parametric_tests(model: AdditiveModel) -> pd.DataFrame:
 @np.errstate(all="ignore")
 def compare_fits(models: Sequence[AdditiveModel], test: str | None) -> DevianceTable:
     """The degrees of freedom are those for tests, with AIC's allowance. The scale is the largest
-    model's. As in mgcv, fits of `nb()` or `tw()` are compared by their likelihoods.
+    model's. As in mgcv, fits of `nb()` or `tw()` are compared by their likelihoods and Chisq.
     """
     if test is not None and test not in _TESTS:
         raise InputError(f"{test} is not a supported test. {suggestion(test, _TESTS)}")
@@ -92,13 +92,13 @@ def compare_fits(models: Sequence[AdditiveModel], test: str | None) -> DevianceT
     deviances = np.array([-2 * m.log_likelihood if is_extended else m.deviance for m in models])
     largest = models[int(dfs.argmin())]
     if is_extended:
-        deviances = deviances * largest.scale
+        deviances = deviances * first.scale
     gained = np.append(np.nan, -np.diff(deviances))
     spent = np.append(np.nan, -np.diff(dfs))
     table = {"Resid. Df": dfs, "Resid. Dev": deviances, "Df": spent, "Deviance": gained}
     statistics = gained / largest.scale * np.sign(spent)
     statistics[~(statistics >= 0) | (spent == 0)] = np.nan
-    if test == "Chisq":
+    if test == "Chisq" or (test and is_extended):
         table["Pr(>Chi)"] = special.chdtrc(np.abs(spent), statistics)
     elif test == "F":
         table["F"] = statistics / np.abs(spent)

@@ -23,6 +23,8 @@ REML = "REML"
 ML = "ML"
 GCV = "GCV.Cp"
 _LOG_LIMIT = 60.0
+_MOST_OPERATIONS = 1e9
+_ROWS_PER_COLUMN = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,13 @@ class Criterion:
     def has_scale(self) -> bool:
         return self.scale is None and self.method != GCV
 
+    @property
+    def _is_large(self) -> bool:
+        """Whether to search without the Hessian's costly terms, which many rows make small."""
+        width = self.problem.matrix.width
+        is_costly = len(self.free) * width**3 > _MOST_OPERATIONS
+        return is_costly and self.problem.data.n > _ROWS_PER_COLUMN * width
+
     def limits(self, start: Floats) -> tuple[Floats, Floats]:
         """They only keep the arithmetic finite."""
         lowest = start - _LOG_LIMIT
@@ -67,7 +76,7 @@ class Criterion:
         family = self.shape.family(parameters[len(self.free)]) if self.shape else self.family
         fit = pirls(self.problem, family, self.penalties.at(lambdas), *starts)
         kind = PredictionError if self.method == GCV else MarginalLikelihood
-        return kind(self, parameters, fit)
+        return kind(self, parameters, fit, not self._is_large)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,7 @@ class Score(ABC):
     criterion: Criterion
     parameters: Floats
     fit: Iterate
+    has_exact_hessian: bool
 
     @property
     @abstractmethod
@@ -102,7 +112,7 @@ class Score(ABC):
     def sensitivity(self) -> Sensitivity:
         shape = self.criterion.shape
         mixed = MixedDerivatives.of(shape, self.t, self.fit.rows) if shape else None
-        return Sensitivity(self.fit, self.criterion.free, mixed)
+        return Sensitivity(self.fit, self.criterion.free, mixed, self.has_exact_hessian)
 
     def moved(self, step: Floats) -> "Score":
         """The coefficients start from where they are, or from where their slopes lead."""
@@ -197,8 +207,10 @@ class MarginalLikelihood(Score):
         products = moving.hessian_products(inverse, rows.third)
         gradient = traces(products)
         hessian = -product_traces(products, products)
-        if len(products) and not self.fit.family.is_linear:
-            hessian += moving.weight_curvature(inverse, rows.third, rows.fourth)
+        if products:
+            further = moving.through_weights(inverse, rows.third, rows.fourth)
+            gradient += further[0]
+            hessian += further[1]
         free = self.criterion.free
         own = slice(len(free))
         _, penalty_gradient, penalty_hessian = self.fit.penalty.log_determinant
@@ -273,6 +285,5 @@ class PredictionError(Score):
         direct = [np.vdot(sandwich[one.columns, one.columns], one.matrix) for one in moving.parts]
         hessian = crossed + crossed.T - 2 * product_traces(shrunk, by_whole)
         hessian += np.diag(direct - traces(by_penalty))
-        if not self.fit.family.is_linear:
-            hessian += moving.weight_curvature(sandwich, rows.fisher_slope, rows.fisher_curvature)
-        return traces(shrunk) - traces(by_penalty), hessian
+        further = moving.through_weights(sandwich, rows.fisher_slope, rows.fisher_curvature)
+        return traces(shrunk) - traces(by_penalty) + further[0], hessian + further[1]

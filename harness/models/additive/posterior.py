@@ -1,6 +1,6 @@
 """The coefficients' Bayesian covariance, and effective degrees of freedom (Wood 2017, 6.10)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,8 @@ def added_by_uncertain_smoothness(
     for the coefficients' moving with the parameters, and one for their covariance's. The second
     depends on the coordinates. Without `to_mgcv` it is left out, as under fREML.
     """
+    if not score.has_exact_hessian:
+        score = replace(score, has_exact_hessian=True)
     curvatures, directions = linalg.eigh(score.slopes[1])
     is_curved = curvatures > 0
     slopes = score.sensitivity.coefficient_slopes

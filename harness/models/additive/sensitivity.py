@@ -19,9 +19,12 @@ _ALL = slice(None)
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
+    """Unless it `follows_weights`, a Hessian leaves out how they move. Gradients are exact."""
+
     fit: Iterate
     free: Integers
     mixed: MixedDerivatives | None
+    follows_weights: bool
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -81,15 +84,27 @@ class Sensitivity:
         terms[-1, -1] += twice.sum()
         return terms
 
-    def weight_curvature(self, covariance: Floats, slope: Floats, curvature: Floats) -> Floats:
-        """tr(V X' W_kj X), where the weights have this `slope` and `curvature` in η."""
+    def through_weights(
+        self, covariance: Floats, slope: Floats, curvature: Floats
+    ) -> tuple[Floats | float, Floats | float]:
+        """What `hessian_products` leaves out of the gradient and the Hessian of tr(V X'WX).
+
+        The weights have this `slope` and `curvature` in η.
+        """
+        if self.fit.family.is_linear:
+            return 0.0, 0.0
         variances = self.fit.variances(covariance)
+        if not self.follows_weights:
+            gradient = self.fit.transposed_times(variances * slope) @ self.coefficient_slopes
+            if self.mixed:
+                gradient[-1] += variances @ self.mixed.t_second
+            return gradient, 0.0
         total = self.weighted_slopes(variances * curvature)
         total += self.second_slopes_along(self.fit.transposed_times(variances * slope))
         if self.mixed:
             mixed = self.mixed
             total += self.shape_terms(variances * mixed.t_third, variances * mixed.tt_second)
-        return total
+        return 0.0, total
 
     def penalty_products(self, left: Floats) -> list[Part]:
         """`left` times each λ_k S_k."""
@@ -97,8 +112,9 @@ class Sensitivity:
 
     def hessian_products(self, left: Floats, slope: Floats) -> list[Part]:
         """`left` times the derivative of X'WX + S by each parameter."""
-        if self.fit.family.is_linear:
-            return self.penalty_products(left)
+        if self.fit.family.is_linear or not self.follows_weights:
+            none = [Part(slice(0), left[:, :0])] if self.mixed else []
+            return [*self.penalty_products(left), *none]
         products = []
         for k, eta_slope in enumerate(self.eta_slopes.T):
             if self.mixed and k == len(self.parts):
