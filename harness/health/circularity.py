@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from harness.arrays import Floats, Integers
-from harness.cpue.series import standardize
-from harness.cpue.steps import with_only
 from harness.data.values import Factor, Numeric
-from harness.errors import HarnessError
 from harness.formula.syntax import names_in
 from harness.health.evidence import Evidence
-from harness.health.remarks import CAUTION, NOTICEABLE, OK, STOP, Remark, largest, trend_changes
+from harness.health.remarks import CAUTION, NOTICEABLE, OK, STOP, Remark, largest
+from harness.health.terms import changes_without
 from harness.recipe.names import ancestry
 
 _SAMPLE = 5000
@@ -74,7 +72,7 @@ def _kappa(levels: Integers) -> float:
 def _remark(evidence: Evidence, column: str, follows: bool) -> Remark:
     catch = evidence.series.columns.catch
     found = f"{column} is {'all but a function of' if follows else 'made in part from'} {catch}"
-    changes = None if evidence.why_no_refits else _without_column(evidence, column)
+    changes = changes_without(evidence, lambda node: column in names_in(node))
     size = "" if changes is None else f" Without it, {evidence.effect(changes)}."
     is_small = changes is not None and abs(changes[largest(changes)]) < NOTICEABLE
     return Remark(
@@ -82,19 +80,3 @@ def _remark(evidence: Evidence, column: str, follows: bool) -> Remark:
         f"{found}, so it takes up part of any change in abundance.{size} Leave it out, or make it "
         "from other species alone.",
     )
-
-
-def _without_column(evidence: Evidence, column: str) -> Floats | None:
-    series = evidence.series
-    labels = [
-        term.label
-        for terms in (predictor.all_terms for predictor in series.linear_predictors)
-        for term in terms.terms
-        if not any(column in names_in(terms.variables[i]) for i in term.variables)
-    ]
-    parts = [with_only(part, labels) for part in series.parts]
-    try:
-        other = standardize(series.table.data, series.columns, parts, series.convention)
-    except HarnessError:
-        return None
-    return trend_changes(series.index, other.index)

@@ -81,7 +81,7 @@ class Evidence:
         One wild record, which would rule Pearson's statistic, leaves that as it is.
         """
         found = []
-        for scores in self._stated_scores:
+        for scores in self.stated_scores:
             years = scores.own(self.year_codes)
             sets = np.bincount(years)
             # Each year's own effect has used up one of its sets.
@@ -91,7 +91,8 @@ class Evidence:
         return found
 
     @cached_property
-    def _stated_scores(self) -> list[Scores]:
+    def stated_scores(self) -> list[Scores]:
+        """Of each part, with the variance that its model states."""
         positive = self.series.positive.astype(float)
         return [Scores.of(part, positive) for part in self.parts]
 
@@ -103,7 +104,7 @@ class Evidence:
         record hide behind the dispersion that it has raised itself.
         """
         found = []
-        each = zip(self.parts, self._stated_scores, self._variance_ratios, strict=True)
+        each = zip(self.parts, self.stated_scores, self._variance_ratios, strict=True)
         for part, scores, ratio in each:
             is_inflated = part.part.name == COUNT and ratio > 1
             is_masked = 0 < ratio < _MASKED and len(part.rows) > _ENOUGH_SETS * len(self.years)

@@ -9,9 +9,12 @@ import pandas as pd
 from harness.data.table import sharing_columns
 from harness.errors import HarnessError
 from harness.health import estimation, misfit, records, sparsity, totals
+from harness.health.basis_size import basis_size
 from harness.health.circularity import circular_predictors
+from harness.health.concurvity import concurvity
 from harness.health.effort import effort
 from harness.health.evidence import Evidence
+from harness.health.extrapolation import extrapolation
 from harness.health.leaving_out import LeftOut, retrospective, without_each_fleet
 from harness.health.remarks import CAUTION, NOT_RUN, OK, STOP, Remark
 from harness.health.residual_trends import residual_trends
@@ -111,6 +114,12 @@ def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
     yield "effort", effort(evidence)
     yield "residual trends", residual_trends(evidence)
     yield "circular predictors", circular_predictors(evidence)
+    series = evidence.series
+    if any(predictor.smooths for predictor in series.linear_predictors):
+        yield "basis size", basis_size(evidence)
+        yield "concurvity", concurvity(evidence)
+    if series.convention.places or series.position:
+        yield "extrapolation", extrapolation(evidence)
 
 
 def _refitting_checks(evidence: Evidence) -> Iterator[tuple[str, LeftOut]]:
