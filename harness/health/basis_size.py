@@ -17,7 +17,6 @@ from harness.cpue.fitted_part import FittedPart
 from harness.cpue.parts import Part
 from harness.cpue.series import Series, standardize
 from harness.data.values import vector
-from harness.errors import listing
 from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.design import group_rows
@@ -111,7 +110,7 @@ def _suspects(evidence: Evidence) -> list[_Suspect]:
                 signs.append("leaves a pattern in the residuals")
             if signs:
                 where = f" of the {part.part.name} part" if len(parts) > 1 else ""
-                finding = f"{term.label}{where} {listing(signs)}"
+                finding = f"{term.label}{where} {' and '.join(signs)}"
                 suspects.append(_Suspect(parts.index(part), term, sizes, finding))
     return suspects
 

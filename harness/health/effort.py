@@ -62,9 +62,11 @@ def effort(evidence: Evidence) -> Iterator[Remark]:
 def _slope(
     evidence: Evidence, part: FittedPart, scores: Scores, log_effort: Floats
 ) -> _Slope | None:
-    """None if the part's terms leave nothing of log effort."""
+    """None if the part's terms leave nothing of log effort, as a smooth of effort does."""
     series = evidence.series
     predictor = part.linear_predictors[0]
+    if any(smooth.term.columns == [series.columns.effort] for smooth in predictor.smooths):
+        return None
     matrix = predictor.matrix
     cells = predictor.design.cells if part.pools is None else predictor.design.cells[part.pools]
     x = log_effort[part.rows]

@@ -4,10 +4,9 @@ Distances are taken with the range of the sets scaled to the unit square, as by 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from harness.arrays import Flags, Floats
@@ -16,6 +15,7 @@ from harness.cpue.places import is_yearly
 from harness.cpue.series import Series
 from harness.data.values import vector
 from harness.formula.syntax import is_call, names_in
+from harness.health.cells import cell_rates
 from harness.health.evidence import Evidence
 from harness.health.remarks import CAUTION, OK, STOP, Remark, moves
 
@@ -40,9 +40,7 @@ class _Cells:
 
     @classmethod
     def of(cls, series: Series) -> "_Cells":
-        estimator = series.estimator
-        each_cell = sparse.eye_array(estimator.n_index_cells, len(estimator.cell_years))
-        return cls(series.grid(), series.rates_by(replace(estimator, averaging=each_cell.tocsr())))
+        return cls(series.grid(), cell_rates(series)[: series.estimator.n_index_cells])
 
     def area_shares(self, chosen: Flags) -> Floats:
         """By year."""

@@ -71,12 +71,14 @@ def without_each_fleet(evidence: Evidence, refitter: Subsets) -> LeftOut:
 def _chance(evidence: Evidence, subset: Subset) -> Floats:
     """The standard error of each year's change, if the model holds.
 
-    The whole fit is the more efficient, so its variance is subtracted (Hausman 1978).
+    The whole fit is the more efficient, so its variance is subtracted (Hausman 1978). A year's
+    count of sets does not tell all: without a fleet, a smooth may be left to guess at its grounds.
     """
     n_years = len(evidence.years)
     groups = np.where(subset.kept, evidence.year_codes, n_years)
     variances = evidence.departures(groups, n_years + 1).variance[:-1] - evidence.year_variances
     variances = np.maximum(variances, 0)
+    variances = np.fmax(variances, subset.added_variances * max(evidence.inflation, 1))
     # Each change is taken against the median year's, which varies too.
     return np.sqrt(variances + np.pi / 2 * variances.mean() / n_years)
 

@@ -102,6 +102,8 @@ def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
         return
     yield "convergence", estimation.convergence(evidence)
     yield "estimability", estimation.estimability(evidence)
+    if evidence.series.convention.places or evidence.series.position:
+        yield "extrapolation", extrapolation(evidence)
     yield "separation", separation(evidence)
     yield "errors", estimation.errors(evidence)
     yield "jumps", estimation.jumps(evidence)
@@ -114,12 +116,9 @@ def _checks(evidence: Evidence) -> Iterator[tuple[str, Iterable[Remark]]]:
     yield "effort", effort(evidence)
     yield "residual trends", residual_trends(evidence)
     yield "circular predictors", circular_predictors(evidence)
-    series = evidence.series
-    if any(predictor.smooths for predictor in series.linear_predictors):
+    if any(predictor.smooths for predictor in evidence.series.linear_predictors):
         yield "basis size", basis_size(evidence)
         yield "concurvity", concurvity(evidence)
-    if series.convention.places or series.position:
-        yield "extrapolation", extrapolation(evidence)
 
 
 def _refitting_checks(evidence: Evidence) -> Iterator[tuple[str, LeftOut]]:

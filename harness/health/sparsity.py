@@ -64,6 +64,8 @@ def _of_rare(evidence: Evidence, rare: list[tuple[ModelFactor, Flags]]) -> Itera
         f"weight over {factor.column}."
     )
     advice = 'Look for a misspelling, merge such levels, or set weights = "observed".'
+    if series.convention.places and factor.column in series.convention.places.columns:
+        advice = "Look for a misspelling, merge such levels, or take their places out of the grid."
     if not weights[~is_rare].any():
         yield Remark(CAUTION, f"{found} Read the index at a commoner level.")
         return

@@ -11,6 +11,7 @@ from harness.cpue.parts import BINOMIAL
 from harness.cpue.refits import SeriesRefitter
 from harness.errors import FitError
 from harness.formula.design import group_rows
+from harness.health.cells import variances_added
 from harness.health.evidence import Evidence
 from harness.health.levels import without_levels
 from harness.health.remarks import trend_changes
@@ -18,12 +19,16 @@ from harness.health.remarks import trend_changes
 
 @dataclass(frozen=True, eq=False)
 class Subset:
-    """By year: the `whole` fit's index, that of the `kept` sets, and their positive sets."""
+    """By year: the `whole` fit's index, that of the `kept` sets, and their positive sets.
+
+    `added_variances` are those that the loss of the other sets adds in the parts with smooths.
+    """
 
     whole: Floats
     index: Floats
     kept: Flags
     n_positive: Floats
+    added_variances: Floats
 
     @property
     def changes(self) -> Floats:
@@ -92,7 +97,8 @@ class Subsets:
         index = reading.estimator.rates(refits.fits, refits.tally)[0, : len(series.index)]
         if not (index > 0).any():
             raise FitError("no year would have an index")
-        return Subset(reading.index, index, kept, refits.tally.positive[0])
+        added = variances_added(reading, [fits[0] for fits in refits.fits])
+        return Subset(reading.index, index, kept, refits.tally.positive[0], added)
 
     def _lost_levels(
         self, dropped: Flags
