@@ -217,9 +217,11 @@ additive_part <- function(part, sets) {
   if (length(knots)) call$knots <- as.call(c(quote(list), knots))
   fit <- mgcv_fit(call, call_environment(sets, "sets"))
   x <- predict(fit, fit$model, type = "lpmatrix")
+  # A separated level's variance drowns the others in Vp, but not in gam's own root of it.
   both <- eigen(fit$Vp, symmetric = TRUE)
+  root <- if (length(fit$rV)) sqrt(fit$sig2) * fit$rV else t(t(both$vectors) * sqrt(pmax(both$values, 0)))
   estimate <- list(coefficients = list(coef(fit)), designs = list(x), free = free_directions(fit, x),
-                   root = t(t(both$vectors) * sqrt(pmax(both$values, 0))), s2 = fit$sig2,
+                   root = root, s2 = fit$sig2,
                    df = fit$df.residual, mean = function(etas, shape) fit$family$linkinv(etas[[1]]))
   stages <- function(tests) {
     own <- additive_tables(fit, FALSE)
