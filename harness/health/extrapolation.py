@@ -27,6 +27,8 @@ _MARGIN = 0.05
 # Extrapolated shares: of the area or of the index for a caution, and of the index for a stop.
 _MUCH = 0.2
 _MOST = 0.75
+# Years whose shares are this close have one message.
+_ALIKE = 0.01
 # The grid is in doubt if this share of the sets lies beyond its range.
 _SETS_BEYOND = 1 / 3
 
@@ -179,19 +181,23 @@ def _of_years(evidence: Evidence, cells: _Cells, causes: Mapping[str, Flags]) ->
             f"In any year, at most {area.max():.0%} of the area and {index.max():.0%} of the index "
             "is extrapolated.",
         )
+        return
     advice = "Cut the grid to where there are sets"
     if evidence.series.convention.places is None:
         advice = "Give [index] a grid of the places that most years fished"
     if _is_by_year(evidence.series):
         advice += ", or let the years share one smooth of position"
-    for k in flagged:
-        year = evidence.years[k]
+
+    def remark(k: int, when: str, year: str | None) -> Remark:
         where = " or ".join(text for text, own in causes.items() if cells.area_shares(own)[k] > 0)
-        found = (
-            f"In {year}, {area[k]:.0%} of the area lies {where}, and gives {index[k]:.0%} of the "
-            "index."
-        )
+        found = f"In {when}, {area[k]:.0%} of the area lies {where}, and gives {index[k]:.0%}"
         change = np.log((1 - index[k]) / (1 - area[k]))
-        if np.isfinite(change):
-            found += f" Over the other places alone, that year's index {moves(change)}."
-        yield Remark(STOP if index[k] > _MOST else CAUTION, f"{found} {advice}.", year)
+        size = f" Without those places, the index {moves(change)}." if np.isfinite(change) else ""
+        level = STOP if index[k] > _MOST else CAUTION
+        return Remark(level, f"{found} of the index.{size} {advice}.", year)
+
+    is_alike = max(np.ptp(area[flagged]), np.ptp(index[flagged])) < _ALIKE
+    if is_alike and len(flagged) == np.count_nonzero(evidence.series.index > 0):
+        yield remark(int(flagged[0]), "every year", None)
+    else:
+        yield from (remark(k, evidence.years[k], evidence.years[k]) for k in flagged)
