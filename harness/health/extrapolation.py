@@ -200,4 +200,4 @@ def _of_years(evidence: Evidence, cells: _Cells, causes: Mapping[str, Flags]) ->
     if is_alike and len(flagged) == np.count_nonzero(evidence.series.index > 0):
         yield remark(int(flagged[0]), "every year", None)
     else:
-        yield from (remark(k, evidence.years[k], evidence.years[k]) for k in flagged)
+        yield from (remark(k, evidence.years[k], evidence.years[k]) for k in flagged.tolist())
