@@ -1,6 +1,8 @@
 """The grid of places that a recipe's `[index]` names: read and checked."""
 
+import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,11 @@ def read_grid(
         grouping += [*analysis.catch.strata, *analysis.catch.by]
     wanted = [name for name in dict.fromkeys([*modelled, *grouping]) if name in logbook.table.names]
     area = _area_column(analysis, table, wanted)
+    if area in logbook.table.names and not analysis.index.grid_area:
+        raise InputError(
+            f"In {table.source}, {area} could be the places' areas or, as the sets have it too, a "
+            f'code. For areas, write grid_area = "{area}" under [index]. Otherwise remove it.'
+        )
     shared = [name for name in wanted if name and name in table.names and name != area]
     _require_model_columns(analysis, table, shared, modelled, logbook.table, columns)
     for name in shared:
@@ -56,8 +63,12 @@ def read_grid(
             _check_values(node, grid, logbook)
     if columns.year in shared:
         _require_years(grid.table, logbook.table, columns)
-    warnings = _made_from_the_grid(recipe, table, shared, modelled)
-    return Places(grid.table, tuple(shared), areas[areas > 0]), list(warnings)
+    warnings = list(_made_from_the_grid(recipe, table, shared, modelled))
+    settled = (*shared, columns.year, columns.effort)
+    lacking = [name for name in modelled if name in wanted and name not in settled]
+    unused = [name for name in table.names if name not in (*logbook.table.names, area)]
+    warnings += _named_otherwise(table, lacking, unused)
+    return Places(grid.table, tuple(shared), areas[areas > 0]), warnings
 
 
 def _area_column(analysis: Analysis, table: Table, wanted: Sequence[str | None]) -> str | None:
@@ -169,6 +180,21 @@ def _made_from_the_grid(
                 f"step makes of that. Steps do not run on the grid, so {name} is averaged over "
                 "as if there were none. Add the column to the grid."
             )
+
+
+def _named_otherwise(table: Table, lacking: Sequence[str], unused: Sequence[str]) -> Iterator[str]:
+    """A column of the model that the grid has with a word more or less, such as `depth_m`."""
+    for name, other in product(lacking, unused):
+        shorter, longer = sorted((_words(name), _words(other)), key=len)
+        if shorter and shorter <= longer:
+            yield (
+                f"{table.source} has {other} but not {name}, so {name} is averaged over as if "
+                f"there were no grid. If they are the same, name the grid's column {name}."
+            )
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def refuse_year_as_multiplier(analysis: Analysis, sets: pd.DataFrame, columns: Columns) -> None:

@@ -139,3 +139,15 @@ def test_a_faulty_grid_is_refused_by_name(write, sets, grid, options, message):
     with pytest.raises(harness.InputError, match=message) as error:
         index_of(write(grid, **options), sets)
     assert "grid.csv" in str(error.value)
+
+
+def test_numbered_areas_are_not_taken_for_sizes(write, sets):
+    sets = sets.assign(area=np.where(sets["zone"] == "north", 61, 71))
+    with pytest.raises(harness.InputError, match=r'grid\.csv, area could be.*grid_area = "area"'):
+        index_of(write("zone,area\nnorth,61\nsouth,71\n"), sets)
+
+
+def test_a_column_of_the_model_under_another_name_is_not_ignored_quietly(write, sets):
+    recipe = write("zone,Lon (deg)\nnorth,141\nsouth,141\n", "factor(year) + zone + lon")
+    with pytest.warns(harness.HarnessWarning, match=r"has Lon \(deg\) but not lon"):
+        index_of(recipe, sets)
