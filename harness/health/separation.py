@@ -21,6 +21,8 @@ from harness.health.remarks import CAUTION, NOTICEABLE, OK, STOP, Remark, trend_
 
 # On the link scale. No finite effect that data can show has so large a standard error.
 _INFINITE_ERROR = 10.0
+# A smooth has such errors wherever it is sure of no catch, so they must cover this share of a year.
+_MOST_PLACES = 0.5
 
 
 def separation(evidence: Evidence) -> Iterator[Remark]:
@@ -131,7 +133,11 @@ def _by_several_terms(evidence: Evidence, part: FittedPart) -> Iterator[Remark]:
     years = estimator.cell_years
     is_used = on_grid.designs[0].known & series.tally.informative(part.part.name)[years]
     is_used[estimator.n_index_cells :] = False
-    infinite = np.unique(years[is_used & (on_grid.variances(parameters) > _INFINITE_ERROR**2)])
+    is_infinite = is_used & (on_grid.variances(parameters) > _INFINITE_ERROR**2)
+    infinite = np.unique(years[is_infinite])
+    if part.linear_predictors[0].smooths:
+        area = estimator.averaging @ is_infinite.astype(float)
+        infinite = infinite[area[infinite] > _MOST_PLACES]
     message = (
         f"In the {part.part.name} part, the predictors together divide the sets with a catch from "
         "those without, or nearly repeat each other, so the index of {} is arbitrary. Leave out "

@@ -177,3 +177,12 @@ def test_a_smooth_that_guesses_at_one_fleets_grounds_is_no_sign_that_the_fleets_
     sound = logbook(YEARLY, grid=sea())
     sets = sound.sets.assign(fleet=np.where(sound.sets["lon"] > 177, "eastern", "western"))
     assert said(replace(sound, sets=sets).run(), "without each fleet").empty
+
+
+def test_a_corner_of_the_grid_without_catches_does_not_make_the_index_arbitrary():
+    sound = logbook("s(lon, lat, k = 24, fx = TRUE)", "delta-gamma", sea(1))
+    is_barren = sound.sets["lon"] + sound.sets["lat"] > 206
+    sets = sound.sets.assign(log_rate=np.where(is_barren, -30, 1.0))
+    result = replace(sound, sets=sets).run(refits=False)
+    assert result.index["cv"].max() < 0.15
+    assert said(result, "separation").empty
