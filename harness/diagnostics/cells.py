@@ -1,4 +1,4 @@
-"""Catch rates by 5° cell, under the rule of three vessels."""
+"""Nominal catch rates by cell, under the rule of three vessels."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,11 @@ from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
 from harness.data.table import Table
 from harness.data.values import Numeric, vector
-from harness.diagnostics.classes import FEWEST
-from harness.study.roles import Roles, vessel_codes
+from harness.diagnostics.disclosure import Disclosure, disclosure_of
+from harness.diagnostics.lattice import CORNER, Lattice, suitable_lattice
+from harness.diagnostics.plane import coordinate_pairs, plane_of
+from harness.study.roles import Roles
 
-SIZE = 5
-_CORNER = ["south", "west"]
 _MOST_SEASONS = 4
 
 
@@ -27,69 +27,55 @@ class MapCells:
     whole: pd.DataFrame
     by_quarter: pd.DataFrame | None
     hidden: float
+    lattice: Lattice
+    rule: Disclosure
 
 
 def cells_of(sets: Table, columns: Columns, roles: Roles) -> MapCells | str:
     """Or else the reason that there is no map."""
-    if not (roles.vessel and roles.latitude and roles.longitude):
-        lacking = [role for role in ("vessel", "latitude", "longitude") if not getattr(roles, role)]
-        keys = " and ".join(f'{role} = "COLUMN"' for role in lacking)
-        return (
-            f"no column of the prepared sets was recognized as the {' or '.join(lacking)}, and a "
-            f"cell is shown only where three vessels are known to have fished. To get one, put "
-            f"{keys} under [data] in the recipe."
-        )
-    position = [sets.column(name) for name in (roles.latitude, roles.longitude)]
-    north, east = (
-        vector(x) if isinstance(x, Numeric) else np.full(len(sets), np.nan) for x in position
-    )
-    placed = (np.abs(north) <= 90) & (np.abs(east) <= 360)
-    if placed.sum() <= max(np.isfinite(north + east).sum() / 2, 0):
-        return (
-            f"{roles.latitude} and {roles.longitude} are not in decimal degrees. Convert them "
-            "with derive steps, or name others as latitude and longitude under [data]."
-        )
-    vessels = vessel_codes(sets, roles.vessel)
+    plane = plane_of(sets, roles, coordinate_pairs(sets, roles))
+    rule = disclosure_of(sets, roles)
+    if isinstance(plane, str) or isinstance(rule, str):
+        return " Also, ".join(reason for reason in (plane, rule) if isinstance(reason, str))
+    lattice = suitable_lattice(plane, rule)
     effort = columns.efforts(sets)
-    rows = pd.DataFrame(
-        {
-            "south": np.minimum(np.floor(north / SIZE) * SIZE, 90 - SIZE),
-            "west": (np.floor(np.where(placed, east, 0) / SIZE) * SIZE + 180) % 360 - 180,
-            "vessel": np.where(vessels < 0, np.nan, vessels),
-            "catch": columns.catches(sets),
-            "effort": effort,
-        }
-    )
-    whole = _protected(rows[placed], _CORNER, columns.per)
+    rows = lattice.corners(plane.points).assign(catch=columns.catches(sets), effort=effort)
+    rows["vessels"] = rule.counts(rows[CORNER])
+    whole = _protected(rows, CORNER, rule, columns.per)
     if whole.empty:
-        return f"no 5° cell has sets from three values of {roles.vessel}."
+        return f"no {lattice.name} cell has {rule.needs}."
+    if rule.public:
+        whole = whole.drop(columns="vessels")
     hidden = max(1 - whole["effort"].sum() / effort.sum(), 0)
-    return MapCells(whole, _by_quarter(sets, rows, placed, columns, roles), hidden)
+    return MapCells(whole, _by_quarter(sets, rows, rule, columns, roles), hidden, lattice, rule)
 
 
 def _by_quarter(
-    sets: Table, rows: pd.DataFrame, placed: np.ndarray, columns: Columns, roles: Roles
+    sets: Table, rows: pd.DataFrame, rule: Disclosure, columns: Columns, roles: Roles
 ) -> pd.DataFrame | None:
     if roles.quarter is None:
         return None
     quarters = levels_of(sets, roles.quarter, columns.collation)
     rank = sets.column(roles.rank) if roles.rank else None
-    rows = rows.assign(quarter=quarters.codes)
+    rows = rows.assign(quarter=np.where(quarters.codes < 0, np.nan, quarters.codes))
     rows = rows.assign(rank=vector(rank)) if isinstance(rank, Numeric) else rows
-    cells = _protected(rows[placed & (quarters.codes >= 0)], ["quarter", *_CORNER], columns.per)
+    cells = _protected(rows, ["quarter", *CORNER], rule, columns.per)
     if cells.empty or not 1 < len(quarters.levels) <= _MOST_SEASONS:
         return None
-    cells["quarter"] = np.take(quarters.levels, cells["quarter"])
+    cells["quarter"] = np.take(quarters.levels, cells["quarter"].astype(int))
     return cells.drop(columns=["vessels", "sets", "catch", "effort"])
 
 
-def _protected(rows: pd.DataFrame, keys: list[str], per: float) -> pd.DataFrame:
-    cells = rows.groupby(keys, as_index=False).agg(
-        vessels=("vessel", "nunique"),
+def _protected(rows: pd.DataFrame, keys: list[str], rule: Disclosure, per: float) -> pd.DataFrame:
+    shown = rows[rule.allows(rows[keys])]
+    cells = shown.groupby(keys, as_index=False).agg(
+        vessels=("vessels", "first"),
         sets=("effort", "size"),
         catch=("catch", "sum"),
         effort=("effort", "sum"),
         **({"mean_rank": ("rank", "mean")} if "rank" in rows else {}),
     )
-    cells = cells[cells["vessels"] >= FEWEST].astype(dict.fromkeys(_CORNER, int))
+    for edge in CORNER:
+        if (cells[edge] % 1 == 0).all():
+            cells[edge] = cells[edge].astype(int)
     return cells.assign(cpue=per * cells["catch"] / cells["effort"])

@@ -17,16 +17,24 @@ _CLASSES = 12
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """Every class has sets. `centres` are the means of a number that was cut into classes."""
+    """Every class has sets. `centres` are the means of a number that was cut into classes.
+
+    The classes of these numbers are `withheld` from every table.
+    """
 
     title: str
     codes: Integers
     labels: tuple[str, ...]
     centres: Floats | None = None
+    withheld: tuple[int, ...] = ()
 
     def table(self) -> pd.DataFrame:
         centres = np.nan if self.centres is None else self.centres
         return pd.DataFrame({"variable": self.title, "class": self.labels, "centre": centres})
+
+    def shown(self, table: pd.DataFrame, size: str) -> pd.DataFrame:
+        """Of a `table` with a row for each class, those that may be shown and have enough sets."""
+        return table[(table[size] >= FEWEST) & ~table.index.isin(self.withheld)]
 
 
 def by_value(title: str, x: Floats) -> Classes:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from harness.arrays import Floats, group_sums
 from harness.cpue.influence import metrics
-from harness.diagnostics.classes import FEWEST
 from harness.diagnostics.fitted import FittedRows, ModelTerm
 
 
@@ -36,7 +35,7 @@ def influence_of(term: ModelTerm, rows: FittedRows, year_numbers: Floats) -> Inf
             effect=term.effect.means(classes.codes),
             se=term.effect.standard_errors(classes.codes),
         )
-        effects = effects[effects["sets"] >= FEWEST]
+        effects = classes.shown(effects, "sets")
         cells = pd.DataFrame({"year": years.codes, "class": classes.codes, "sets": rows.sets})
         sets = cells.groupby(["year", "class"], as_index=False).sum().astype(int)
         sets["share"] = sets["sets"] / sets.groupby("year")["sets"].transform("sum")

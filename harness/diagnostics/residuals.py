@@ -92,7 +92,7 @@ def by_class(residuals: Floats, classes: Classes) -> pd.DataFrame:
     quantiles = groups.quantile(list(QUANTILES.values())).unstack()
     table = classes.table().assign(n=groups.size(), mean=groups.mean())
     table = table.assign(**{name: quantiles.get(p, np.nan) for name, p in QUANTILES.items()})
-    return table[table["n"] >= FEWEST].astype({"n": int})
+    return classes.shown(table, "n").astype({"n": int})
 
 
 def by_fitted(residuals: Residuals) -> pd.DataFrame:

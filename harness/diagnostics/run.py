@@ -11,9 +11,11 @@ from harness.arrays import Floats
 from harness.cpue.groups import levels_of
 from harness.data.table import Table
 from harness.diagnostics import residuals as summaries
+from harness.diagnostics.bands import with_bands_withheld
 from harness.diagnostics.classes import by_value, stacked
 from harness.diagnostics.fitted import fitted_rows
 from harness.diagnostics.influence import Influence, influence_of
+from harness.diagnostics.plane import projected_columns
 from harness.diagnostics.residuals import Residuals, residuals_of
 from harness.diagnostics.steps import scaled_steps
 from harness.errors import InputError, suggestion
@@ -141,13 +143,16 @@ def diagnose(result: FittedStudy | FittedAnalysis, analysis: str = MAIN) -> Diag
     if not isinstance(result, FittedAnalysis) or result._source is None:
         raise InputError(f"diagnose takes the result of run, not {type(result).__name__}.")
     source = result._source
-    fits = {name: _diagnose_fit(fit, source) for name, fit in result.fits.items()}
+    position = {*source.columns.position, *projected_columns(Table(source.sets))}
+    position |= {name for series in result._series.values() for name in series.position}
+    fits = {name: _diagnose_fit(fit, source, position) for name, fit in result.fits.items()}
     steps = {group: scaled_steps(result, source, group) for group in result._series}
     return Diagnostics(fits, steps)
 
 
-def _diagnose_fit(fit: Fit, source: Source) -> FitDiagnostics:
+def _diagnose_fit(fit: Fit, source: Source, position: set[str]) -> FitDiagnostics:
     rows = fitted_rows(fit, source.columns.year, source.private)
+    rows = with_bands_withheld(rows, position, source.private)
     residuals = residuals_of(rows, source.analysis.uncertainty.seed)
     influences = []
     if len(rows.years.labels) > 1:

@@ -14,7 +14,11 @@ PURPLE = "#cc79a7"
 BLACK = "#222222"
 GREY = "#8a8a8a"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
+LAND = "#b0aa9c"
+# Not white, which is zero among the diverging colours.
+SEA = "#e6e8ea"
 SEQUENTIAL = "viridis"
+DIVERGING = "RdBu_r"
 # In inches: the width of a figure, and of a letter in the ticks' font.
 WIDTH = 8.0
 LETTER = 0.072

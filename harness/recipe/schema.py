@@ -40,6 +40,7 @@ class Data(Section):
     fleet: str | None = None
     latitude: str | None = None
     longitude: str | None = None
+    public_positions: bool = False
     encoding: str | None = None
     sheet: Label | None = None
     skip: int | None = Field(default=None, ge=0)

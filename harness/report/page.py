@@ -16,7 +16,9 @@ from harness.report import catch, fishery, indices, logbook, tables
 from harness.report.health import health_blocks
 from harness.report.influence import influence_blocks
 from harness.report.maps import map_blocks
+from harness.report.model_maps import density_blocks, residual_map_blocks
 from harness.report.residuals import residual_blocks
+from harness.report.smooths import smooth_blocks
 from harness.report.subject import Subject
 from harness.report.verdict import discreet, tone, verdict
 from harness.study.fitted_study import FittedStudy
@@ -57,7 +59,7 @@ def study_page(
         Section("Species mix", _species_mix(saved)),
         Section("Map", map_blocks(main, roles, _boxes(result, roles)) if figures else []),
         Section("Model", [*_candidates(saved), *tables.model_blocks(main, saved)]),
-        *(_diagnostics(main, []) if figures else []),
+        *(_diagnostics(main, [], roles) if figures else []),
         *_fishery(result, main, saved, figures),
         Section("Estimated catch", _catch(subjects, saved)),
         *(_variant(subjects[: k + 2], saved, roles, figures) for k in range(len(variants))),
@@ -93,9 +95,12 @@ def _candidates(saved: Tables) -> list[Block]:
     return [Table(caption, saved[file], file, digits=6)] if file in saved else []
 
 
-def _diagnostics(subject: Subject, earlier: Sequence[Subject]) -> list[Section]:
+def _diagnostics(subject: Subject, earlier: Sequence[Subject], roles: Roles) -> list[Section]:
+    residuals = [*residual_blocks(subject, earlier), *residual_map_blocks(subject, roles)]
     return [
-        Section("Residuals", residual_blocks(subject, earlier)),
+        Section("Smooths", smooth_blocks(subject, roles)),
+        Section("Predicted density", density_blocks(subject, roles)),
+        Section("Residuals", residuals),
         Section("Steps and influence", [*indices.step_plots(subject), *influence_blocks(subject)]),
     ]
 
@@ -138,7 +143,7 @@ def _variant(subjects: Sequence[Subject], saved: Tables, roles: Roles, figures: 
     parts = [
         Section("Data", logbook.logbook_blocks(subject, roles) if figures and other_data else []),
         Section("Model", tables.model_blocks(subject, saved)),
-        *(_diagnostics(subject, earlier) if figures else []),
+        *(_diagnostics(subject, earlier, roles) if figures else []),
         Section("Estimated catch", _own_catch(subject, saved)),
     ]
     blocks = [
@@ -180,8 +185,9 @@ def _about(
         notes.append("The figures, and the diagnostics behind them, were skipped on request.")
     elif len(recipe.analyses) > 1:
         notes.append(
-            "A variant has no map and no figure of its refits, and a coefficient-distribution-"
-            "influence plot only for each fit's most influential term. Its tables hold every term."
+            "A variant has no map of nominal CPUE and no figure of its refits, a map of residuals "
+            "only with a grid or a smooth of position, and a coefficient-distribution-influence "
+            "plot only for each fit's most influential term. Its tables hold every term."
         )
     if lacking := [name for name, missing in absent.items() if missing]:
         notes.append(

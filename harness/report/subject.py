@@ -7,7 +7,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from harness.cpue.fitted_part import FittedPart
 from harness.cpue.groups import levels_of
+from harness.cpue.series import Series
 from harness.data.table import Table
 from harness.diagnostics.run import Diagnostics, FitDiagnostics
 from harness.health.run import Health
@@ -81,6 +83,16 @@ class Subject:
     @property
     def fits(self) -> Mapping[str, FitDiagnostics]:
         return self.diagnostics._fits if self.diagnostics else {}
+
+    @property
+    def parts(self) -> dict[str, tuple[Series, FittedPart]]:
+        """Each fitted part with its series, under the name of its fit."""
+        return {
+            f"{group}/{part.part.name}".removeprefix("/"): (series, part)
+            for group, series in self.result._series.items()
+            for part in series.parts
+            if part.model
+        }
 
     def group_title(self, group: str) -> str:
         return f"{self.source.analysis.model.by} {group}" if group else ""

@@ -47,9 +47,12 @@ def model_blocks(subject: Subject, tables: Mapping[str, pd.DataFrame]) -> list[B
         if split_fit(name)[0] in subject.drawn
     ]
     blocks: list[Block] = [Text("\n".join(calls), verbatim=True)] if calls else []
-    secret = _names_vessels(subject)
+    secret = {
+        "coefficients": _names_vessels(subject),
+        "smooths": _has_smooths_by_vessel(subject),
+    }
     for name, caption in MODEL.items():
-        hidden = name == "coefficients" and secret
+        hidden = secret.get(name, False)
         table = _table(
             subject,
             tables,
@@ -96,6 +99,20 @@ def _names_vessels(subject: Subject) -> bool:
         for i, value in frame.predictors.items()
         for name in syntax.names_in(frame.terms.variables[i])
         if isinstance(value, Factor)
+    }
+    return bool(used & subject.source.private)
+
+
+def _has_smooths_by_vessel(subject: Subject) -> bool:
+    """Each level's smooth is then named after its vessel."""
+    models = [fit._model for fit in subject.result.fits.values()]
+    used = {
+        name
+        for model in models
+        for predictor in model.linear_predictors
+        for smooth in predictor.smooths
+        if smooth.term.by is not None and smooth.level is not None
+        for name in syntax.names_in(smooth.term.by)
     }
     return bool(used & subject.source.private)
 

@@ -34,7 +34,10 @@ _MOST_CLASSES = 30
 
 @dataclass(frozen=True)
 class Roles:
-    """Column names; None where there is no such column. `fleets` also has classes of vessel."""
+    """Column names; None where there is no such column. `fleets` also has classes of vessel.
+
+    `public_positions` is the recipe's word that where the sets were made is no secret.
+    """
 
     vessel: str | None = None
     latitude: str | None = None
@@ -44,6 +47,7 @@ class Roles:
     rank: str | None = None
     private: frozenset[str] = frozenset()
     fleets: tuple[str, ...] = ()
+    public_positions: bool = False
 
     @property
     def position(self) -> tuple[str, ...]:
@@ -84,6 +88,7 @@ def find_roles(recipe: Recipe, sets: pd.DataFrame) -> Roles:
         rank=first(*(step.name for step in steps if isinstance(step, Rank))),
         private=private,
         fleets=tuple(name for name in fleets if name not in private),
+        public_positions=given.public_positions,
     )
 
 

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.report.maps import _View
+from harness.data.table import Table
+from harness.diagnostics.cells import cells_of
+from harness.diagnostics.lattice import Raster
+from harness.report.map_view import View
 from tests.report.fleet import DATA, TERMS, fleet, model, run, undrawn
 
 MAP = "diagnostics/map.csv"
@@ -47,16 +50,16 @@ def test_a_hidden_quarter_does_not_follow_by_subtraction(tmp_path):
 
 def test_cells_cross_180_in_either_convention(tmp_path):
     data = fleet()
-    signed, eastward = (
-        undrawn(run(tmp_path, DATA + model(), sets))[0][MAP]
-        for sets in (data, data.assign(lon=data["lon"] % 360))
-    )
+    result = run(tmp_path, DATA + model(), data)
+    signed = undrawn(result)[0][MAP]
+    eastward = undrawn(run(tmp_path, DATA + model(), data.assign(lon=data["lon"] % 360)))[0][MAP]
     pd.testing.assert_frame_equal(signed, eastward)
-    inside = data.query("25 <= lat < 30 and -180 <= lon < -175")
-    cell = signed.set_index(["south", "west"]).loc[25, -180]
+    inside = data.query("24 <= lat < 26 and -180 <= lon < -178")
+    cell = signed.set_index(["south", "west"]).loc[24, -180]
     assert cell["cpue"] == pytest.approx(1000 * inside["shark"].sum() / inside["hooks"].sum())
-    view = _View.around(signed)
-    assert (view.west, view.east) == (165, 195)
+    lattice = cells_of(Table(data), result._recipe.settings.data.columns, result._roles).lattice
+    view = View.around(Raster(lattice, lattice.centred(signed)))
+    assert (view.west, view.east) == (168, 192)
 
 
 @pytest.mark.parametrize(
@@ -99,4 +102,6 @@ def test_vessels_are_pooled_in_threes_at_least(tmp_path, vessels, classes):
 def test_tables_do_not_grow_with_the_sets(tmp_path):
     text = DATA + model("delta-lognormal") + '[lengths]\nvalue = "length"'
     tables = undrawn(run(tmp_path, text, fleet(20_000)))[0]
+    # Ten by five cells of 2°, in four quarters.
+    assert len(tables.pop("diagnostics/map_by_quarter.csv")) == 10 * 5 * 4
     assert max(map(len, tables.values())) < 200
