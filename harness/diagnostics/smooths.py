@@ -103,7 +103,7 @@ def _effect(
         node: value for node in term.variables if isinstance(value := smooth.values[node], Factor)
     }
     if factors:
-        return _random_effect(estimates, factors, roles.private)
+        return _random_effect(estimates, factors, roles.private | position)
     spatial = [node for node in term.variables if position & set(names_in(node))]
     if len(term.variables) == 1 and not spatial:
         return _curve(estimates)
@@ -235,7 +235,7 @@ def _western_limit(plane: Plane) -> float:
 def _random_effect(
     estimates: Sequence[SmoothEstimate], factors: Mapping[Node, Factor], private: frozenset[str]
 ) -> SmoothEffect | str:
-    """The mean effect of the levels in each class. Vessels are ranked, and pooled in threes."""
+    """The mean effect of the levels in each class. Private ones are ranked, and pooled."""
     secret = [node for node in factors if private & set(names_in(node))]
     node = secret[0] if secret else next(iter(factors))
     title = label(node)
