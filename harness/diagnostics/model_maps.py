@@ -14,7 +14,7 @@ from harness.cpue.places import Places
 from harness.cpue.series import Series
 from harness.diagnostics.disclosure import Disclosure, disclosure_of
 from harness.diagnostics.lattice import CORNER, Lattice, Raster, spacing, suitable_lattice
-from harness.diagnostics.plane import coordinate_pairs, is_northward, plane_of, points_in
+from harness.diagnostics.plane import Plane, coordinate_pairs, is_northward, plane_of, points_in
 from harness.diagnostics.projection import unbroken, wrapped
 from harness.formula.syntax import names_in
 from harness.study.roles import Roles
@@ -36,12 +36,18 @@ def fitted_sets(part: FittedPart) -> Integers:
 
 
 def _pairs(series: Series, roles: Roles) -> list[tuple[str, str]]:
-    """The columns that could be a map's axes, with the model's own first."""
-    named = coordinate_pairs(series.table, roles)
+    """The columns that could be a map's axes, with the model's own first.
+
+    Two numbers such as depth and temperature do not displace the coordinates.
+    """
+    sets = series.table
+    named = coordinate_pairs(sets, roles)
     own = [pair for pair in named if set(pair) <= set(series.position)]
     if not own and len(series.position) > 1:
         across, up = sorted(series.position[:2], key=lambda name: is_northward(name, roles))
-        own = [(across, up)]
+        pair = (across, up)
+        if not named or Plane.of(pair, points_in(sets, pair), sets, roles).is_geographic:
+            own = [pair]
     return [*own, *named]
 
 

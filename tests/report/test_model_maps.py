@@ -96,6 +96,13 @@ def test_residuals_show_a_patch_that_the_model_lacks(tmp_path):
     assert means["mean_residual"].drop((161, 25)).abs().max() < 0.6
 
 
+def test_a_surface_of_other_numbers_is_not_taken_for_the_map(tmp_path):
+    terms = "factor(year) + s(depth, length, k = 6)"
+    tables, _ = undrawn(run(tmp_path, DATA + model(terms=terms), western_fleet()))
+    assert DENSITY not in tables
+    assert tables[RESIDUALS]["y"].between(20, 30).all()
+
+
 def with_secret_ground(vessels):
     """A sixth of the sets are moved north of 36°N, where only these vessels fish."""
     data = western_fleet()
