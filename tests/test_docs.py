@@ -44,11 +44,12 @@ def test_examples_and_links(page, cli, tmp_path, monkeypatch, request):
         assert (page.parent / target).exists()
     for folder in ("reference_outputs/data", "reference_outputs/r/traps", "docs/examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copy(ROOT / "docs" / "examples" / "pacific-cod.toml", tmp_path)
     monkeypatch.chdir(tmp_path)
     for needs, language, block in BLOCK.findall(text):
         for fixture in filter(None, needs.split(", ")):
             if isinstance(folder := request.getfixturevalue(fixture), Path):
-                for path in folder.glob("*.csv"):
+                for path in [*folder.glob("*.csv"), *folder.glob("*.rda")]:
                     shutil.copyfile(path, tmp_path / path.name)
         if block.startswith("# file: "):
             name, _, content = block.removeprefix("# file: ").partition("\n")
