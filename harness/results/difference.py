@@ -5,16 +5,25 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, counted, listing
 from harness.pages.page import SIMULATED
-from harness.recipe.schema import MAIN
+from harness.recipe.schema import MAIN, Catch, Data, Index, ModelSettings, Uncertainty
+from harness.recipe.settings import Section
 from harness.results.stored import StoredResult, load_result
 
 ONLY_NEW = "Only in the new result, and so not compared:"
+_TABLES: dict[str, type[Section]] = {
+    "data": Data,
+    "model": ModelSettings,
+    "index": Index,
+    "uncertainty": Uncertainty,
+    "catch": Catch,
+}
 _COLUMNS = ["stage", "row", "column", "old", "new"]
 _SHOWN = 10
 _ABSOLUTE = 1e-9
@@ -272,8 +281,11 @@ def _long(result: StoredResult, shared_with: StoredResult | None = None) -> pd.S
 
 def _changes(old: object, new: object, path: str) -> Iterator[str]:
     if isinstance(old, Mapping) and isinstance(new, Mapping):
+        # A setting that an older release lacked was at its default.
+        defaults = _defaults(path.rpartition(".")[2]) if old and new else {}
         for key in {**old, **new}:
-            yield from _changes(old.get(key), new.get(key), f"{path}.{key}")
+            default = defaults.get(key)
+            yield from _changes(old.get(key, default), new.get(key, default), f"{path}.{key}")
     elif (
         isinstance(old, list)
         and isinstance(new, list)
@@ -287,6 +299,16 @@ def _changes(old: object, new: object, path: str) -> Iterator[str]:
     elif old != new and (old, new) not in ((None, []), ([], None)):  # An older release lacked it.
         name = path.replace(f".analyses.{MAIN}.", ".").replace(".analyses.", ".variants.")
         yield f"{name[1:]}: {_shown(old)} -> {_shown(new)}"
+
+
+def _defaults(table: str) -> dict[str, Any]:
+    """Of the recipe's table of this name."""
+    fields = _TABLES[table].model_fields if table in _TABLES else {}
+    return {
+        key: json.loads(json.dumps(field.get_default(call_default_factory=True)))
+        for key, field in fields.items()
+        if not field.is_required()
+    }
 
 
 def _shown(value: object) -> str:

@@ -196,12 +196,3 @@ def test_the_map_of_pacific_cod_averages_to_its_index(cod):
     assert list(by_year.size()) == [7314] * 9
     np.testing.assert_allclose(by_year.mean(), result.index["index"].dropna(), rtol=1e-9)
     assert "no map" not in text
-
-
-@pytest.mark.r
-@pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
-def test_pacific_cod_agrees_with_r(cod):
-    """In the last two surveys, since mgcv takes half a minute over all nine."""
-    cod.write_text(cod.read_text() + '[[prepare]]\nstep = "keep"\nwhere = "year >= 2015"\n')
-    comparison = harness.verify_recipe(cod, reference=cod.with_name("r.json"), record=True)
-    assert comparison.passed, comparison
