@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks import fits, scale, smooths, studies
+from benchmarks import fits, random_effects, scale, smooths, studies
 from benchmarks.measure import Bound, Race, Timing
 from harness.errors import HarnessError
 from harness.parity.bridge import shared_session
@@ -26,6 +26,8 @@ BENCHMARKS: dict[str, Callable[[], Iterable[Race | Bound]]] = {
     "lmer": fits.mixed_model,
     "gam": smooths.against_mgcv,
     "positions": smooths.a_million_positions,
+    "glmmTMB": random_effects.against_glmmtmb,
+    "trips": random_effects.many_trips,
     "health": studies.health_checks,
     "growth": scale.ten_times_the_sets,
     "parquet": scale.ten_million_sets,

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from harness.models.glm.deviance_tables import DevianceTable
     from harness.models.glm.fit import GlmFit
     from harness.models.glm.functions import glm, glm_nb
+    from harness.models.laplace.fit import GlmmFit
+    from harness.models.laplace.functions import glmer, glmer_nb, glmmTMB
     from harness.models.linear.fit import LmFit
     from harness.models.linear.functions import lm
     from harness.models.mixed.fit import MixedFit
@@ -52,6 +54,7 @@ _HOMES = {
     "Fit": "models.fit",
     "GamFit": "models.additive.fit",
     "GlmFit": "models.glm.fit",
+    "GlmmFit": "models.laplace.fit",
     "LmFit": "models.linear.fit",
     "MixedFit": "models.mixed.fit",
     "Reproduction": "reproduction.run",
@@ -71,6 +74,9 @@ _HOMES = {
     "glimmix": "models.mixed.functions",
     "glm": "models.glm.functions",
     "glm_nb": "models.glm.functions",
+    "glmer": "models.laplace.functions",
+    "glmer_nb": "models.laplace.functions",
+    "glmmTMB": "models.laplace.functions",
     "hurdle": "models.two_part.functions",
     "init": "starter.write",
     "lm": "models.linear.functions",
@@ -97,6 +103,7 @@ __all__ = [
     "FormulaError",
     "GamFit",
     "GlmFit",
+    "GlmmFit",
     "HarnessError",
     "HarnessWarning",
     "InputError",
@@ -120,6 +127,9 @@ __all__ = [
     "glimmix",
     "glm",
     "glm_nb",
+    "glmer",
+    "glmer_nb",
+    "glmmTMB",
     "hurdle",
     "init",
     "lm",

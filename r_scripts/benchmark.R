@@ -59,3 +59,10 @@ time_additive <- function(call, table) {
   edf <- vapply(fit$smooth, function(one) sum(fit$edf[one$first.para:one$last.para]), 0)
   replace(result, "answer", list(I(unname(c(coef(fit)[own], sqrt(diag(fit$Vp))[own], edf)))))
 }
+
+# glmmTMB as it is usually called: the conditional estimates, and then their standard errors.
+time_glmmtmb <- function(call, table) {
+  library(glmmTMB)
+  where <- call_environment(read_data(table), "d")
+  timed(1, function() I(c(coef(summary(eval(parse_one(call), where)))$cond[, 1:2])))
+}

@@ -24,8 +24,12 @@ study_reference <- function(recipe, table, files, position, draws, reorderings, 
       chosen <- sets_for(main, prepared$sets)
       for (name in groups_in(chosen, main$by)) {
         sets <- chosen[group_of(chosen, main$by) == name, ]
-        stage <- paste0("candidates", if (nzchar(name)) "/", name)
-        tables[[stage]] <- candidate_table(recipe, sets, name, data_for(main, recipe$data))
+        stage <- paste0(c("candidates", "cross_validation"), if (nzchar(name)) "/", name)
+        data <- data_for(main, recipe$data)
+        tables[[stage[1]]] <- candidate_table(recipe, sets, name, data)
+        if (length(recipe$cross_validation)) {
+          tables[[stage[2]]] <- cross_validation_table(recipe, sets, name, data)
+        }
       }
     }
     for (name in names(recipe$analyses)) {
@@ -37,7 +41,7 @@ study_reference <- function(recipe, table, files, position, draws, reorderings, 
   result <- with_warnings(run(0))
   others <- lapply(seq_len(reorderings), function(seed) suppressWarnings(run(seed)))
   c(stamp,
-    list(made_by = describe_r(c("MASS", "car", "lme4", "pscl", "statmod", "mgcv", "jsonlite")),
+    list(made_by = describe_r(c("MASS", "car", "lme4", "pscl", "statmod", "mgcv", "glmmTMB", "jsonlite")),
          reorderings = length(others),
          warnings = I(result$warnings), texts = setNames(list(), character()),
          tables = pack_tables(result$value, others)))
@@ -62,6 +66,8 @@ analyse <- function(sets, analysis, data, files, draws) {
   model <- analysis$model
   sets <- sets_for(model, sets)
   data <- data_for(model, data)
+  resampled <- analysis$uncertainty
+  data$units <- if (!is.null(resampled$unit)) unlist(c(resampled$strata, resampled$unit))
   group <- group_of(sets, model$by)
   effort <- if (!is.null(analysis$catch)) effort_rows(sets, analysis, data, files)
   by_row <- identical(analysis$catch$rate, "predicted")

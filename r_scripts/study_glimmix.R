@@ -227,17 +227,22 @@ by_glimmix_method <- function(part, sets, model, data) {
   }
   # The same columns and random terms fitted to the drawn sets, in the same cells.
   refit <- function(names) {
-    drawn <- each_set[match(names, rownames(each_set)), ]
+    drawn <- drawn_sets(each_set, names)
+    random <- if (is.null(pooling)) lapply(fit$random, copied, each_set, part$units) else fit$random
     if (!is.null(pooling)) drawn <- by_cell(drawn, pooling, data)
     drawn$.x <- row_functions(template, drawn)$rows
     same <- as.formula(call("~", fixed[[2]], quote(0 + .x)), globalenv())
-    estimate_of(sas_fit(same, fit$random, drawn, binomial, model[["scale"]]), same, drawn)
+    estimate_of(sas_fit(same, random, drawn, binomial, model[["scale"]]), same, drawn)
   }
   stages <- function(tests) {
     c(fit$tables[c("coefficients", "variances")],
       if ("type3" %in% tests) list(type3 = type3_table(fixed, fit, sets, df)))
   }
-  list(tables = tables, stages = stages, templates = list(template), sets = sets, refit = refit,
+  effects_at <- function(new) {
+    terms <- lapply(fit$random, function(group) list(group = group, effects = 1))
+    list(effects_in(terms, attr(fit$tables, "modes"), sets, new))
+  }
+  list(tables = tables, effects_at = effects_at, stages = stages, templates = list(template), sets = sets, refit = refit,
        estimate = estimate_of(fit, fixed, sets), has_random = length(fit$random) > 0,
        settled = c(NO_SELECTION, model["scale"]))
 }

@@ -5,7 +5,9 @@ model_type <- function(type) {
   count <- function(chooser, fitter, keys = "count", ...) {
     list(chooser = chooser, parts = list(list(name = "count", fitter = fitter, keys = keys, ...)))
   }
-  two_part <- function(fitter, dist) count(as_written, fitter, c("count", "zero"), dist = dist)
+  two_part <- function(fitter, dist, random_family) {
+    count(as_written, fitter, c("count", "zero"), dist = dist, random_family = random_family)
+  }
   delta <- function(family, lognormal = FALSE, chooser = by_step_aic) {
     list(chooser = chooser, parts = list(
       list(name = "binomial", fitter = "glm", keys = "binomial", family = binomial()),
@@ -13,20 +15,21 @@ model_type <- function(type) {
            lognormal = lognormal)))
   }
   switch(type,
-         `negative-binomial` = count(by_step_aic, "glm.nb", smooth_family = quote(nb())),
+         `negative-binomial` = count(by_step_aic, "glm.nb", smooth_family = quote(nb()), random_family = "nbinom2"),
          poisson = count(by_step_aic, "glm", family = poisson()),
-         tweedie = count(with_tweedie_power, "glm", smooth_family = quote(tw())),
-         `zero-inflated-poisson` = two_part("zeroinfl", "poisson"),
-         `zero-inflated-negative-binomial` = two_part("zeroinfl", "negbin"),
-         `hurdle-poisson` = two_part("hurdle", "poisson"),
-         `hurdle-negative-binomial` = two_part("hurdle", "negbin"),
+         tweedie = count(with_tweedie_power, "glm", smooth_family = quote(tw()), random_family = quote(tweedie)),
+         `zero-inflated-poisson` = two_part("zeroinfl", "poisson", "poisson"),
+         `zero-inflated-negative-binomial` = two_part("zeroinfl", "negbin", "nbinom2"),
+         `hurdle-poisson` = two_part("hurdle", "poisson", "truncated_poisson"),
+         `hurdle-negative-binomial` = two_part("hurdle", "negbin", "truncated_nbinom2"),
          `delta-lognormal` = delta(gaussian(), lognormal = TRUE),
          `delta-normal` = delta(gaussian("log")),
          `delta-gamma` = delta(Gamma("log")),
          `delta-glimmix` = c(delta(gaussian(), TRUE, by_glimmix_method), is_lo = TRUE))
 }
 
-# Each part gains `formulas`, one for each linear predictor, and the `random` terms.
+# Each part gains `formulas`, one for each linear predictor, and the `bars` of each. `random` has the
+# groupings of the first.
 model_parts <- function(type, model, data) {
   catch <- as.name(data$catch)
   cpue <- bquote(.(catch) / .(as.name(data$effort)) * .(data$per))
@@ -45,16 +48,18 @@ model_parts <- function(type, model, data) {
       right <- if (key %in% names(written)) written[[key]] else shared
       as.formula(call("~", response, right), globalenv())
     })
-    has_bar <- "|" %in% all.names(whole[[1]])
-    part$random <- if (has_bar) lapply(lme4::findbars(whole[[1]]), `[[`, 3)
+    part$bars <- lapply(whole, bars_of)
+    part$random <- lapply(random_terms(part$bars[[1]]), `[[`, "group")
+    part$units <- data$units
     part$formulas <- Map(function(formula, key) {
-      if (length(part$random)) formula <- lme4::nobars(formula)
+      if (length(bars_of(formula))) formula <- without_bars(formula)
       if (key == "count" || (key != "positive" && key %in% names(written))) return(formula)
       others <- Filter(function(offset) !is_effort(offset, data), offsets_of(formula))
       if (length(others) == length(offsets_of(formula))) return(formula)
       with_terms(formula, labels(terms(formula)), others)
     }, whole, part$keys)
     if (is.null(part$smooth_family)) part$smooth_family <- part[["family"]]
+    if (is.null(part$random_family)) part$random_family <- part[["family"]]
     part$smoothing <- model[c("method", "gamma", "knots")]
     c(part, chooser = type$chooser)
   })
@@ -113,7 +118,8 @@ NO_SELECTION <- list(select = "none", random_years = "none", trials = "set")
 as_written <- function(part, sets, model, data) {
   part$formulas <- lapply(part$formulas, without_constant_factors, sets)
   fitter <- if (has_smooths(part$formulas[[1]])) "gam" else part$fitter
-  c(FITTERS[[fitter]]$fit_part(part, sets), list(settled = NO_SELECTION))
+  fit_part <- if (length(unlist(part$bars))) random_part else FITTERS[[fitter]]$fit_part
+  c(fit_part(part, sets), list(settled = NO_SELECTION))
 }
 
 # The power at which the profile likelihood has its first maximum, going uphill from 1.5. The
@@ -132,9 +138,9 @@ with_tweedie_power <- function(part, sets, model, data) {
                    tol = 1e-13)$root)
   }
   power <- model[["power"]]
-  if (has_smooths(part$formulas[[1]])) {
+  if (has_smooths(part$formulas[[1]]) || length(unlist(part$bars))) {
     fitted <- if (is.null(power)) as_written(part, sets, model, data) else at_power(power)
-    fitted$settled$power <- unname(additive_shape(fitted$additive$family))
+    fitted$settled$power <- if (is.null(fitted$additive)) fitted$power else unname(additive_shape(fitted$additive$family))
     return(c(fitted, list(tables = list(power = cbind(value = c(power = fitted$settled$power))))))
   }
   if (is.null(power)) {
@@ -195,13 +201,25 @@ by_step_aic <- function(part, sets, model, data) {
 
 eligible_for <- function(part, sets, data) part$name != "positive" | sets[[data$catch]] > 0
 
+is_written <- function(candidate) length(unlist(candidate[FORMULA_KEYS])) > 0
+
+candidate_model <- function(recipe, candidate) {
+  main <- recipe$analyses$main$model
+  model <- recipe$analyses[[candidate$name]]$model
+  if (is_written(candidate)) {
+    model <- modifyList(c(main[c("type", "method", "gamma", "knots")], NO_SELECTION),
+                        Filter(Negate(is.null), candidate))
+  }
+  replace(model, "select", "none")
+}
+
 candidate_table <- function(recipe, sets, group, data) {
+  recipe$candidates <- Filter(function(candidate) {
+    !isTRUE(model_type(candidate_model(recipe, candidate)$type)$is_lo)
+  }, recipe$candidates)
+  if (!length(recipe$candidates)) return(NULL)
   rows <- lapply(recipe$candidates, function(candidate) {
-    written <- length(unlist(candidate[FORMULA_KEYS]))
-    model <- if (written) candidate else recipe$analyses[[candidate$name]]$model
-    if (is.null(model$type)) model$type <- recipe$analyses$main$model$type
-    if (written) model[c("method", "gamma", "knots")] <- recipe$analyses$main$model[c("method", "gamma", "knots")]
-    model$select <- "none"
+    model <- candidate_model(recipe, candidate)
     parts <- group_parts(model, group, data)
     likelihoods <- lapply(parts, function(part) {
       part$chooser(part, sets[eligible_for(part, sets, data), ], model, data)$likelihood

@@ -97,8 +97,9 @@ typed_cells <- function(cells, columns, sets, data) {
   new
 }
 
-# mgcv's columns for each smooth in the rows of `new`, with random effects at zero. A number that the
-# rows lack is at its mean in `typical`, and the smooths of a factor that they lack are averaged.
+# mgcv's columns for each smooth in the rows of `new`, with random effects at zero unless the index
+# is `with_effects`. A number that the rows lack
+# is at its mean in `typical`, and the smooths of a factor that they lack are averaged.
 smooth_columns <- function(fit, new, typical, index) {
   sets <- fit$table
   value_of <- function(name) {
@@ -112,7 +113,8 @@ smooth_columns <- function(fit, new, typical, index) {
   blocks <- lapply(fit$smooth, function(smooth) {
     block <- matrix(0, nrow(new), length(columns_of(smooth)))
     margins <- c(list(smooth), smooth$margin)
-    if (any(vapply(margins, inherits, NA, "random.effect"))) return(block)
+    is_random <- any(vapply(margins, inherits, NA, "random.effect"))
+    if (is_random && !(isTRUE(index$with_effects) && all(smooth$term %in% c(names(new), names(fit$made))))) return(block)
     values <- sapply(setdiff(c(smooth$term, smooth$by), "NA"), value_of, simplify = FALSE)
     share <- 1
     if (length(column <- attr(values[[smooth$by]], "column"))) {
@@ -124,8 +126,8 @@ smooth_columns <- function(fit, new, typical, index) {
     }
     values <- data.frame(values, check.names = FALSE)
     known <- is.finite(rowSums(data.matrix(values)))
-    block[!known, ] <- NA
-    block[known, ] <- share * mgcv::PredictMat(smooth, values[known, , drop = FALSE])
+    block[!known, ] <- if (is_random) 0 else NA
+    if (any(known)) block[known, ] <- share * mgcv::PredictMat(smooth, values[known, , drop = FALSE])
     block
   })
   do.call(cbind, blocks)

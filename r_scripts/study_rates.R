@@ -8,6 +8,7 @@
 #                  or the `free` directions that the data do not determine
 #   additive       with smooths: mgcv's fit. `formulas` are then the whole ones
 #   refit(names)   the estimate from the sets with these row names, repeats included
+#   effects_at(new) if it `has_random` terms: what they add to each predictor in new rows
 #   likelihood     as from logLik
 #   stages(tests)  its tables
 
@@ -189,6 +190,10 @@ standardize <- function(all_sets, parts, models, data, index, strata = NULL, new
   if (!is.null(new)) {
     parametric <- function(template) row_functions(template, new)
     functions <- lapply(fitted, part_functions, parametric, new, sets, index, data, is_typed = TRUE)
+    for (k in seq_along(fitted)) if (isTRUE(index$with_effects) && isTRUE(fitted[[k]]$has_random)) {
+      functions[[k]] <- Map(function(f, effects) `[[<-`(f, "offset", f$offset + effects),
+                            functions[[k]], fitted[[k]]$effects_at(new))
+    }
     grids[[2]] <- list(cells = new, labels = new, output = seq_len(nrow(new)),
                        share = rep(1, nrow(new)), functions = functions,
                        never_catches = has_any(new, never),
@@ -244,7 +249,7 @@ stepwise_table <- function(one, data) {
   steps <- lapply(head(seq_along(names), -1), function(k) {
     parts <- Map(function(part, formulas) {
       response <- part$formulas[[1]][[2]]
-      part$random <- NULL
+      part$random <- part$bars <- NULL
       part$formulas <- lapply(formulas, function(f) {
         f[[2]] <- response
         with_terms(f, intersect(labels(terms(f)), added[1:k]))

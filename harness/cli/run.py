@@ -85,6 +85,8 @@ def run(
     _show("Rows", result.steps.reset_index())
     if result.candidates is not None:
         _show("Candidates", result.candidates.reset_index(names="candidate").round(1), "{:.1f}")
+    if result.cross_validation is not None:
+        _show("Cross-validation", result.cross_validation.reset_index(names="candidate"))
     for name, analysis in result.analyses.items():
         _show(f"Index ({name})", analysis.index.drop(columns=_ONLY_IN_FILE, errors="ignore"))
     print(f"\nResults are in {folder}. Open {folder / 'report.html'}")

@@ -30,7 +30,10 @@ class Bootstrap:
     def __init__(
         self, series: Sequence[tuple[Integers, Series]], resampler: Resampler, n_replicates: int
     ) -> None:
-        self._series = [(sets, SeriesRefitter.of(one), one.estimator) for sets, one in series]
+        self._series = [
+            (sets, SeriesRefitter.of(one, units=resampler.units[sets]), one.estimator)
+            for sets, one in series
+        ]
         self._resampler = resampler
         self._stack = int(np.clip(_STACK_SETS // len(resampler.units), 1, _MOST_IN_STACK))
         size = self._stack * max(1, min(8, _BATCH_SETS // len(resampler.units)))

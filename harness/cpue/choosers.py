@@ -17,6 +17,7 @@ from harness.cpue.parts import (
 from harness.data.table import Table
 from harness.formula import syntax
 from harness.formula.parser import parse
+from harness.formula.random_terms import split_random, with_random
 from harness.formula.syntax import Argument
 from harness.formula.terms import expand
 from harness.models.fit import value_table
@@ -48,7 +49,7 @@ def with_tweedie_power(part: Part, sets: pd.DataFrame, columns: Columns) -> Choi
     """The power is estimated by likelihood, unless the method gives it."""
     part, notes = _varying(part, sets, columns)
     value = part.method.power
-    if value is None and part.has_smooths:
+    if part.has_random_terms or (value is None and part.has_smooths):
         fit = part.fit(sets, columns)
         value = fit._statistics()["power"]
         return Choice(fit, Method(power=value), {"power": value_table({"power": value})}, notes)
@@ -77,8 +78,8 @@ def _varying(part: Part, sets: pd.DataFrame, columns: Columns) -> tuple[Part, li
     formulas = []
     left_out = []
     for side in part.sides:
-        written = expand(syntax.call("~", part.response, side))
-        terms, constant = without_constant_factors(written, Table(sets), columns)
-        formulas.append(terms.formula)
+        fixed, random = split_random(syntax.call("~", part.response, side))
+        terms, constant = without_constant_factors(expand(fixed), Table(sets), columns)
+        formulas.append(with_random(terms.formula, random))
         left_out += constant
     return part.with_formulas(*formulas), constant_factor_notes(left_out)

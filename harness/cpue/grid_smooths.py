@@ -90,11 +90,15 @@ def _fixed_variables(predictor: LinearPredictor) -> dict[Node, Numeric | Factor]
 
 
 def smooths_in_rows(
-    predictor: LinearPredictor, rows: Table, shares: Mapping[Node, Floats] | None = None
+    predictor: LinearPredictor,
+    rows: Table,
+    shares: Mapping[Node, Floats] | None = None,
+    with_effects: bool = False,
 ) -> tuple[list[Block], Flags]:
     """Each smooth's columns, and whether a row has a value for all of them.
 
-    `shares` are those of the levels of each `by` factor that the rows lack.
+    `shares` are those of the levels of each `by` factor that the rows lack. Random effects are at
+    zero, or `with_effects` only for a new level.
     """
     shares = shares or {}
     fitted = predictor.frame.scope
@@ -102,13 +106,15 @@ def smooths_in_rows(
     n = len(rows)
     is_defined = np.ones(n, dtype=bool)
     found: dict[Node, Numeric | Factor] = {}
-    for node, value in _fixed_variables(predictor).items():
+    needed = _fixed_variables(predictor)
+    every = {node: value for smooth in predictor.smooths for node, value in smooth.values.items()}
+    for node, value in (every if with_effects else needed).items():
         if node in shares:
             continue
         fixed = with_fixed_statistics(node, fitted)
         if isinstance(value, Factor):
             codes = values.as_text(scope.column(fixed)).recoded(value.levels)
-            is_defined &= codes >= 0
+            is_defined &= (codes >= 0) | (node not in needed)
             found[node] = replace(value, codes=codes)
         else:
             with scope.explaining(node):
@@ -118,7 +124,7 @@ def smooths_in_rows(
     blocks = []
     for smooth in predictor.smooths:
         by = smooth.term.by
-        if smooth.term.is_random:
+        if smooth.term.is_random and not with_effects:
             nothing = np.zeros(0, dtype=np.intp)
             blocks.append(Block.of(sparse.csr_array((1, smooth.width)), nothing, nothing, n, None))
         elif by is not None and by in shares:

@@ -36,7 +36,6 @@ class Option(StrEnum):
     CORRECTION = "a correction other than lo"
     CANDIDATE = "a likelihood to compare"
     POWER = "power"
-    RANDOM_TERMS = "a random term"
     DEVIANCE_SELECTION = "selection by deviance"
     GLIMMIX_KEYS = "random_years, trials or scale"
     TYPE3 = "type3"
@@ -48,7 +47,7 @@ class Option(StrEnum):
 class PartType:
     """`call` is R text without the formula. `keys` are the recipe's for each linear predictor.
 
-    `smooth_family` is mgcv's, if that can fit the part.
+    `smooth_family` is mgcv's, if that can fit the part, and `random_family` is glmmTMB's.
     """
 
     name: str
@@ -56,6 +55,7 @@ class PartType:
     call: str
     keys: tuple[str, ...] = ()
     smooth_family: str | None = None
+    random_family: str | None = None
 
 
 @dataclass(frozen=True)
@@ -80,22 +80,21 @@ _TWEEDIE = _LIKELIHOOD | {Option.POWER, Option.DEVIANCE_TESTS, Option.SMOOTHS}
 _GLIMMIX = frozenset(Option) - _GLM - _TWEEDIE
 
 
-def _count(call: str, smooth_family: str) -> tuple[PartType]:
-    return (PartType(COUNT, Response.CATCH, call, smooth_family=smooth_family),)
+def _count(call: str, smooth_family: str, random_family: str) -> tuple[PartType]:
+    return (PartType(COUNT, Response.CATCH, call, (), smooth_family, random_family),)
 
 
 def _delta_glm(family: str, response: Response) -> ModelType:
-    parts = (
-        PartType(BINOMIAL, Response.PRESENCE, "glm(family = binomial)", (BINOMIAL,), "binomial"),
-        PartType(POSITIVE, response, f"glm(family = {family})", (POSITIVE,), family),
-    )
+    def part(name: str, response: Response, family: str) -> PartType:
+        return PartType(name, response, f"glm(family = {family})", (name,), family, family)
+
+    parts = (part(BINOMIAL, Response.PRESENCE, "binomial"), part(POSITIVE, response, family))
     return ModelType(parts, by_step_aic, _GLM)
 
 
-def _two_part(call: str) -> ModelType:
-    return ModelType(
-        (PartType(COUNT, Response.CATCH, call, (COUNT, ZERO)),), as_written, _LIKELIHOOD
-    )
+def _two_part(call: str, random_family: str) -> ModelType:
+    part = PartType(COUNT, Response.CATCH, call, (COUNT, ZERO), random_family=random_family)
+    return ModelType((part,), as_written, _LIKELIHOOD)
 
 
 _GLIMMIX_PARTS = (
@@ -104,13 +103,13 @@ _GLIMMIX_PARTS = (
 )
 
 MODEL_TYPES = {
-    "negative-binomial": ModelType(_count("glm.nb()", "nb()"), by_step_aic, _GLM),
-    "poisson": ModelType(_count("glm(family = poisson)", "poisson"), by_step_aic, _GLM),
-    "tweedie": ModelType(_count("glm()", "tw()"), with_tweedie_power, _TWEEDIE),
-    "zero-inflated-poisson": _two_part('zeroinfl(dist = "poisson")'),
-    "zero-inflated-negative-binomial": _two_part('zeroinfl(dist = "negbin")'),
-    "hurdle-poisson": _two_part('hurdle(dist = "poisson")'),
-    "hurdle-negative-binomial": _two_part('hurdle(dist = "negbin")'),
+    "negative-binomial": ModelType(_count("glm.nb()", "nb()", "nbinom2"), by_step_aic, _GLM),
+    "poisson": ModelType(_count("glm(family = poisson)", "poisson", "poisson"), by_step_aic, _GLM),
+    "tweedie": ModelType(_count("glm()", "tw()", "tweedie"), with_tweedie_power, _TWEEDIE),
+    "zero-inflated-poisson": _two_part('zeroinfl(dist = "poisson")', "poisson"),
+    "zero-inflated-negative-binomial": _two_part('zeroinfl(dist = "negbin")', "nbinom2"),
+    "hurdle-poisson": _two_part('hurdle(dist = "poisson")', "truncated_poisson"),
+    "hurdle-negative-binomial": _two_part('hurdle(dist = "negbin")', "truncated_nbinom2"),
     "delta-lognormal": _delta_glm("gaussian", Response.LOG_CPUE),
     "delta-normal": _delta_glm('gaussian(link = "log")', Response.CPUE),
     "delta-gamma": _delta_glm('Gamma(link = "log")', Response.CPUE),
@@ -143,6 +142,7 @@ def model_parts(
                 chooser=model_type.chooser,
                 smooth_family=parse(part_type.smooth_family) if part_type.smooth_family else None,
                 smoothing=smoothing or Smoothing(),
+                random_family=parse(part_type.random_family) if part_type.random_family else None,
             )
         )
     return tuple(parts)

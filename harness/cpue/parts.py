@@ -16,7 +16,7 @@ from harness.formula import syntax
 from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
-from harness.formula.random_terms import split_random
+from harness.formula.random_terms import has_random, split_random
 from harness.formula.syntax import Argument, Call, Node, Number, String
 from harness.formula.terms import Term, Terms, expand
 from harness.models.additive.call import FAST_REML
@@ -124,7 +124,8 @@ class Part:
     """One fit of a model: R's `function` with further `arguments`, on the eligible sets.
 
     `sides` has the right side of a formula for each linear predictor. `is_lognormal` says that the
-    response is log CPUE. A formula with smooths goes to mgcv instead, with `smooth_family`.
+    response is log CPUE. A formula with smooths goes to mgcv instead, with `smooth_family`, and
+    one with random terms to glmmTMB, with `random_family`.
     """
 
     name: str
@@ -137,6 +138,7 @@ class Part:
     chooser: Callable[["Part", pd.DataFrame, Columns], Choice]
     smooth_family: Node | None = None
     smoothing: Smoothing = field(default_factory=Smoothing)
+    random_family: Node | None = None
 
     @property
     def formula(self) -> Call:
@@ -154,10 +156,26 @@ class Part:
         return any(map(has_smooth, self.sides))
 
     @property
+    def has_random_terms(self) -> bool:
+        return any(map(has_random, self.sides))
+
+    @property
     def call(self) -> Call:
         if self.smooth_family and self.has_smooths:
             return self.smoothing.call(self.formula, self.smooth_family)
+        if self.random_family and self.has_random_terms:
+            return self._glmmtmb_call(self.random_family)
         return Call(self.function, (Argument(self.formula), *self.arguments))
+
+    def _glmmtmb_call(self, family: Node) -> Call:
+        if self.function == "hurdle" and self.fixed_terms[1].offsets:
+            raise InputError(
+                "With a random term, a hurdle's zero part is the chance of no catch, so its offset "
+                "would act the other way. Make that an ordinary term."
+            )
+        formula = syntax.call("~", self.response, self.sides[0])
+        zero = [Argument(syntax.call("~", side), "ziformula") for side in self.sides[1:]]
+        return Call("glmmTMB", (Argument(formula), Argument(family, "family"), *zero))
 
     def with_formulas(self, *formulas: Call) -> "Part":
         """With their right sides."""

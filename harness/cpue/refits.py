@@ -65,7 +65,7 @@ class _Part:
     refitter: Refitter
 
     @classmethod
-    def of(cls, fitted: FittedPart, series: Series, is_warm: bool) -> "_Part | None":
+    def of(cls, fitted: FittedPart, series: Series, units: Integers | None) -> "_Part | None":
         model = fitted.model
         if model is None:
             return None
@@ -79,8 +79,8 @@ class _Part:
                 bool(link_averaged(predictor, series.columns.year, series.convention))
                 for predictor in fitted.linear_predictors
             ],
-            None if is_warm else _AveragedLevels.of(fitted, series),
-            model.warm_refitter() if is_warm else model.refitter(),
+            None if units is None else _AveragedLevels.of(fitted, series),
+            _refitter(fitted, units),
         )
 
     def refit(self, counts: Floats, tally: Years) -> Sequence[Parameters | FitError | None]:
@@ -111,6 +111,14 @@ class _Part:
         return fit
 
 
+def _refitter(fitted: FittedPart, units: Integers | None) -> Refitter:
+    model = fitted.model
+    assert model is not None
+    if units is None:
+        return model.warm_refitter()
+    return model.unit_refitter(units[fitted.rows]) if fitted.pools is None else model.refitter()
+
+
 @dataclass(frozen=True, eq=False)
 class Refits:
     """`fits` has each part's parameters for each resample. `failed` is by resample."""
@@ -128,9 +136,15 @@ class SeriesRefitter:
     parts: Sequence[_Part | None]
 
     @classmethod
-    def of(cls, series: Series, is_warm: bool = False) -> "SeriesRefitter":
-        """A warm one starts from the estimates, and leaves never-catching levels to its caller."""
-        parts = [_Part.of(part, series, is_warm) for part in series.parts]
+    def of(
+        cls, series: Series, is_warm: bool = False, units: Integers | None = None
+    ) -> "SeriesRefitter":
+        """A warm one starts from the estimates, and leaves never-catching levels to its caller.
+
+        Any other is for resamples of whole `units`, which by default are the sets.
+        """
+        units = np.arange(len(series.positive)) if units is None else units
+        parts = [_Part.of(part, series, None if is_warm else units) for part in series.parts]
         return cls(series.years.codes, series.positive, series.is_modelled, parts)
 
     def to(self, counts: Floats) -> Refits:

@@ -20,12 +20,20 @@ from harness.formula.sample_statistics import with_fixed_statistics
 from harness.models.contract import LinearPredictor
 
 
-def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
-    """The rate at each of `rows`, which are complete, have effort, and lie in the series' years."""
-    parts = [
-        replace(on_grid, designs=[_design(predictor, rows) for predictor in part.linear_predictors])
-        for on_grid, part in zip(series.estimator.parts, series.parts, strict=True)
-    ]
+def at_rows(
+    series: Series, rows: Table, columns: Columns, with_effects: bool = False
+) -> IndexEstimator:
+    """The rate at each of `rows`, which are complete, have effort, and lie in the series' years.
+
+    Random effects are at zero. `with_effects`, those of the levels that were fitted are added.
+    """
+    parts = []
+    for on_grid, part in zip(series.estimator.parts, series.parts, strict=True):
+        designs = [_design(own, rows, with_effects) for own in part.linear_predictors]
+        if with_effects and part.model:
+            pairs = zip(designs, part.model.random_parts(rows), strict=True)
+            designs = [replace(design, offset=design.offset + own) for design, own in pairs]
+        parts.append(replace(on_grid, designs=designs))
     return replace(
         series.estimator,
         parts=parts,
@@ -36,7 +44,7 @@ def at_rows(series: Series, rows: Table, columns: Columns) -> IndexEstimator:
     )
 
 
-def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
+def _design(predictor: LinearPredictor, rows: Table, with_effects: bool) -> GridDesign:
     """A row is not known if it has a level that the fit never saw, or an undefined term."""
     frame = predictor.frame
     scope = Scope(rows, frame.scope.collation)
@@ -57,6 +65,6 @@ def _design(predictor: LinearPredictor, rows: Table) -> GridDesign:
     for node in offset_nodes(frame.spec, frame.terms):
         offset += values.vector(scope.evaluate(with_fixed_statistics(node, frame.scope)))
     design = build_design(frame.terms, predictors, len(rows))
-    smooths, is_defined = smooths_in_rows(predictor, rows)
+    smooths, is_defined = smooths_in_rows(predictor, rows, with_effects=with_effects)
     known &= np.isfinite(offset) & is_defined
     return GridDesign.of(predictor, design.matrix[design.cells], smooths, offset, known)

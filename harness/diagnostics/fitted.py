@@ -181,7 +181,7 @@ def _smooth_terms(
 def _random_term(
     random: RandomEffect, sets: Floats, private: Collection[str], link: str
 ) -> ModelTerm:
-    name = random.term.name
+    name = f"{random.predictor}_{random.term.name}".removeprefix("_")
     is_private = any(column in private for column in random.term.columns)
     identity = sparse.eye_array(len(random.intercepts), format="csr")
     effect = Effect(identity, random.group.codes, sets, random.intercepts, None)

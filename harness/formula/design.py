@@ -159,11 +159,11 @@ def term_columns(
             columns = chosen.matrix[value.codes]
         stem = f"{'' if block is None else ':'}{label(terms.variables[i])}"
         names = [f"{earlier}{stem}{suffix}" for suffix in suffixes for earlier in names]
-        block = columns if block is None else _row_products(block, columns)
+        block = columns if block is None else row_products(block, columns)
     return block, names
 
 
-def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+def row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """Every product of a left and a right column, the left one varying fastest."""
     n_left = np.diff(left.indptr)
     n_right = np.diff(right.indptr)

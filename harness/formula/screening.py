@@ -23,8 +23,8 @@ def refuse_random_terms(terms: Terms) -> None:
     for node in terms.variables[terms.has_response :]:
         if isinstance(node, Call) and node.function in ("|", "||"):
             raise FormulaError(
-                f"({label(node)}) is a random effect, which cannot stand here. It goes in lmer() "
-                "or glimmix(), added in brackets. For a logical or, wrap it in I()."
+                f"({label(node)}) is a random effect, which cannot stand here. It goes in lmer(), "
+                "glmer() or glmmTMB(), added in brackets. For a logical or, wrap it in I()."
             )
 
 

@@ -75,23 +75,15 @@ class Sample:
         self._weights = pairs.imag
 
     def at(self, dispersion: float) -> Evaluation:
-        p = self._power
-        alpha = (2 - p) / (p - 1)
-        own = dispersion / self._weights
-        log_ratio = np.log(self._y / ((p - 1) * own))
-        log_z = alpha * log_ratio - np.log(own * (2 - p))
-        series = _sum_series(log_z, alpha, peaks=self._y ** (2 - p) / (own * (2 - p)))
-
-        alpha_by_power = -1 / (p - 1) ** 2
-        log_z_by_power = alpha_by_power * log_ratio - alpha / (p - 1) + 1 / (2 - p)
-        series_by_power = series.mean * log_z_by_power - alpha_by_power * series.mean_digamma
+        value, by_log_dispersion, by_power, curvature = (
+            series_slopes(self._y, dispersion / self._weights, self._power) @ self._repeats
+        )
         exponent = self._kernel / dispersion
-        repeats = self._repeats
         return Evaluation(
-            log_likelihood=exponent + repeats @ (series.log_sum - np.log(self._y)),
-            by_power=self._kernel_by_power / dispersion + repeats @ series_by_power,
-            by_log_dispersion=-exponent - (1 + alpha) * float(repeats @ series.mean),
-            curvature=exponent + (1 + alpha) ** 2 * float(repeats @ series.variance),
+            log_likelihood=exponent + value,
+            by_power=self._kernel_by_power / dispersion + by_power,
+            by_log_dispersion=by_log_dispersion - exponent,
+            curvature=exponent + curvature,
         )
 
     def best_dispersion(self, start: float) -> float:
@@ -112,6 +104,23 @@ class Sample:
             if not low < log_dispersion < high:
                 log_dispersion = (low + high) / 2
         raise FitError("The Tweedie dispersion cannot be estimated. Simplify the formula.")
+
+
+def series_slopes(y: Floats, dispersions: Floats, p: float) -> Floats:
+    """The logarithm of the factor of the density that has no μ, for each y > 0.
+
+    The four rows are its value, its slopes in log φ and in p, and its curvature in log φ.
+    """
+    alpha = (2 - p) / (p - 1)
+    log_ratio = np.log(y / ((p - 1) * dispersions))
+    log_z = alpha * log_ratio - np.log(dispersions * (2 - p))
+    series = _sum_series(log_z, alpha, peaks=y ** (2 - p) / (dispersions * (2 - p)))
+    alpha_by_power = -1 / (p - 1) ** 2
+    log_z_by_power = alpha_by_power * log_ratio - alpha / (p - 1) + 1 / (2 - p)
+    by_power = series.mean * log_z_by_power - alpha_by_power * series.mean_digamma
+    by_log_dispersion = -(1 + alpha) * series.mean
+    curvature = (1 + alpha) ** 2 * series.variance
+    return np.array([series.log_sum - np.log(y), by_log_dispersion, by_power, curvature])
 
 
 def _sum_series(log_z: Floats, alpha: float, peaks: Floats) -> _Series:

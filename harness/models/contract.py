@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Flags, Floats, Integers
+from harness.data.table import Table
 from harness.data.values import Factor, Numeric
 from harness.errors import FitError
 from harness.formula.design import Design
@@ -136,11 +137,15 @@ class Refitter(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class RandomEffect:
-    """A random term, each row's level of it, and each level's predicted intercept."""
+    """A random term, each row's level of it, and each level's predicted intercept.
+
+    `predictor` is the name of its linear predictor, if the model has several.
+    """
 
     term: RandomTerm
     group: Factor
     intercepts: Floats
+    predictor: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +212,13 @@ class FittedModel(ABC):
     @abstractmethod
     def refitter(self) -> Refitter: ...
 
+    def unit_refitter(self, units: Integers) -> Refitter:
+        """For resamples of whole `units`, of which each row has one, such as its vessel.
+
+        A random effect whose levels lie within them gets a new level for each further draw.
+        """
+        return self.refitter()
+
     def warm_refitter(self) -> Refitter:
         """For most of the same rows. It may start from the estimates, and hold the spread."""
         return self.refitter()
@@ -225,6 +237,10 @@ class FittedModel(ABC):
 
     def random_effects(self) -> Sequence[RandomEffect]:
         return ()
+
+    def random_parts(self, rows: Table) -> Sequence[Floats]:
+        """What the random terms add to each linear predictor in new rows. A new level adds 0."""
+        return [np.zeros(len(rows)) for _ in self.linear_predictors]
 
 
 @dataclass(frozen=True, eq=False)

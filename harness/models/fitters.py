@@ -13,6 +13,7 @@ from harness.models.call import Arguments, ModelCall
 from harness.models.fit import Fit
 from harness.models.fitter import Fitter
 from harness.models.glm.fitter import GLM, GLM_NB
+from harness.models.laplace.fitter import GLMER, GLMER_NB, GLMMTMB
 from harness.models.linear.fitter import LM
 from harness.models.mixed.fitter import GLIMMIX, LMER
 from harness.models.two_part.fitter import HURDLE, ZEROINFL
@@ -29,10 +30,10 @@ FITTERS = {
         HURDLE,
         GAM,
         BAM,
+        GLMMTMB,
+        GLMER,
+        GLMER_NB,
     )
-}
-_ADVICE = {
-    "glmer": "glimmix() takes the same formula, but fits by pseudo-likelihood, as SAS does.",
 }
 # What may stand around a call, with its number of operands.
 _WRAPPERS = (("<-", 2), ("summary", 1), ("(", 1))
@@ -53,7 +54,7 @@ def parse_call(text: str) -> ModelCall:
 def check_call(call: Call) -> ModelCall:
     fitter = FITTERS.get(call.function)
     if fitter is None or call.package not in (None, fitter.package):
-        advice = _ADVICE.get(call.function) or suggestion(call.function, FITTERS)
+        advice = suggestion(call.function, FITTERS)
         raise FormulaError(
             f"{label(replace(call, arguments=()))} is not a supported model. {advice}"
         )

@@ -41,8 +41,7 @@ def new_rows(
 
     `further` are other variables, as they were fitted. In the `open_ended` ones, a new level is -1.
     """
-    source = replace(call.source, condition=None)
-    scope = source.scope(data, frame.scope.collation, call.respells(data))
+    scope = new_scope(call, frame, data)
     predictors = {
         i: _like(fitted, frame.terms.variables[i], scope) for i, fitted in frame.predictors.items()
     }
@@ -66,6 +65,11 @@ def new_rows(
     complete = {i: value.take(rows) for i, value in predictors.items()}
     design = build_design(frame.terms, complete, len(rows))
     return NewRows(design, offset[rows], rows, {node: v.take(rows) for node, v in others.items()})
+
+
+def new_scope(call: ModelCall, frame: ModelFrame, data: pd.DataFrame) -> Scope:
+    source = replace(call.source, condition=None)
+    return source.scope(data, frame.scope.collation, call.respells(data))
 
 
 def _like(

@@ -22,7 +22,7 @@ from harness.parity.discovery import ask_r, find_rscript
 from harness.parity.processes import ProcessTree
 
 BACKENDS = ("rpy2", "Rscript")
-R_PACKAGES = ("jsonlite", "MASS", "car", "lme4", "emmeans", "pscl", "statmod", "mgcv")
+R_PACKAGES = ("jsonlite", "MASS", "car", "lme4", "emmeans", "pscl", "statmod", "mgcv", "glmmTMB")
 NO_R = "R was not found. Install R, or set HARNESS_RSCRIPT to its Rscript; see harness doctor."
 
 _DONE = b"harness-job-done"

@@ -51,7 +51,7 @@ def bundled_cases() -> dict[str, Case]:
             "data": listed[group]["data"],
             "methods": shape in listed[group]["methods"],
         }
-        for group in ("grid", "smooths")
+        for group in ("grid", "smooths", "random")
         for model, call in listed[group]["models"].items()
         for shape, terms in listed[group]["terms"].items()
     }

@@ -58,6 +58,8 @@ _SCRIPTS = (
     "study_outputs.R",
     "study_catch.R",
     "study_glimmix.R",
+    "study_random.R",
+    "study_cross_validation.R",
     "study.R",
 )
 

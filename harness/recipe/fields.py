@@ -32,6 +32,7 @@ def _formula(text: str) -> str:
         terms = expand(parametric)
         refuse_random_terms(terms)
         variables = [*terms.variables, *(one for term in random for one in term.variables)]
+        variables += [one for term in random for one in expand(call("~", term.effects)).variables]
         for variable in (*variables, *(one for term in smooths for one in term.nodes)):
             check_allowed(variable)
     return deparse(node)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
-from harness.cpue.model_types import MODEL_TYPES, Option, model_parts
+from harness.cpue.model_types import Option
 from harness.cpue.parts import Columns, Part, Smoothing
 from harness.errors import InputError, suggestion
 from harness.formula.deparse import label
@@ -14,7 +14,7 @@ from harness.formula.parser import parse
 from harness.formula.syntax import Call
 from harness.models.smooths.terms import split_smooths
 from harness.recipe.names import logbook_names, side_names
-from harness.recipe.schema import MAIN, Analysis, Settings
+from harness.recipe.schema import MAIN, Analysis, ModelSettings, Settings
 from harness.recipe.settings import read_toml, validated
 from harness.tables.dataset import Data, Dataset
 from harness.tables.options import NO_OPTIONS, ReadOptions
@@ -36,10 +36,11 @@ class Recipe:
 
     @property
     def side_files(self) -> list[Path]:
-        """The effort and weight tables, and the grids."""
+        """The effort and weight tables, the grids, and earlier studies' indices."""
         catches = [analysis.catch for analysis in self.analyses.values() if analysis.catch]
         names = [name for catch in catches for name in (catch.file, catch.weights_file) if name]
         names += filter(None, (analysis.index.grid for analysis in self.analyses.values()))
+        names += [study.file for study in self.settings.earlier]
         return [self.beside(name) for name in dict.fromkeys(names)]
 
     def dataset(self, data: Data | None = None, options: ReadOptions = NO_OPTIONS) -> Dataset:
@@ -65,18 +66,34 @@ class Recipe:
         wanted = side_names(self.settings, analyses)
         return Dataset.of(self.beside(name), options, elsewhere=options.text).answering_to(wanted)
 
+    @property
+    def candidate_analyses(self) -> dict[str, Analysis]:
+        """A candidate without formulas is the analysis that it names."""
+        main = self.settings
+        found = {}
+        for candidate in main.candidates:
+            if candidate.given:
+                model = ModelSettings.model_construct(
+                    None,
+                    **candidate.given,
+                    **vars(main.model.smoothing),
+                    type=candidate.type or main.model.type,
+                )
+                found[candidate.name] = Analysis.model_construct(model=model, index=main.index)
+            else:
+                found[candidate.name] = self.analyses[candidate.name]
+        return found
+
+    @property
+    def with_likelihood(self) -> list[str]:
+        """The candidates that have an AIC."""
+        kinds = {name: one.model.kind for name, one in self.candidate_analyses.items()}
+        return [name for name, kind in kinds.items() if Option.CANDIDATE in kind.options]
+
     def candidate_parts(self, columns: Columns, group: str = "") -> dict[str, tuple[Part, ...]]:
-        """A candidate without formulas is the model of the analysis that it names."""
-        kind = self.settings.model.type
         columns = self.settings.columns(columns)
-        return {
-            c.name: model_parts(
-                c.type or kind, c.given, columns, smoothing=self.settings.model.smoothing
-            )
-            if c.given
-            else self.analyses[c.name].model.parts(group, columns)
-            for c in self.settings.candidates
-        }
+        analyses = self.candidate_analyses
+        return {name: one.model.parts(group, columns) for name, one in analyses.items()}
 
     def as_dict(self, defaults: bool = True) -> dict[str, Any]:
         """Every setting, with each analysis written out in full."""
@@ -110,15 +127,18 @@ def load_recipe(source: str | os.PathLike[str]) -> Recipe:
     base = {key: content[key] for key in Analysis.model_fields if key in content}
     for name, changes in settings.variants.items():
         analyses[name] = validated(Analysis, _merged(base, changes), f"{path}, variants {name}")
+    recipe = Recipe(path, settings, analyses)
     for candidate in settings.candidates:
-        model = analyses[MAIN if candidate.given else candidate.name].model
-        options = MODEL_TYPES[candidate.type or model.type].options
-        if Option.CANDIDATE not in options or model.catch != settings.model.catch:
+        name = candidate.name
+        if not candidate.given and analyses[name].model.catch != settings.model.catch:
+            raise InputError(f"{path}, candidates: {name} has no comparable likelihood. Remove it.")
+        if name not in recipe.with_likelihood and not settings.cross_validation:
             raise InputError(
-                f"{path}, candidates: {candidate.name} has no comparable likelihood. Remove it."
+                f"{path}, candidates: {name} has no comparable likelihood. Remove it, or add "
+                "[cross_validation]."
             )
     _refuse_unused_smoothing(path, settings, analyses)
-    return Recipe(path, settings, analyses)
+    return recipe
 
 
 def _refuse_unused_smoothing(

@@ -32,7 +32,7 @@ def logbook_names(settings: Settings, analyses: Collection[Analysis]) -> set[str
         if isinstance(step, NewColumn):
             made.add(step.name)
     later = [
-        settings.model_dump(include={"data", "candidates", "lengths"}),
+        settings.model_dump(include={"data", "candidates", "cross_validation", "lengths"}),
         *(a.model_dump(include={"model", "index", "uncertainty"}) for a in analyses),
         *(
             a.catch.model_dump(include={"strata", "length"} if a.catch.file else None)

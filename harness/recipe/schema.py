@@ -11,6 +11,7 @@ from harness.cpue.model_types import MODEL_TYPES, ZERO, ModelType, Option, model
 from harness.cpue.parts import Columns, Method, Part, Smoothing
 from harness.errors import listing
 from harness.formula.parser import parse
+from harness.formula.random_terms import RandomTerm, refuse_slopes, split_random
 from harness.formula.syntax import Call, Node, call
 from harness.formula.terms import expand
 from harness.models.smooths.terms import SmoothTerm, has_smooth, split_smooths
@@ -82,6 +83,12 @@ def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
     if "formula" not in given and len(given) < len(keys):
         raise ValueError(f"give formula for both parts, or {' and '.join(keys)}.")
     for key, text in given.items():
+        if Option.LO_INDEX in MODEL_TYPES[kind].options:
+            refuse_slopes(_random_terms(text), "Use another type, such as delta-lognormal.")
+        if has_smooth(parse(text)) and _random_terms(text):
+            raise ValueError(
+                f'{key} has a smooth, so write its random term as s(vessel, bs = "re").'
+            )
         if has_smooth(parse(text)) and Option.SMOOTHS not in MODEL_TYPES[kind].options:
             able = [name for name, one in MODEL_TYPES.items() if Option.SMOOTHS in one.options]
             raise ValueError(
@@ -98,6 +105,10 @@ def _check_formulas(kind: str, given: Mapping[str, str]) -> None:
 def _sides(formula: str) -> list[Node]:
     """The right side, or its two parts."""
     return split_parts(cast(Call, parse(formula)).operands[-1])
+
+
+def _random_terms(formula: str) -> list[RandomTerm]:
+    return [term for side in _sides(formula) for term in split_random(call("~", side))[1]]
 
 
 class ModelSettings(Formulas):
@@ -135,6 +146,14 @@ class ModelSettings(Formulas):
                 "select and tests are not supported with smooths, whose own tests are in "
                 'smooths.csv. To let a smooth vanish, give it bs = "ts".'
             )
+        is_laplace = Option.LO_INDEX not in self.kind.options and any(
+            split_random(formula)[1] for formula in self._right_sides
+        )
+        if is_laplace and (self.select != "none" or self.tests or self.power):
+            raise ValueError(
+                f"select, tests and power are not supported with a random term in a {self.type} "
+                "model. Remove them, and compare [[candidates]]."
+            )
         if self.groups and self.by is None:
             raise ValueError("groups are values of the column named in by. Add by.")
         if self.strata and self.trials != "cell":
@@ -171,6 +190,19 @@ class ModelSettings(Formulas):
 class Candidate(Formulas):
     name: str
     type: TypeName | None = None
+
+
+class CrossValidation(Section):
+    folds: int = Field(default=5, ge=2, le=1000)
+    unit: str | None = None
+
+
+class Earlier(Section):
+    file: str
+    name: str | None = None
+    sheet: Label | None = None
+    year: str = "year"
+    index: str = "index"
 
 
 class Index(Section):
@@ -268,7 +300,6 @@ class Analysis(Section):
             Option.DEVIANCE_TESTS: set(model.tests) - {"type3"},
             Option.CORRECTION: "correction" in index.model_fields_set and index.correction != "lo",
             Option.POWER: model.power,
-            Option.RANDOM_TERMS: any(term.startswith("1 | ") for term in model.terms_written),
             Option.DEVIANCE_SELECTION: model.select.startswith("deviance"),
             Option.GLIMMIX_KEYS: glimmix_keys != ("none", "set", None),
             Option.TYPE3: "type3" in model.tests,
@@ -315,6 +346,8 @@ class Settings(Analysis):
     data: Data
     prepare: tuple[AnyStep, ...] = ()
     candidates: tuple[Candidate, ...] = ()
+    cross_validation: CrossValidation | None = None
+    earlier: tuple[Earlier, ...] = ()
     lengths: Lengths | None = None
     variants: dict[Annotated[str, Field(pattern=r"^\w[\w-]*$")], dict[str, Any]] = Field(
         default_factory=dict
@@ -327,6 +360,8 @@ class Settings(Analysis):
             raise ValueError(
                 f"candidates need distinct names, and no variant is {listing(_RESERVED)}."
             )
+        if self.cross_validation and (not names or "cross_validation" in self.variants):
+            raise ValueError("cross_validation needs [[candidates]], and no variant of its name.")
         for candidate in self.candidates:
             if candidate.given or candidate.type or candidate.name not in (MAIN, *self.variants):
                 _check_formulas(candidate.type or self.model.type, candidate.given)

@@ -13,6 +13,7 @@ from harness.pages.years import YearAxis
 from harness.recipe.schema import MAIN
 from harness.recipe.steps import Area, Box, Cluster
 from harness.report import catch, fishery, indices, logbook, tables
+from harness.report.comparisons import candidate_blocks, earlier_blocks
 from harness.report.health import health_blocks
 from harness.report.influence import influence_blocks
 from harness.report.maps import map_blocks
@@ -47,9 +48,10 @@ def study_page(
     steps = Table(
         "The rows that each step received and kept.", saved["steps.csv"], "steps.csv", 300
     )
+    candidates = candidate_blocks(result, main, saved, figures)
     sections = [
         Section("Health", health_blocks(main, figures)),
-        Section("Index", [*indices.comparison(subjects), *index]),
+        Section("Index", [*indices.comparison(subjects), *earlier_blocks(result, main), *index]),
         Section(
             "Data",
             [logbook.filter_figure(result.steps), steps, *logbook.logbook_blocks(main, roles)]
@@ -58,7 +60,7 @@ def study_page(
         ),
         Section("Species mix", _species_mix(saved)),
         Section("Map", map_blocks(main, roles, _boxes(result, roles)) if figures else []),
-        Section("Model", [*_candidates(saved), *tables.model_blocks(main, saved)]),
+        Section("Model", [*candidates, *tables.model_blocks(main, saved)]),
         *(_diagnostics(main, [], roles) if figures else []),
         *_fishery(result, main, saved, figures),
         Section("Estimated catch", _catch(subjects, saved)),
@@ -87,12 +89,6 @@ def _species_mix(saved: Tables) -> list[Block]:
         "species_coefficients.csv": "The regression of the target's presence on the others'.",
     }
     return [Table(text, saved[file], file, 300) for file, text in captions.items() if file in saved]
-
-
-def _candidates(saved: Tables) -> list[Block]:
-    file = "candidates.csv"
-    caption = "The candidate models, by AIC and BIC."
-    return [Table(caption, saved[file], file, digits=6)] if file in saved else []
 
 
 def _diagnostics(subject: Subject, earlier: Sequence[Subject], roles: Roles) -> list[Section]:

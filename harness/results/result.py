@@ -93,6 +93,8 @@ class StudyResult(FittedStudy):
         The number of rows that each step of preparation received, kept and dropped.
     candidates : pandas.DataFrame or None
         The candidate models by AIC and BIC, if the recipe lists any.
+    cross_validation : pandas.DataFrame or None
+        The same by their held-out predictions, if the recipe asks for that.
     stages : mapping of str to pandas.DataFrame
         Every table of numbers in the order of the work, as `diff` and `verify_recipe` compare them.
     warnings : tuple of str

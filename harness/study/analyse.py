@@ -18,9 +18,12 @@ from harness.cpue.series import Series, standardize
 from harness.cpue.steps import step_table
 from harness.data.table import Table
 from harness.errors import InputError, counted, listing
+from harness.formula.deparse import label
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import names_in
+from harness.models.contract import FittedModel
 from harness.models.fit import Fit, Tables, value_table
+from harness.models.smooths.terms import SmoothTerm
 from harness.parallel.workers import Workers
 from harness.recipe.schema import Analysis, Catch
 from harness.recipe.steps import refuse
@@ -78,7 +81,7 @@ def analyse(
     # This also finds a faulty option before a long bootstrap starts.
     index, covariance = index_table(series, rates.combined(pick_years), analysis, columns)
     if analysis.uncertainty.method == "bootstrap":
-        _refuse_repeated_units(fits, analysis.uncertainty.unit, data)
+        _refuse_repeated_units(series, analysis.uncertainty.unit, data)
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
         work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)
@@ -131,20 +134,23 @@ def _describe_fits(
     return fits, stages
 
 
-def _random_columns(fits: Mapping[str, Fit]) -> Iterator[tuple[str, list[str]]]:
-    """Each random term's name and columns."""
-    for fit in fits.values():
-        for effect in fit._model.random_effects():
-            yield f"(1 | {effect.term.name})", effect.term.columns
-        for predictor in fit._model.linear_predictors:
-            for term in (smooth.term for smooth in predictor.smooths if smooth.term.is_random):
-                yield term.label, term.columns
+def _random_smooths(model: FittedModel) -> list[SmoothTerm]:
+    smooths = (smooth for predictor in model.linear_predictors for smooth in predictor.smooths)
+    return [smooth.term for smooth in smooths if smooth.term.is_random]
 
 
-def _refuse_repeated_units(fits: Mapping[str, Fit], unit: str | None, data: pd.DataFrame) -> None:
-    """A vessel that is drawn twice would need two random effects, and not one."""
+def _refuse_repeated_units(
+    series: Mapping[str, Series], unit: str | None, data: pd.DataFrame
+) -> None:
+    """A vessel that is drawn twice needs two effects, which a smooth or pooled sets cannot give."""
+    fixed_levels: dict[str, list[str]] = {}
+    for part in (part for one in series.values() for part in one.parts):
+        if part.model and unit:
+            fixed_levels |= {term.label: term.columns for term in _random_smooths(part.model)}
+            for effect in part.model.random_effects() if part.pools is not None else ():
+                fixed_levels[f'{label(effect.term.node)} and trials = "cell"'] = effect.term.columns
     table = Table(data)
-    for name, columns in _random_columns(fits) if unit else ():
+    for name, columns in fixed_levels.items():
         if len(grouped(table, [*columns, str(unit)])[1]) == len(grouped(table, columns)[1]):
             raise InputError(
                 f"A bootstrap by {unit} is not supported with {name}, whose levels would be "
@@ -153,7 +159,9 @@ def _refuse_repeated_units(fits: Mapping[str, Fit], unit: str | None, data: pd.D
 
 
 def _shared_rates(fits: Mapping[str, Fit], catch: Catch) -> list[str]:
-    random = {name for _, columns in _random_columns(fits) for name in columns}
+    models = [fit._model for fit in fits.values()]
+    random = {name for own in models for one in own.random_effects() for name in one.term.columns}
+    random |= {name for own in models for term in _random_smooths(own) for name in term.columns}
     terms = [own.all_terms for fit in fits.values() for own in fit._model.linear_predictors]
     fixed = {name for own in terms for node in read_variables(own) for name in names_in(node)}
     only_random = [name for name in (*catch.by, *catch.strata) if name in random - fixed]

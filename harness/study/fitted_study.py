@@ -29,6 +29,7 @@ class FittedStudy:
     _sets: pd.DataFrame = field(repr=False)
     _roles: Roles = field(repr=False)
     _losses: Sequence[Loss] = field(default=(), repr=False)
+    _earlier: Mapping[str, pd.Series] = field(default_factory=dict, repr=False)
 
     @property
     def index(self) -> pd.DataFrame:
@@ -48,9 +49,17 @@ class FittedStudy:
 
         Where periods or areas are fitted separately, the models are compared within each.
         """
+        return self._by_candidate("candidates")
+
+    @property
+    def cross_validation(self) -> pd.DataFrame | None:
+        """The candidate models by their held-out predictions, or None if that is not asked for."""
+        return self._by_candidate("cross_validation")
+
+    def _by_candidate(self, stage: str) -> pd.DataFrame | None:
         tables = [
             table.set_axis([f"{name.partition('/')[2]} {row}".strip() for row in table.index])
             for name, table in self.stages.items()
-            if name.partition("/")[0] == "candidates"
+            if name.partition("/")[0] == stage
         ]
         return pd.concat(tables) if tables else None

@@ -39,6 +39,8 @@ def result_tables(result: FittedStudy) -> dict[str, pd.DataFrame]:
         tables["lengths.csv"] = result.stages["lengths"].reset_index(names="group")
     if result.candidates is not None:
         tables["candidates.csv"] = result.candidates.reset_index(names="candidate")
+    if result.cross_validation is not None:
+        tables["cross_validation.csv"] = result.cross_validation.reset_index(names="candidate")
     return tables
 
 

@@ -6,9 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from harness.cpue.candidates import candidate_table
 from harness.cpue.groups import levels_of
-from harness.cpue.parts import Columns
 from harness.cpue.trends import length_summary
 from harness.data.table import Table
 from harness.data.values import as_text
@@ -20,6 +18,7 @@ from harness.recipe.schema import MAIN
 from harness.recipe.steps import numbers
 from harness.study.analyse import analyse
 from harness.study.analysis import Source, groups_of, sets_of
+from harness.study.comparisons import candidate_stages, cross_validation_stages, read_earlier
 from harness.study.effort_table import read_effort
 from harness.study.fitted_study import FittedStudy
 from harness.study.grid_table import read_grid, refuse_year_as_multiplier
@@ -68,10 +67,16 @@ def run_recipe(
                 efforts[name] = read_effort(
                     recipe, analysis, analysis.catch, own, analysis.columns(columns)
                 )
+    with at(f"{recipe.path}, earlier"):
+        earlier = read_earlier(recipe, set(levels_of(Table(chosen[MAIN]), columns.year).levels))
     with at(f"{recipe.path}, lengths"):
         stages |= _length_stage(recipe, Table(sets))
     with at(f"{recipe.path}, candidates"):
-        stages |= _candidate_stages(recipe, chosen[MAIN], columns)
+        stages |= candidate_stages(recipe, chosen[MAIN], columns)
+    with at(f"{recipe.path}, cross_validation"):
+        scores, doubts = cross_validation_stages(recipe, chosen[MAIN], columns)
+        stages |= scores
+        messages += doubts
     analyses = {}
     for name, analysis in recipe.analyses.items():
         report = partial(_report, progress, name, analysis.uncertainty.replicates)
@@ -99,6 +104,7 @@ def run_recipe(
         _sets=sets,
         _roles=roles,
         _losses=prepared.losses,
+        _earlier=earlier,
     )
 
 
@@ -109,18 +115,6 @@ def _length_stage(recipe: Recipe, sets: Table) -> dict[str, pd.DataFrame]:
     names = (recipe.settings.data.year, *lengths.by)
     labels = [as_text(sets.column(name)) for name in dict.fromkeys(names)]
     return {"lengths": length_summary(numbers(Scope(sets), parse(lengths.value)), labels)}
-
-
-def _candidate_stages(
-    recipe: Recipe, sets: pd.DataFrame, columns: Columns
-) -> dict[str, pd.DataFrame]:
-    main = recipe.settings
-    columns = main.columns(columns)
-    return {
-        f"candidates/{group}".removesuffix("/"): candidate_table(parts, sets.iloc[rows], columns)
-        for group, rows in groups_of(sets, main, columns).items()
-        if (parts := recipe.candidate_parts(columns, group))
-    }
 
 
 def _report(progress: Progress | None, name: str, total: int, done: int) -> None:

@@ -26,7 +26,8 @@ mixed_tables <- function(fit, scale, deviance, aic, n_missing = attr(fit@frame, 
                              rank = sum(!is.na(estimate)), lme4::ngrps(fit)[groups])),
     variances = cbind(value = c(ratios[groups], Residual = 1) * scale),
     statistics = cbind(value = c(deviance = deviance, aic = aic)))
-  structure(tables, covariance = as.matrix(vcov(fit)) * scale / sigma(fit)^2)
+  structure(tables, covariance = as.matrix(vcov(fit)) * scale / sigma(fit)^2,
+            modes = lme4::ranef(fit, condVar = FALSE))
 }
 
 glimmix_tables <- function(formula, data, family, weights, subset, na.action, offset,
@@ -89,9 +90,11 @@ FITTERS$lmer <- FITTERS$glimmix <- list(
   packages = "lme4",
   fit = function(call, where) {
     if (is.call(call[[1]])) call[[1]] <- call[[1]][[3]]  # lme4::lmer
+    effects <- lapply(lme4::findbars(as.formula(eval(call$formula))), `[[`, 2)
+    if (!all(vapply(effects, identical, NA, 1))) return(FITTERS$`lmer with slopes`$fit(call, where))
     fitters <- list2env(list(lmer = lmer_tables, glimmix = glimmix_tables), parent = where)
     suppressMessages(eval(call, fitters))
   },
-  tables = function(fit, methods, where) fit,
-  texts = function(fit, methods) list(),
+  tables = function(fit, methods, where) if (is.null(fit$minimum)) fit else laplace_tables(fit, methods, where),
+  texts = function(fit, methods) if (is.null(fit$minimum)) list() else FITTERS$glmer$texts(fit, methods),
   reorders = FALSE)

@@ -128,9 +128,16 @@ def test_a_type_gives_index_bootstrap_catch_diagnostics_and_report(tmp_path, kin
 
 
 def test_every_fitter_but_lm_is_reached_by_a_type():
-    """A smooth in the formula leads to `gam` or `bam`, as in `smooths.toml`."""
+    """A smooth leads to mgcv, as in `smooths.toml`, and a random term to glmmTMB, not lme4."""
     calls = {part.call for kind in MODEL_TYPES.values() for part in kind.parts}
-    assert {call.partition("(")[0] for call in calls} == FITTERS.keys() - {"lm", "gam", "bam"}
+    assert {call.partition("(")[0] for call in calls} == FITTERS.keys() - {
+        "lm",
+        "gam",
+        "bam",
+        "glmmTMB",
+        "glmer",
+        "glmer.nb",
+    }
 
 
 def test_lm_can_stand_in_a_type(tmp_path, monkeypatch):

@@ -24,6 +24,7 @@ LM_CASES = [name for name in CASES if name.startswith("linear/")]
 GLM_CASES = [name for name, case in CASES.items() if re.match(r"(MASS::)?glm\b", case.call)]
 UNIDENTIFIED = {"traps/nb_theta_limit", "zeroinfl/no_excess_zeros", "hurdle/theta_limit"}
 ADDITIVE_CASES = [name for name in CASES if name.startswith(("smooths/", "gam/", "bam/"))]
+LAPLACE_CASES = [name for name in CASES if name.startswith(("random/", "glmm/"))]
 # In these a smooth vanishes or is aliased. In others, a smoothing parameter may be infinite.
 UNIDENTIFIED |= {"gam/trials", "gam/aliased", "gam/never_catching"}
 
@@ -158,6 +159,18 @@ def test_an_additive_models_text_is_mgcvs(name):
             for own in (lines, reference.texts[kind])
         ]
         assert without_tiny_p_values(both[0]) == without_tiny_p_values(both[1])
+
+
+@pytest.mark.parametrize("name", LAPLACE_CASES)
+def test_a_mixed_models_summary_is_rs(name):
+    """A variance of 0 is some tiny number in R, which sets the layout of its whole table."""
+    case = CASES[name]
+    fit = fit_case(case, harness.read_table(case.data))
+    both = [fit.summary().split("\n"), load_reference(case.reference).texts["summary"]]
+    if min(fit.variances.values()) == 0:
+        table = r"(?s)Random effects:.*Number of obs"
+        both = [re.sub(table, "", "\n".join(lines)) for lines in both]
+    assert both[0] == both[1]
 
 
 def test_summary_gives_that_text():

@@ -157,7 +157,10 @@ def test_one_workbook_is_read_at_one_sheet(study):
             "Did you mean formula",
         ),
         ({"variants": {"v": {"index": 3}}}, "variants v, index: "),
-        ({"model": POISSON | {"formula": f"{YEAR} + (1 | x)"}}, "a random term needs type"),
+        (
+            {"model": POISSON | {"formula": f"{YEAR} + (1 | x)", "select": "both"}},
+            "with a random term",
+        ),
     ],
 )
 def test_what_a_recipe_cannot_mean(study, tables, expected):

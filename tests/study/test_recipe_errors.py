@@ -75,8 +75,8 @@ FAULTS = {
         "No weight is given for area = dateline, west",
     ),
     "random term": (
-        model(terms="factor(year) + (1 | vessel)").replace("negative-binomial", "poisson"),
-        'needs type = "delta-glimmix"',
+        model(terms="factor(year) + (1 | vessel)", more='select = "both"'),
+        "not supported with a random term",
     ),
     "glimmix by stepAIC": (
         model("delta-glimmix", more='select = "both"'),

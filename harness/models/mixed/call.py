@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from harness.data import values
 from harness.errors import FormulaError
-from harness.formula.random_terms import RandomTerm, split_random
+from harness.formula.random_terms import RandomTerm, refuse_slopes, split_random
 from harness.formula.syntax import Constant, Name
 from harness.models.call import Arguments, ModelCall, formula_of, model_call
 from harness.models.call_options import constant, control_of, family_of, positive_number
@@ -48,6 +48,7 @@ def read_with_any_terms(arguments: Arguments) -> MixedCall:
     """The GLIMMIX method's search for random terms starts from a model with none."""
     given = arguments.given
     formula, random = split_random(formula_of(given.get("formula")))
+    refuse_slopes(random, "Use glmmTMB().")
     groups = [node for term in random for node in term.variables]
     call = model_call(arguments, [formula], groups)
     is_lmer = arguments.tree.function == "lmer"

@@ -14,6 +14,7 @@ from harness.models.algebra.machine import threads_for
 from harness.models.contract import InverseLink, Parameters, PredictorEstimate
 from harness.models.estimability import RowSpace
 from harness.models.mixed.call import MixedMethod
+from harness.models.mixed.copies import copies_of, drawn_levels
 from harness.models.mixed.linear import LinearFit, MixedDesign, fit_linear
 from harness.models.observations import Observations
 
@@ -98,7 +99,10 @@ def _change(old: LinearFit, new: LinearFit) -> float:
 
 @dataclass(frozen=True, eq=False)
 class MixedRefitter:
-    """The fixed design is `matrix[cells]`, with no aliased column."""
+    """The fixed design is `matrix[cells]`, with no aliased column.
+
+    The groups that are `copied` have their levels within the resampled units.
+    """
 
     method: MixedMethod
     matrix: sparse.csr_array
@@ -106,13 +110,17 @@ class MixedRefitter:
     groups: Mapping[str, Factor]
     data: Observations
     containing: Flags
+    copied: frozenset[str] = frozenset()
 
     def to(self, counts: Floats) -> list[Parameters | FitError | None]:
         return [self._refit(drawn) if drawn.any() else None for drawn in counts]
 
     def _refit(self, counts: Floats) -> Parameters | FitError:
         rows, sample = self._resample(counts)
-        groups = {name: group.take(rows).without_unused() for name, group in self.groups.items()}
+        copies = dict.fromkeys(self.copied, copies_of(counts)[1]) if self.copied else {}
+        groups = {
+            name: drawn_levels(own, rows, copies.get(name)) for name, own in self.groups.items()
+        }
         mixed = MixedDesign.of(self.matrix, self.cells[rows], groups)
         try:
             estimate = estimate_mixed(self.method, mixed, sample)
@@ -138,7 +146,7 @@ class MixedRefitter:
         """The drawn rows, with repeats. A row of events and failures has new numbers of those."""
         data = self.data
         if counts.ndim == 1:
-            rows = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+            rows, _ = copies_of(counts)
             return rows, Observations(data.y[rows], data.weights[rows], data.offset[rows])
         rows = np.flatnonzero(counts.any(axis=1))
         trials = counts[rows].sum(axis=1)

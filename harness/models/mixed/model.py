@@ -1,18 +1,18 @@
 """Running `lmer` or `glimmix` on a table."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from harness.arrays import Flags, Floats
+from harness.arrays import Flags, Floats, Integers
+from harness.data.table import Table
 from harness.data.values import Factor
 from harness.errors import InputError, counted, listing
-from harness.formula.design import Design, build_design, group_rows
+from harness.formula.design import Design, build_design
 from harness.formula.evaluate import Scope
-from harness.formula.factors import as_factor
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import RandomTerm
 from harness.formula.syntax import Node, names_in
@@ -30,7 +30,9 @@ from harness.models.contract import (
 from harness.models.estimability import RowSpace
 from harness.models.irls import Control, Problem, irls
 from harness.models.mixed.call import MixedCall
+from harness.models.mixed.copies import lies_within
 from harness.models.mixed.estimate import MixedEstimate, MixedRefitter, estimate_mixed
+from harness.models.mixed.grouping import grouping, levels_in
 from harness.models.mixed.linear import MixedDesign
 from harness.models.observations import Observations
 from harness.models.response import observations
@@ -104,6 +106,10 @@ class MixedModel(MixedEstimate, FittedModel):
             self.call.method, matrix, cells, self.groups, self.data, self._containing
         )
 
+    def unit_refitter(self, units: Integers) -> MixedRefitter:
+        copied = (name for name, group in self.groups.items() if lies_within(group.codes, units))
+        return replace(self.refitter(), copied=frozenset(copied))
+
     def likelihood(self) -> Likelihood:
         """A restricted likelihood, or that of pseudo-data, compares no two fixed designs."""
         method = self.call.method
@@ -120,6 +126,14 @@ class MixedModel(MixedEstimate, FittedModel):
             RandomEffect(term, self.groups[term.name], effects[self.mixed.term == k])
             for k, term in enumerate(self.call.random)
         ]
+
+    def random_parts(self, rows: Table) -> list[Floats]:
+        scope = Scope(rows, self.frame.scope.collation)
+        total = np.zeros(len(rows))
+        for effect in self.random_effects():
+            codes = levels_in(effect.term, scope).recoded(effect.group.levels)
+            total += np.append(effect.intercepts, 0)[codes]
+        return [total]
 
 
 def _columns_in(nodes: Iterable[Node]) -> set[str]:
@@ -165,21 +179,10 @@ def fit_mixed(call: MixedCall, scope: Scope) -> MixedModel:
 
 
 def _grouping(term: RandomTerm, frame: ModelFrame, call: MixedCall) -> Factor:
-    """The combinations of the term's variables that occur, in sorted order."""
-    factors = [
-        as_factor(frame.groups[node], collation=frame.scope.collation) for node in term.variables
-    ]
-    codes, firsts = group_rows(factors, len(frame.rows))
-    order = np.lexsort([factor.codes[firsts] for factor in reversed(factors)])
-    levels = tuple(":".join(f.levels[f.codes[row]] for f in factors) for row in firsts[order])
-    if len(levels) < 2:
-        raise InputError(
-            f'The random term (1 | {term.name}) has only the level "{levels[0]}" in '
-            f"{frame.scope.table.source}, so it has no variance. Remove it, or keep more rows."
-        )
-    if len(levels) == len(frame.rows) and call.method.scale is None:
+    group = grouping(term, frame)
+    if len(group.levels) == len(frame.rows) and call.method.scale is None:
         raise InputError(
             f"The random term (1 | {term.name}) has a level for every row, so it cannot be told "
             "from the residual. Remove it."
         )
-    return Factor(np.argsort(order)[codes], levels)
+    return group

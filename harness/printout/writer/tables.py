@@ -66,20 +66,21 @@ def _lay_out(
 def format_coefficients(
     table: pd.DataFrame, n_shared: int = 2, has_stars: bool = True
 ) -> list[str]:
-    """Its last two columns are a statistic and its p-value.
+    """It ends with a statistic and, unless it has only that beside the shared columns, a p-value.
 
     The first `n_shared` share their decimals, enough for the smallest to show four digits. They are
     usually the estimates and their errors.
     """
     digits = 4
     numbers = table.to_numpy()
+    last = max(n_shared, table.shape[1] - 2)
     n = len(table)
     shared = numbers[:, :n_shared].ravel(order="F")
     texts = format_numbers(round_decimals(shared, coefficient_decimals(shared, digits)), digits)
     columns = [texts[k * n : (k + 1) * n] for k in range(n_shared)]
-    columns += [format_numbers(own, digits) for own in numbers[:, n_shared:-2].T]
+    columns += [format_numbers(own, digits) for own in numbers[:, n_shared:last].T]
     columns.append(
-        format_numbers(round_decimals(numbers[:, -2], statistic_decimals(digits)), digits)
+        format_numbers(round_decimals(numbers[:, last], statistic_decimals(digits)), digits)
     )
     blank = ["NA" if math.isnan(estimate) else "NaN" for estimate in numbers[:, 0]]
     return _lay_out(table, columns, digits, blank, has_stars)

@@ -1,0 +1,1 @@
+"""Mixed models by the Laplace approximation: `glmmTMB`, `glmer` and `glmer.nb`."""
