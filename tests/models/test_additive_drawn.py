@@ -24,7 +24,7 @@ TERMS = [
         's(lon, lat, bs = "{two}", k = 1{k})',
         'te(lon, lat, bs = "{one}", k = 4)',
         "s(lon, k = {k}) + ti(lon, lat, k = 3)",
-        "s(lat, k = {k}) + te(lon, lat, k = 4)",
+        "s(lat, k = {k}) + ti(lon, lat, k = 4)",
     ],
     ['s(month, bs = "cc", k = {k})', "s(month, k = {k})", "s(moon, k = {k})"],
     ['s(vessel, bs = "re")', 's(vessel, fleet, bs = "re")'],

@@ -1,6 +1,7 @@
 """Smooths that share a variable, as in `s(x) + te(x, z)` (Wood 2017, section 5.6.3).
 
-The one of more variables loses the columns that the other already provides.
+The one of more variables loses the columns that the other already provides. mgcv 1.8 judges that
+by the columns alone, and 1.9 with their penalties too. Where that matters, the model is refused.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from harness.arrays import Floats, Integers
+from harness.errors import FormulaError, listing
 from harness.models.algebra.by_term import dense
 from harness.models.algebra.householder import row_blocks, triangular_factor
 from harness.models.smooths.smooth import Smooth
@@ -39,7 +41,6 @@ def _overlap(first: Smooth, second: Smooth) -> bool:
 
 def _with_only(smooth: Smooth, kept: Integers) -> Smooth:
     roots = [root[:, kept] for root in smooth.roots]
-    roots = [root for root, whole in zip(roots, smooth.roots, strict=True) if _is_left(root, whole)]
     return smooth.combined(np.eye(smooth.width)[:, kept], roots, np.eye(len(kept)))
 
 
@@ -58,7 +59,31 @@ def _independent_columns(
     rank = smooth.width
     while rank and np.abs(left[rank - 1 :, rank - 1 :]).mean() < _DEPENDENT * longest:
         rank -= 1
+    repeated = order[rank:]
+    if len(repeated) and not _is_unpenalized_in_both(earlier, smooth, repeated, triangle):
+        raise FormulaError(
+            f"{smooth.label} repeats a part of {listing(one.label for one in earlier)}, and "
+            "releases of mgcv differ in what they then leave out. Keep only one of them, or "
+            "write the interaction with ti()."
+        )
     return np.sort(order[:rank])
+
+
+def _is_unpenalized_in_both(
+    earlier: Sequence[Smooth], smooth: Smooth, repeated: Integers, triangle: Floats
+) -> bool:
+    """Whether the `repeated` columns have no penalty, and are such functions of the `earlier`."""
+    if any(_is_left(root[:, repeated], root) for root in smooth.roots):
+        return False
+    free = [
+        linalg.null_space(np.vstack([np.zeros(one.width), *one.roots]), _DEPENDENT)
+        for one in earlier
+    ]
+    n_earlier = triangle.shape[1] - smooth.width
+    constant = np.eye(n_earlier - sum(one.width for one in earlier))
+    span = triangle[:, :n_earlier] @ linalg.block_diag(constant, *free)
+    columns = triangle[:, n_earlier + repeated]
+    return not _is_left(columns - span @ np.linalg.lstsq(span, columns, rcond=None)[0], columns)
 
 
 def _triangle(smooths: Sequence[Smooth], has_constant: bool, rows: Integers | None) -> Floats:
