@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -33,6 +34,12 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """R takes minutes over hiraoka2013. Started first, that runs beside all the other tests."""
     items.sort(key=lambda item: item.name != "test_paper[True-hiraoka2013]")
+
+
+def pytest_collection_finish():
+    """The modules and tests live to the end, so the garbage collector need not visit them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
