@@ -5,8 +5,8 @@ model_type <- function(type) {
   count <- function(chooser, fitter, keys = "count", ...) {
     list(chooser = chooser, parts = list(list(name = "count", fitter = fitter, keys = keys, ...)))
   }
-  two_part <- function(fitter, dist, random_family) {
-    count(as_written, fitter, c("count", "zero"), dist = dist, random_family = random_family)
+  two_part <- function(fitter, dist, tmb_family) {
+    count(as_written, fitter, c("count", "zero"), dist = dist, tmb_family = tmb_family)
   }
   delta <- function(family, lognormal = FALSE, chooser = by_step_aic) {
     list(chooser = chooser, parts = list(
@@ -15,9 +15,9 @@ model_type <- function(type) {
            lognormal = lognormal)))
   }
   switch(type,
-         `negative-binomial` = count(by_step_aic, "glm.nb", smooth_family = quote(nb()), random_family = "nbinom2"),
+         `negative-binomial` = count(by_step_aic, "glm.nb", smooth_family = quote(nb()), tmb_family = "nbinom2"),
          poisson = count(by_step_aic, "glm", family = poisson()),
-         tweedie = count(with_tweedie_power, "glm", smooth_family = quote(tw()), random_family = quote(tweedie)),
+         tweedie = count(with_tweedie_power, "glm", smooth_family = quote(tw()), tmb_family = quote(tweedie)),
          `zero-inflated-poisson` = two_part("zeroinfl", "poisson", "poisson"),
          `zero-inflated-negative-binomial` = two_part("zeroinfl", "negbin", "nbinom2"),
          `hurdle-poisson` = two_part("hurdle", "poisson", "truncated_poisson"),
@@ -59,7 +59,7 @@ model_parts <- function(type, model, data) {
       with_terms(formula, labels(terms(formula)), others)
     }, whole, part$keys)
     if (is.null(part$smooth_family)) part$smooth_family <- part[["family"]]
-    if (is.null(part$random_family)) part$random_family <- part[["family"]]
+    if (is.null(part$tmb_family)) part$tmb_family <- part[["family"]]
     part$smoothing <- model[c("method", "gamma", "knots")]
     c(part, chooser = type$chooser)
   })

@@ -83,7 +83,7 @@ random_part <- function(part, sets) {
       for (term in own) formula[[3]] <- call("+", formula[[3]], term$written(group_of(term$group)))
       formula
     }, formulas, terms)
-    call <- bquote(glmmTMB(.(formulas[[1]]), sets, .(part$random_family)))
+    call <- bquote(glmmTMB(.(formulas[[1]]), sets, .(part$tmb_family)))
     if (length(formulas) > 1) call$ziformula <- formulas[[2]][-2]
     FITTERS$glmmTMB$fit(call, call_environment(sets, "sets"))
   }

@@ -179,8 +179,10 @@ glmer_fit <- function(call, where) {
   fit <- lme4::mkMerMod(state, best, parts$reTrms, parts$fr, written)
   information <- crossprod(solve(minimum$root, tol = 0))[1:n, 1:n]
   fit@optinfo$derivs <- list(Hessian = 2 * information)
-  both <- eigen(information, symmetric = TRUE)
-  fixed <- both$vectors[-seq_along(parts$reTrms$theta), , drop = FALSE]
+  # Unscaled, a covariate in the thousands would drown the other directions in rounding.
+  sizes <- sqrt(diag(information))
+  both <- eigen(information / outer(sizes, sizes), symmetric = TRUE)
+  fixed <- (both$vectors / sizes)[-seq_along(parts$reTrms$theta), , drop = FALSE]
   list(fit = fit, minimum = minimum, covariance = fixed %*% (t(fixed) / pmax(abs(both$values), 1e-10)))
 }
 

@@ -41,6 +41,15 @@ class Point:
     def transposed(self) -> sparse.csr_array:
         return self.factors.T.tocsr()
 
+    def both_sides(self, matrix: Matrix, is_transposed: bool) -> tuple[Matrix, Matrix]:
+        """M Λ and Λ' M Λ for a symmetric M, or the same with Λ transposed."""
+        if isinstance(matrix, np.ndarray) and self.factors.nnz == len(matrix):
+            half = matrix * self.factors.data
+            return half, self.factors.data[:, None] * half
+        left = self.factors if is_transposed else self.transposed
+        half = (left @ matrix).T
+        return half, left @ half
+
     @cached_property
     def fixed(self) -> dict[str, ByRow]:
         return self.problem.fixed_predictors(self.parameters)
@@ -108,11 +117,10 @@ class State:
         if is_made_positive:
             weights = {ab: np.abs(w) * (ab[0] == ab[1]) for ab, w in weights.items()}
         gram = problem.pattern.gram(weights, is_dense=not problem.n_sparse)
-        half = (self.point.transposed @ gram).T
-        hessian = self.point.transposed @ half
+        half, hessian = self.point.both_sides(gram, is_transposed=False)
         if problem.n_sparse:
-            half = half.tocsr()
-            hessian = (hessian + sparse.diags_array(problem.prior)).tocsr()
+            half = sparse.csr_array(half)
+            hessian = sparse.csr_array(hessian + sparse.diags_array(problem.prior))
         else:
             hessian[np.diag_indices_from(hessian)] += problem.prior
         width = problem.effects[problem.order[0]].width if problem.n_sparse else 1
@@ -229,7 +237,7 @@ class Laplace:
         if len(mode.u):
             half, factors = self.system
             inverse = factors.inverse_at(problem.filled)
-            spread = mode.point.factors @ (mode.point.factors @ inverse).T
+            _, spread = mode.point.both_sides(inverse, is_transposed=True)
             for pair, covariances in problem.pattern.covariances(spread).items():
                 for letter in letters:
                     by_row[letter] = by_row[letter] + covariances / 2 * mode.weighted(

@@ -153,7 +153,7 @@ class LaplaceModel(FittedModel):
         problem = self.problem
         first = problem.covariances[0].start if problem.effects else len(self.maximum.at.parameters)
         return LaplaceRefitter(
-            replace(problem, is_restricted=False),
+            problem,
             {letter: self.estimates.coefficients(letter) for letter in problem.fixed},
             self.maximum.at.parameters[first:],
             [lies_within(term.group.codes, units) for term in problem.effects],

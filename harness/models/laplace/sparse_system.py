@@ -91,7 +91,7 @@ class Factor:
             ).tocsr()
             self._multipliers = self._first_inverse @ hessian[:n_first, n_first:]
             rest = rest - dense(hessian[n_first:, :n_first] @ self._multipliers)
-        self._root = linalg.cholesky(rest, check_finite=False)
+        self._root = linalg.cholesky(rest.T, check_finite=False)
         self.log_determinant += 2 * np.log(self._root.diagonal()).sum()
 
     def solve(self, right: Floats) -> Floats:
@@ -111,7 +111,9 @@ class Factor:
         if not len(self._root):
             return self._root
         upper = lapack.dpotri(self._root)[0]
-        return upper + np.triu(upper, 1).T
+        whole = upper + upper.T
+        np.fill_diagonal(whole, upper.diagonal())
+        return whole
 
     def inverse_at(self, filled: sparse.csr_array | None) -> Matrix:
         """H⁻¹ where H itself may be `filled`, which is all that a trace needs (Takahashi 1973)."""
