@@ -44,7 +44,7 @@ jobs:
       - name: Install R's packages
         if: matrix.r != 'none'
         shell: Rscript {0}
-        run: install.packages(c("jsonlite", "MASS", "car", "lme4", "emmeans", "pscl", "statmod", "mgcv"))
+        run: install.packages(c("jsonlite", "MASS", "car", "lme4", "emmeans", "pscl", "statmod", "mgcv", "glmmTMB"))
       - name: Make sure that the live comparisons will not be skipped
         if: matrix.r != 'none'
         run: |
