@@ -87,7 +87,8 @@ def read_earlier(recipe: Recipe, years: set[str]) -> Mapping[str, pd.Series]:
         if not years & set(index.index[index > 0]):
             raise InputError(
                 f"{study.file} shares no year with this study, so the two cannot be put on one "
-                f"scale. Its {study.year} has {listing(index.index)}. Check that column."
+                f"scale. It has an index for {listing(index.index) or 'no year'}. Check its "
+                f"columns {study.year} and {study.index}."
             )
         found[study.name or study.file] = index
     return found
