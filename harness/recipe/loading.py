@@ -4,15 +4,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from harness.cpue.model_types import Option
 from harness.cpue.parts import Columns, Part, Smoothing
 from harness.errors import InputError, suggestion
 from harness.formula.deparse import label
-from harness.formula.parser import parse
-from harness.formula.syntax import Call
-from harness.models.smooths.terms import split_smooths
 from harness.recipe.names import logbook_names, side_names
 from harness.recipe.schema import MAIN, Analysis, ModelSettings, Settings
 from harness.recipe.settings import read_toml, validated
@@ -137,18 +134,16 @@ def load_recipe(source: str | os.PathLike[str]) -> Recipe:
                 f"{path}, candidates: {name} has no comparable likelihood. Remove it, or add "
                 "[cross_validation]."
             )
-    _refuse_unused_smoothing(path, settings, analyses)
+    _refuse_unused_smoothing(recipe)
     return recipe
 
 
-def _refuse_unused_smoothing(
-    path: Path, settings: Settings, analyses: Mapping[str, Analysis]
-) -> None:
+def _refuse_unused_smoothing(recipe: Recipe) -> None:
     """A variant without smooths may inherit their settings, but some model must use them."""
-    models = [analysis.model for analysis in analyses.values()]
-    texts = [text for candidate in settings.candidates for text in candidate.given.values()]
-    terms = [term for model in models for term in model.smooths]
-    terms += [term for text in texts for term in split_smooths(cast(Call, parse(text)))[1]]
+    path = recipe.path
+    models = [analysis.model for analysis in recipe.analyses.values()]
+    candidates = [analysis.model for analysis in recipe.candidate_analyses.values()]
+    terms = [term for model in (*models, *candidates) for term in model.smooths]
     smoothed = list(dict.fromkeys(label(node) for term in terms for node in term.variables))
     for model in models:
         if not terms and model.smoothing != Smoothing():

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from harness.arrays import Floats, Integers
+from harness.arrays import Integers
+from harness.models.fit import placed
 from harness.models.laplace.jets import CONDITIONAL, DISPERSION, ByRow
 from harness.models.laplace.model import LaplaceModel
 from harness.models.new_data import new_rows, warn_if_arbitrary
@@ -51,9 +52,8 @@ def rows_of(
             (len(newdata), new.design.matrix.shape[0]),
         )
         columns[letter] = placing @ new.design.matrix[:, problem.fixed[letter].kept]
-        etas[letter] = columns[letter] @ model.estimates.coefficients(letter) + _placed(
-            new.offset, new.rows, newdata
-        )
+        offset = placed(new.offset, new.rows, newdata.index, None).to_numpy()
+        etas[letter] = columns[letter] @ model.estimates.coefficients(letter) + offset
     for k, effects in enumerate(problem.effects if with_effects else ()):
         etas[effects.predictor] += model.effects_in(k, newdata, allow_new_levels)
     rows = np.flatnonzero(~np.isnan(list(etas.values())).any(axis=0))
@@ -62,9 +62,3 @@ def rows_of(
         {k: own[rows] for k, own in columns.items()},
         rows,
     )
-
-
-def _placed(found: Floats, rows: Integers, newdata: pd.DataFrame) -> Floats:
-    whole = np.full(len(newdata), np.nan)
-    whole[rows] = found
-    return whole
