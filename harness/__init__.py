@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from harness.study.simulation import simulate
     from harness.tables.typed import read_table
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "AnalysisResult": "results.result",
     "Audit": "audit.result",

@@ -3,9 +3,11 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import harness
 from harness.cli.audit import audit
 from harness.cli.diff import diff
 from harness.cli.doctor import doctor
@@ -15,6 +17,7 @@ from harness.cli.init import init
 from harness.cli.options import warn
 from harness.cli.reproduce import reproduce
 from harness.cli.run import run
+from harness.cli.schema import schema
 from harness.cli.simulate import simulate
 from harness.cli.verify import verify
 from harness.errors import HarnessError, HarnessWarning
@@ -25,12 +28,26 @@ app = typer.Typer(
     help="Standardize CPUE as R does, prove it against R, and audit published numbers.",
     epilog="Exit status: 0 all agrees, 1 a disagreement was found, 2 bad input or usage.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (reproduce, init, fit, run, export, diff, verify, audit, simulate, doctor):
+for command in (reproduce, init, fit, run, export, diff, verify, audit, simulate, schema, doctor):
     app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"cpue-harness {harness.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

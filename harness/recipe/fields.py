@@ -1,8 +1,9 @@
 """Kinds of value that several recipe tables share."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from harness.formula.deparse import deparse
 from harness.formula.functions import check_allowed
@@ -42,11 +43,27 @@ def _as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _one_or_many(item: Mapping[str, object]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}]})
+
+
+_TEXT_OR_NUMBER = {"type": ["string", "number"]}
+
 # R text is checked when the recipe is read, and kept as rebuilt from its parsed form.
-Expression = Annotated[str, AfterValidator(_expression), BeforeValidator(_as_text)]
+Expression = Annotated[
+    str, AfterValidator(_expression), BeforeValidator(_as_text), WithJsonSchema(_TEXT_OR_NUMBER)
+]
 Formula = Annotated[str, AfterValidator(_formula)]
-Label = Annotated[str, BeforeValidator(_as_text)]
-Labels = Annotated[tuple[Label, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Label = Annotated[str, BeforeValidator(_as_text), WithJsonSchema(_TEXT_OR_NUMBER)]
+Labels = Annotated[
+    tuple[Label, ...],
+    BeforeValidator(lambda v: v if isinstance(v, list) else [v]),
+    _one_or_many(_TEXT_OR_NUMBER),
+]
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda v: [v] if isinstance(v, str) else v),
+    _one_or_many({"type": "string"}),
+]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]

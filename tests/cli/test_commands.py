@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 
@@ -15,6 +16,21 @@ def test_help_loads_no_numerical_library():
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     assert "reproduce" in done.stdout
     assert not [name for name in ("pandas", "scipy", "numpy") if name in done.stderr]
+
+
+def test_the_version_is_the_installed_packages(cli):
+    result = cli("--version")
+    assert result.exit_code == 0
+    assert result.stdout.split() == ["cpue-harness", metadata.version("cpue-harness")]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("harness ve", ["verify"]), ("harness run --sch", ["--scheduler"])]
+)
+def test_a_shell_is_offered_completions(cli_process, typed, offered):
+    position = str(typed.count(" "))
+    done = cli_process(_HARNESS_COMPLETE="complete_bash", COMP_WORDS=typed, COMP_CWORD=position)
+    assert done.stdout.split() == offered
 
 
 def test_json_holds_what_r_printed(cli):
