@@ -16,7 +16,7 @@ from harness.cpue.series import Series
 from harness.models.algebra.machine import threads_for
 
 # Sets in one stack of resamples, whose arrays should stay in the cache; and in one batch of work.
-_STACK_SETS = 60_000
+_STACK_SETS = 120_000
 _BATCH_SETS = 480_000
 _MOST_IN_STACK = 40
 

@@ -8,7 +8,7 @@ import pandas as pd
 from harness.arrays import Flags, Integers
 from harness.data.table import Table
 from harness.data.values import Factor
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.formula.factors import as_factor
 
 

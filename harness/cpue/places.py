@@ -14,7 +14,7 @@ from harness.cpue.parts import Columns
 from harness.data.table import Table
 from harness.data.values import Factor, Numeric, as_text, vector
 from harness.errors import InputError
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
 from harness.formula.sample_statistics import with_fixed_statistics

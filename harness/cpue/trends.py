@@ -8,7 +8,7 @@ from scipy import special
 
 from harness.arrays import Floats
 from harness.data.values import Factor, Text
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 
 
 def trend(years: Floats, index: Floats, level: float, lost_ratios: int) -> dict[str, float]:

@@ -5,11 +5,12 @@ design is a sparse matrix with a row for each cell, and a map from sets to cells
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import cast
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from harness.arrays import Integers
@@ -17,48 +18,102 @@ from harness.data.values import Factor, Numeric
 from harness.errors import InputError
 from harness.formula.contrasts import Coding, coding
 from harness.formula.deparse import label
+from harness.formula.distinct_rows import group_rows
+from harness.formula.split_matrix import ModelMatrix, SplitMatrix
 from harness.formula.terms import Term, Terms
 
 INTERCEPT = "(Intercept)"
 MAX_COLUMNS = 20_000
 _BLOCK_CELLS = 2**17
+# With fewer cells, holding the covariates apart saves less time than it takes.
+_MANY_CELLS = 3000
 
 Predictors = Mapping[int, Numeric | Factor]
+Coded = Mapping[Term, list[Coding | None]]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """R's model matrix is `matrix[cells]`.
+    """R's model matrix is `matrix[cells]`. `stored` is `matrix` in its most compact form.
 
     `assign` gives each column's term: 0 for the intercept, then 1 for the first term.
     `first_rows` holds one row of the model frame for each cell.
     """
 
-    matrix: sparse.csr_array
+    stored: ModelMatrix
     cells: Integers
     first_rows: Integers
     names: tuple[str, ...]
     assign: Integers
 
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return self.stored.tocsr()
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.first_rows)
+
 
 def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
-    codings = choose_codings(terms, predictors)
-    cells, first_rows = group_rows(predictors.values(), n_rows)
+    return design_of_cells(terms, predictors, *group_rows(predictors.values(), n_rows))
+
+
+def design_of_cells(
+    terms: Terms, predictors: Predictors, cells: Integers, first_rows: Integers
+) -> Design:
+    """`cells` and `first_rows` are what `group_rows` gives for the predictors."""
+    coded = dict(zip(terms.terms, choose_codings(terms, predictors), strict=True))
+    labels = [[INTERCEPT] if terms.intercept else []]
+    labels += [_column_names(terms, term, predictors, coded[term]) for term in coded]
+    names = tuple(name for own in labels for name in own)
+    assign = np.repeat(np.arange(len(labels)), [len(own) for own in labels])
+    stored: ModelMatrix
+    if len(first_rows) >= _MANY_CELLS and _has_plain_covariates(coded):
+        stored = _split_matrix(terms, coded, predictors, first_rows, assign)
+    else:
+        stored = _sparse_matrix(terms, coded, predictors, first_rows)
+    return Design(stored, cells, first_rows, names, assign)
+
+
+def _sparse_matrix(
+    terms: Terms, coded: Coded, predictors: Predictors, rows: Integers
+) -> sparse.csr_array:
+    """The intercept and the `coded` terms, in these `rows`."""
     pieces = []
-    # Some cells at a time, since putting the terms side by side takes several copies of them.
-    for start in range(0, max(len(first_rows), 1), _BLOCK_CELLS):
-        rows = first_rows[start : start + _BLOCK_CELLS]
-        by_cell = {i: value.take(rows) for i, value in predictors.items()}
-        blocks = [intercept_column(terms, len(rows))]
-        names = [INTERCEPT] if terms.intercept else []
-        for term, term_codings in zip(terms.terms, codings, strict=True):
-            block, labels = term_columns(terms, term, by_cell, term_codings)
-            blocks.append(block)
-            names += labels
-        pieces.append(_with_short_indices(sparse.hstack(blocks, format="csr")))
-    matrix = sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
-    assign = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    return Design(matrix, cells, first_rows, tuple(names), assign)
+    # Some rows at a time, since putting the terms side by side takes several copies of them.
+    for start in range(0, max(len(rows), 1), _BLOCK_CELLS):
+        some = rows[start : start + _BLOCK_CELLS]
+        values = {i: value.take(some) for i, value in predictors.items()}
+        blocks = [term_columns(term, values, codings) for term, codings in coded.items()]
+        piece = sparse.hstack([intercept_column(terms, len(some)), *blocks], format="csr")
+        pieces.append(_with_short_indices(piece))
+    return sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
+
+
+def _has_plain_covariates(coded: Coded) -> bool:
+    """Whether there are numeric variables, and each is a term by itself."""
+    numeric = [codings for codings in coded.values() if None in codings]
+    return bool(numeric) and all(len(codings) == 1 for codings in numeric)
+
+
+def _split_matrix(
+    terms: Terms, coded: Coded, predictors: Predictors, rows: Integers, assign: Integers
+) -> SplitMatrix:
+    is_every_row = all(len(value) == len(rows) for value in predictors.values())
+    by_cell = predictors if is_every_row else {i: v.take(rows) for i, v in predictors.items()}
+    factors = {i: value for i, value in by_cell.items() if isinstance(value, Factor)}
+    groups, firsts = group_rows(factors.values(), len(rows))
+    of_factors = {term: codings for term, codings in coded.items() if None not in codings}
+    numeric = [cast(Numeric, by_cell[t.variables[0]]) for t in coded if t not in of_factors]
+    is_of_factors = np.array([True, *(term in of_factors for term in coded)])[assign]
+    return SplitMatrix(
+        _sparse_matrix(terms, of_factors, factors, firsts),
+        groups,
+        np.flatnonzero(is_of_factors),
+        np.ascontiguousarray(np.vstack([value.values.T for value in numeric])),
+        np.flatnonzero(~is_of_factors),
+    )
 
 
 def intercept_column(terms: Terms, n_rows: int) -> sparse.csr_array:
@@ -75,39 +130,6 @@ def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
             a.astype(np.int32) for a in (matrix.indices, matrix.indptr)
         )
     return matrix
-
-
-def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Integers, Integers]:
-    """Number the distinct combinations: each row's group, and each group's first row."""
-    keys = np.zeros(n_rows, dtype=np.intp)
-    span = 1
-    for variable in variables:
-        for codes, count in _codes(variable):
-            if span * count >= 2**62:
-                keys, distinct = pd.factorize(keys)
-                span = len(distinct)
-            keys = keys * count + codes
-            span = span * count
-    if span <= n_rows:  # A table of all the keys is then quicker than hashing them.
-        first_of_key = np.full(span, n_rows)
-        first_of_key[keys[::-1]] = np.arange(n_rows - 1, -1, -1)
-        order = np.argsort(first_of_key)[: np.count_nonzero(first_of_key < n_rows)]
-        number_of_key = np.empty(span, dtype=np.intp)
-        number_of_key[order] = np.arange(len(order))
-        return number_of_key.take(keys), first_of_key[order]
-    groups, distinct = pd.factorize(keys)
-    first_rows = np.empty(len(distinct), dtype=np.intp)
-    first_rows[groups[::-1]] = np.arange(n_rows - 1, -1, -1)
-    return groups, first_rows
-
-
-def _codes(variable: Numeric | Factor) -> Iterable[tuple[Integers, int]]:
-    if isinstance(variable, Factor):
-        yield variable.codes, len(variable.levels)
-        return
-    for column in np.atleast_2d(variable.values.T):
-        codes, distinct = pd.factorize(column)
-        yield codes, len(distinct)
 
 
 def choose_codings(terms: Terms, predictors: Predictors) -> list[list[Coding | None]]:
@@ -145,22 +167,30 @@ def _suffixes(value: Numeric | Factor, chosen: Coding | None) -> tuple[str, ...]
     return value.columns or tuple(str(k + 1) for k in range(value.values.shape[1]))
 
 
-def term_columns(
+def _column_names(
     terms: Terms, term: Term, predictors: Predictors, codings: list[Coding | None]
-) -> tuple[sparse.csr_array, list[str]]:
-    block = None
+) -> list[str]:
+    """The first variable varies fastest."""
     names = [""]
     for i, chosen in zip(term.variables, codings, strict=True):
-        value = predictors[i]
+        stem = f"{'' if i == term.variables[0] else ':'}{label(terms.variables[i])}"
         suffixes = _suffixes(predictors[i], chosen)
-        if isinstance(value, Numeric):
-            columns = sparse.csr_array(value.values.reshape(len(value), len(suffixes)))
-        elif chosen is not None:
-            columns = chosen.matrix[value.codes]
-        stem = f"{'' if block is None else ':'}{label(terms.variables[i])}"
         names = [f"{earlier}{stem}{suffix}" for suffix in suffixes for earlier in names]
-        block = columns if block is None else row_products(block, columns)
-    return block, names
+    return names
+
+
+def term_columns(
+    term: Term, predictors: Predictors, codings: list[Coding | None]
+) -> sparse.csr_array:
+    blocks = []
+    for i, chosen in zip(term.variables, codings, strict=True):
+        value = predictors[i]
+        if isinstance(value, Numeric):
+            width = len(_suffixes(value, chosen))
+            blocks.append(sparse.csr_array(value.values.reshape(len(value), width)))
+        elif chosen is not None:
+            blocks.append(chosen.matrix[value.codes])
+    return reduce(row_products, blocks)
 
 
 def row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

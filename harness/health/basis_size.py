@@ -19,7 +19,7 @@ from harness.cpue.series import Series, standardize
 from harness.data.values import vector
 from harness.formula import syntax
 from harness.formula.deparse import label
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.formula.syntax import Argument, Call, Node, Number
 from harness.health.evidence import Evidence
 from harness.health.remarks import CAUTION, NOT_RUN, NOTICEABLE, OK, Remark, largest, trend_changes

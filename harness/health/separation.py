@@ -13,7 +13,7 @@ from harness.arrays import Flags
 from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL, POSITIVE
 from harness.errors import counted, listing
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.formula.syntax import names_in
 from harness.formula.terms import Term
 from harness.health.evidence import Evidence

@@ -10,7 +10,7 @@ from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL
 from harness.cpue.refits import SeriesRefitter
 from harness.errors import FitError
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.health.cells import variances_added
 from harness.health.evidence import Evidence
 from harness.health.levels import without_levels

@@ -19,6 +19,7 @@ from harness.formula.screening import refuse_random_terms
 from harness.formula.source import DataSource, data_source
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, String
 from harness.formula.terms import expand
+from harness.models.algebra.machine import threads_for
 from harness.models.call_options import constant, contrasts_of, one_of
 
 _NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
@@ -95,7 +96,8 @@ class ModelCall:
         return self.source.scope(data, collation, respell and self.respells(data))
 
     def model_frame(self, scope: Scope, spec: FrameSpec | None = None) -> ModelFrame:
-        frame = model_frame(spec or self.frame, scope)
+        with threads_for(0):
+            frame = model_frame(spec or self.frame, scope)
         if self.na_action == "na.fail" and frame.n_missing:
             raise InputError(
                 f"{frame.scope.table.source} has missing values in {frame.n_missing:,} of the rows "

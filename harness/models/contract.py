@@ -55,6 +55,21 @@ class LinearPredictor:
         return self.design.matrix[:, self.kept[self.kept < len(self.design.names)]]
 
     @property
+    def largest_factor_block(self) -> Integers:
+        """The columns of `matrix` that a term of factors has, with its margins and any intercept.
+
+        Of all such terms, it is the one with the most.
+        """
+        terms = self.frame.terms.terms
+        assign = self.design.assign[self.kept[self.kept < len(self.design.names)]]
+        largest = np.empty(0, dtype=np.intp)
+        for term in terms:
+            if all(isinstance(self.frame.predictors[i], Factor) for i in term.variables):
+                is_within = [True, *(other == term or term.contains(other) for other in terms)]
+                largest = max(largest, np.flatnonzero(np.take(is_within, assign)), key=len)
+        return largest
+
+    @property
     def all_terms(self) -> Terms:
         """With each smooth term as a variable."""
         return expand(self.formula) if self.formula and self.smooths else self.frame.terms

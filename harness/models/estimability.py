@@ -10,15 +10,21 @@ from harness.models.algebra.householder import row_blocks
 from harness.models.algebra.least_squares import LeastSquares
 
 _ALIAS_TOLERANCE = 1e-11
+# A sum is taken as zero if it is this share of the sizes of its terms.
+_ORTHOGONAL = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class RowSpace:
-    """That of the rows of `matrix` whose `weights` are above zero. Its dimension is `rank`."""
+    """That of the rows of `matrix` whose `weights` are above zero. Its dimension is `rank`.
+
+    If they are known, the columns of `null_vectors` span what is orthogonal to it.
+    """
 
     matrix: sparse.csr_array
     weights: Floats
     rank: int
+    null_vectors: sparse.csr_array | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -28,6 +34,10 @@ class RowSpace:
         """Whether each row's prediction is the same whichever aliased columns are dropped."""
         if self.is_whole:
             return np.ones(rows.shape[0], dtype=bool)
+        if self.null_vectors is not None:
+            products = (rows @ self.null_vectors).toarray()
+            sizes = (abs(rows) @ abs(self.null_vectors)).toarray()
+            return (np.abs(products) <= _ORTHOGONAL * sizes).all(axis=1)
         present = (self.weights > 0).astype(float)
         is_empty = present @ abs(self.matrix) == 0
         if self.rank == np.count_nonzero(~is_empty):
@@ -55,4 +65,4 @@ def _in_span(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) 
     kept = rows[:, solution.kept]
     dropped = rows[:, aliased].toarray()
     size = np.abs(dropped) + abs(kept) @ np.abs(combinations) + np.abs(combinations).max(initial=0)
-    return (np.abs(dropped - kept @ combinations) <= 1e-8 * size).all(axis=1)
+    return (np.abs(dropped - kept @ combinations) <= _ORTHOGONAL * size).all(axis=1)

@@ -140,6 +140,8 @@ class Binomial(Family):
         return self.unit_deviance(data.y, mu)
 
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
+        if data.is_binary and (data.weights == 1).all():
+            return -self.deviance(data, mu) / 2
         # Without a count of trials above 1, R reads the prior weights as the trials.
         trials = data.weights if data.trials is None or data.trials.max() <= 1 else data.trials
         repeats = np.divide(data.weights, trials, out=np.zeros_like(mu), where=trials > 0)

@@ -9,7 +9,8 @@ from harness.arrays import Flags, Integers
 from harness.data.values import Factor
 from harness.errors import counted, listing
 from harness.formula.deparse import label
-from harness.formula.design import Design, group_rows
+from harness.formula.design import Design
+from harness.formula.distinct_rows import group_rows
 from harness.formula.frame import ModelFrame
 from harness.formula.terms import Term
 from harness.models.families import Family

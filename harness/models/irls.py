@@ -14,7 +14,7 @@ from scipy import sparse
 from harness.arrays import Flags, Floats, Integers
 from harness.errors import FitError
 from harness.formula.design import Design
-from harness.models.algebra.least_squares import LeastSquares, Solution
+from harness.models.algebra.least_squares import LeastSquares, Near, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import Family, weighted_sum
 from harness.models.iterates import Iterate, Sets
@@ -47,22 +47,22 @@ class Problem:
 
     @classmethod
     def of(cls, design: Design, data: Observations, control: Control) -> "Problem":
-        sets = Sets(data, design.cells, design.matrix.shape[0])
-        return cls(LeastSquares(design.matrix), sets, control)
+        sets = Sets(data, design.cells, design.n_cells)
+        return cls(LeastSquares(design.stored), sets, control)
 
     @property
     def data(self) -> Observations:
         return self.sets.data
 
     def with_columns(self, columns: Integers) -> "Problem":
-        return replace(self, solver=LeastSquares(self.solver.matrix[:, columns]))
+        return replace(self, solver=self.solver.with_columns(columns))
 
     def intercept_only(self) -> "Problem":
         sets = Sets(self.data, np.zeros_like(self.sets.cells), 1)
         return Problem(LeastSquares(sparse.csr_array(np.ones((1, 1)))), sets, self.control)
 
     def iterate(self, family: Family, coefficients: Floats) -> Iterate:
-        return self.sets.iterate(family, self.solver.matrix @ coefficients)
+        return self.sets.iterate(family, self.solver.stored @ coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +104,8 @@ class Estimate:
 
 def irls(problem: Problem, family: Family, start: Floats | Iterate | None = None) -> Estimate:
     """Fit from `start`, which is coefficients or a point, or else from the family's start."""
-    with np.errstate(all="ignore"), threads_for(problem.solver.matrix.shape[1]):
-        if problem.solver.matrix.shape[1] == 0:
+    with np.errstate(all="ignore"), threads_for(problem.solver.n_columns):
+        if problem.solver.n_columns == 0:
             return _without_columns(problem, family)
         if start is None:
             return _run_from(problem, problem.sets.first_iterate(family), None)
@@ -124,7 +124,7 @@ def _run_from(problem: Problem, iterate: Iterate, coefficients: Floats | None) -
     while not converged and iteration < control.maxit:
         iteration += 1
         if iteration == 1 or not family.is_linear:
-            solution = _weighted_solve(problem, iterate)
+            solution = _weighted_solve(problem, iterate, None if iteration == 1 else coefficients)
         previous = iterate = iterate.bare()
         coefficients, iterate, halved = _step(problem, family, coefficients, solution.coefficients)
         converged = bool(control.has_converged(previous, iterate).item())
@@ -132,11 +132,15 @@ def _run_from(problem: Problem, iterate: Iterate, coefficients: Floats | None) -
     return Estimate(coefficients, iterate, previous, solution, iteration, converged, halved)
 
 
-def _weighted_solve(problem: Problem, iterate: Iterate) -> Solution:
+def _weighted_solve(problem: Problem, iterate: Iterate, coefficients: Floats | None) -> Solution:
+    """`coefficients` are those of the iterate, if it is an earlier step's."""
     weights, totals = iterate.sums
     if not (np.isfinite(totals).all() and weights.max() < np.inf):
         raise FitError(f"The iteration diverged, so that its weights are unusable. {_ADVICE}")
-    return problem.solver.solve(weights, totals, problem.control.alias_tolerance)
+    near = None
+    if coefficients is not None and iterate.predictor is not None:
+        near = Near(coefficients, iterate.predictor)
+    return problem.solver.solve(weights, totals, problem.control.alias_tolerance, near)
 
 
 def _step(
@@ -162,7 +166,8 @@ def _without_columns(problem: Problem, family: Family) -> Estimate:
     iterate = problem.iterate(family, nothing)
     if not iterate.is_admitted:
         raise FitError("Without any coefficient the means are invalid. Add an intercept.")
-    return Estimate(nothing, iterate, iterate, _weighted_solve(problem, iterate), 0, True, False)
+    solution = _weighted_solve(problem, iterate, None)
+    return Estimate(nothing, iterate, iterate, solution, 0, True, False)
 
 
 @np.errstate(all="ignore")

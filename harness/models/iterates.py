@@ -4,7 +4,7 @@ All three kinds of iterate compute the same numbers. Two of them use the shape o
 pass over the sets less often, or not at all.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,9 +30,20 @@ class Sets:
     n_cells: int
     starts: Integers | None = None
     _pools: dict[Family, "_Pool | None"] = field(default_factory=dict)
-    _firsts: dict[Family, tuple[Floats, bool, tuple[Floats, Floats]]] = field(default_factory=dict)
+    _first_steps: dict[Family, "_Start"] = field(default_factory=dict)
+
+    @cached_property
+    def _is_one_to_one(self) -> bool:
+        """Whether each set is the cell of its own number."""
+        n_sets = len(self.cells)
+        return self.n_cells == n_sets and np.array_equal(self.cells, np.arange(n_sets))
+
+    def by_set(self, by_cell: Floats) -> Floats:
+        return by_cell if self._is_one_to_one else by_cell.take(self.cells)
 
     def cell_sums(self, values: Floats) -> Floats:
+        if self._is_one_to_one:
+            return values
         if self.n_cells == 1:
             return values.sum(keepdims=True)
         return group_sums(self.cells, values, self.n_cells)
@@ -48,10 +59,10 @@ class Sets:
         """The same sets in coarser cells. What `family` needs is summed from these cells."""
         merged = Sets(self.data, groups.take(self.cells), n_groups)
         with np.errstate(all="ignore"):
+            start = self._kept_start(family)
+            weights, totals = (group_sums(groups, sums, n_groups) for sums in start.sums)
+            merged._first_steps[family] = replace(start, sums=(weights, totals))
             if pool := self._pool(family):
-                start = self.first_iterate(family)
-                weights, totals = (group_sums(groups, sums, n_groups) for sums in start.sums)
-                merged._firsts[family] = start.deviances, start.is_admitted, (weights, totals)
                 coarse = _pooled(Sets(pool.cells.data, groups, n_groups), family)
                 merged._pools[family] = _Pool(coarse.cells, coarse.within + pool.within)
         return merged
@@ -59,12 +70,18 @@ class Sets:
     def first_iterate(self, family: Family) -> "Iterate":
         """The family's start. It is kept where it is the only step that visits the sets."""
         iterate = Iterate(self, family, None)
-        if self._pool(family) is None:
-            return iterate
-        if family not in self._firsts:
-            self._firsts[family] = iterate.deviances, iterate.is_admitted, iterate.sums
-        iterate.deviances, iterate.is_admitted, iterate.sums = self._firsts[family]
+        if family in self._first_steps or self._pool(family):
+            start = self._kept_start(family)
+            iterate.deviances = start.deviances
+            iterate.is_admitted = start.is_admitted
+            iterate.sums = start.sums
         return iterate
+
+    def _kept_start(self, family: Family) -> "_Start":
+        if family not in self._first_steps:
+            iterate = Iterate(self, family, None)
+            self._first_steps[family] = _Start(iterate.deviances, iterate.is_admitted, iterate.sums)
+        return self._first_steps[family]
 
     def iterate(self, family: Family, predictor: Floats) -> "Iterate":
         """At `predictor`, which is each cell's linear predictor without the offset."""
@@ -115,6 +132,15 @@ class Sets:
 
 
 @dataclass(frozen=True, eq=False)
+class _Start:
+    """What the first step needs of the family's start, under the names that `Iterate` has."""
+
+    deviances: Floats
+    is_admitted: bool
+    sums: tuple[Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
 class _CountTerms:
     """The parts of a negative binomial deviance that do not change from step to step.
 
@@ -149,7 +175,7 @@ class Iterate:
             return self._eta
         if self.predictor is None:
             return self.family.link.link(self.family.start(self.sets.data))
-        eta = self.predictor.take(self.sets.cells)
+        eta = self.sets.by_set(self.predictor)
         return eta + self.sets.data.offset if self.sets.data.has_offset else eta
 
     @cached_property
@@ -255,7 +281,7 @@ class _NegativeBinomialIterate(Iterate):
         self._theta = family.theta
         self._predictor = predictor
         self.is_admitted = True
-        self.mu = np.exp(predictor).take(sets.cells) * sets.exposure
+        self.mu = sets.by_set(np.exp(predictor)) * sets.exposure
 
     @cached_property
     def deviances(self) -> Floats:

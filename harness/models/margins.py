@@ -17,7 +17,8 @@ from harness.data import values
 from harness.data.table import Table
 from harness.data.values import Factor, Numeric, Value
 from harness.formula import syntax
-from harness.formula.design import choose_codings, group_rows, intercept_column, term_columns
+from harness.formula.design import choose_codings, intercept_column, term_columns
+from harness.formula.distinct_rows import group_rows
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame, offset_nodes
 from harness.formula.sample_statistics import with_fixed_statistics
@@ -101,7 +102,7 @@ def mean_rows(
         }
         shape = (len(firsts), len(outer))
         averaging = sparse.csr_array((weights[inner], (outer, np.arange(len(outer)))), shape)
-        blocks.append((averaging @ term_columns(terms, term, grid, codings)[0])[groups])
+        blocks.append((averaging @ term_columns(term, grid, codings))[groups])
     return sparse.hstack(blocks, format="csr")
 
 

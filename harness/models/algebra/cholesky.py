@@ -30,15 +30,33 @@ def factorized(gram: Floats, lengths: Floats) -> tuple[Floats, float]:
     root, failed = lapack.dpotrf(gram, clean=True)
     if failed:
         return root, 0.0
-    direction = _patternless(len(gram))
+    direction = patternless(len(gram))
     for _ in range(3):  # Inverse iteration.
         direction = lengths * solve(root, lengths * direction / np.sqrt(direction @ direction))
     smallest_pivot = (root.diagonal() / lengths).min() ** 2
     return root, float(min(1 / np.sqrt(direction @ direction), smallest_pivot))
 
 
+def factorized_after_diagonal(
+    gram: Floats, lengths: Floats, n_diagonal: int
+) -> tuple[Floats, float]:
+    """The same, where the leading block is diagonal. Only its Schur complement needs factorizing,
+    and only there can digits be lost.
+    """
+    first = slice(n_diagonal)
+    rest = slice(n_diagonal, None)
+    root = np.zeros(gram.shape, order="F")
+    np.fill_diagonal(root, lengths)
+    if n_diagonal == len(gram):
+        return root, 1.0
+    root[first, rest] = cross = gram[first, rest] / lengths[first, None]
+    root[rest, rest], eigenvalue = factorized(gram[rest, rest] - cross.T @ cross, lengths[rest])
+    return root, eigenvalue
+
+
 @cache
-def _patternless(size: int) -> Floats:
+def patternless(size: int) -> Floats:
+    """Numbers that no column of a design is likely to be related to."""
     return np.cos(np.arange(size) ** 2.0)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Integers
+from harness.formula.split_matrix import ModelMatrix, SplitMatrix
 
 Gram = Callable[[Floats], Floats]
 
@@ -16,8 +17,10 @@ _DENSE_SHARE = 0.4
 _BLOCK_ROWS = 2**15
 
 
-def gram_of(matrix: sparse.csr_array) -> Gram:
+def gram_of(matrix: ModelMatrix) -> Gram:
     """A function from the rows' weights to X'WX. Only its upper triangle is meaningful."""
+    if isinstance(matrix, SplitMatrix):
+        return _by_groups(matrix)
     if has_few_pairs(matrix):
         return _by_pairs(matrix)
     n_rows, size = matrix.shape
@@ -40,6 +43,26 @@ def gram_of(matrix: sparse.csr_array) -> Gram:
         return gram
 
     return with_dense_columns
+
+
+def _by_groups(matrix: SplitMatrix) -> Gram:
+    """The factors meet only sums over their groups: of the weights, and of those times each
+    covariate.
+    """
+    of_factors = gram_of(matrix.factors)
+    factors = matrix.factor_columns
+    covariates = matrix.covariate_columns
+    among_factors = np.ix_(factors, factors)
+    size = matrix.shape[1]
+
+    def by_groups(weights: Floats) -> Floats:
+        gram = np.empty((size, size), order="F")
+        gram[among_factors] = of_factors(matrix.group_sums(weights))
+        for column, values in zip(covariates, matrix.covariates, strict=True):
+            gram[column] = gram[:, column] = matrix.transposed_times(weights * values)
+        return gram
+
+    return by_groups
 
 
 def has_few_pairs(matrix: sparse.csr_array) -> bool:

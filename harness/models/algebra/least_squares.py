@@ -5,15 +5,18 @@ taken as it stands only where the loss is provably small. Otherwise Householder 
 cells or, where that would take minutes, the Cholesky factor is corrected from the data.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
 from harness.arrays import Floats, Integers
+from harness.formula.split_matrix import ModelMatrix, SplitMatrix
 from harness.models.algebra import cholesky
 from harness.models.algebra.gram import Gram, gram_of
 from harness.models.algebra.householder import drop_dependent, row_blocks, weighted_triangle
@@ -52,19 +55,42 @@ class Solution:
         return np.concatenate([np.empty(0), *blocks])
 
 
-class LeastSquares:
-    """Solves one design again and again, under changing weights."""
+@dataclass(frozen=True, eq=False)
+class Near:
+    """The last iterate's `coefficients`, and X times them.
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
-        self._transposed = matrix.T
+    Solving for the step from there is itself a pass of refinement, once the steps are short.
+    """
+
+    coefficients: Floats
+    predictor: Floats
+
+
+class LeastSquares:
+    """Solves one design again and again, under changing weights.
+
+    No row has an entry in more than one of the first `n_disjoint` columns.
+    """
+
+    def __init__(self, stored: ModelMatrix, n_disjoint: int = 0) -> None:
+        self.stored = stored
+        self._n_disjoint = n_disjoint
+        self.n_columns = stored.shape[1]
         self._forget()
 
-    def fresh(self) -> "LeastSquares":
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return self.stored.tocsr()
+
+    def with_columns(self, columns: Integers) -> "LeastSquares":
+        """`columns` must rise."""
+        stored = self.stored
+        is_split = isinstance(stored, SplitMatrix)
+        return LeastSquares(stored.with_columns(columns) if is_split else stored[:, columns])
+
+    def fresh(self) -> Self:
         """A solver that shares the work on the design, but owes nothing to earlier solves."""
-        other = LeastSquares.__new__(LeastSquares)
-        other.matrix = self.matrix
-        other._transposed = self._transposed
+        other = copy.copy(self)
         other._gram = self._gram
         other._forget()
         return other
@@ -72,19 +98,28 @@ class LeastSquares:
     def _forget(self) -> None:
         # Exact dependence does not change with the weights, so it is found once. It holds for as
         # long as no cell gains weight that had none then.
-        self._dependent = np.zeros(self.matrix.shape[1], dtype=bool)
+        self._dependent = np.zeros(self.n_columns, dtype=bool)
         self._unweighted_cells = np.empty(0, dtype=np.intp)
 
     @cached_property
     def _gram(self) -> Gram:
-        return gram_of(self.matrix)
+        return gram_of(self.stored)
 
-    def solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
+    @cached_property
+    def _transposed_times(self) -> Callable[[Floats], Floats]:
+        stored = self.stored
+        return stored.transposed_times if isinstance(stored, SplitMatrix) else stored.T.__matmul__
+
+    def solve(
+        self, weights: Floats, totals: Floats, tolerance: float, near: Near | None = None
+    ) -> Solution:
         """Minimize the sum of w (z - x b)², given each cell's sum of w and sum of w z."""
-        with threads_for(self.matrix.shape[1]):
-            return self._solve(weights, totals, max(tolerance, cholesky.ROUNDING))
+        with threads_for(self.n_columns):
+            return self._solve(weights, totals, max(tolerance, cholesky.ROUNDING), near)
 
-    def _solve(self, weights: Floats, totals: Floats, tolerance: float) -> Solution:
+    def _solve(
+        self, weights: Floats, totals: Floats, tolerance: float, near: Near | None
+    ) -> Solution:
         if weights[self._unweighted_cells].any():
             self._forget()
         gram = self._gram(weights)
@@ -95,13 +130,20 @@ class LeastSquares:
         factor = factor or self._without_dependent(gram, weights, columns, tolerance)
         if factor is None:
             return self._solve_by_qr(weights, totals, columns, tolerance)
-        misfit = totals
         kept = factor.kept
+        misfit = totals
         # The later passes are iterative refinement. Each gains three digits or more.
-        for left in reversed(range(5 if factor.correction else 2)):
-            gradient = self._transposed @ misfit
+        n_passes = 5 if factor.correction else 2
+        if near and np.count_nonzero(near.coefficients[kept]) == np.count_nonzero(
+            near.coefficients
+        ):
+            factor.coefficients[:] = near.coefficients
+            misfit = totals - weights * near.predictor
+            n_passes -= 1
+        for left in reversed(range(n_passes)):
+            gradient = self._transposed_times(misfit)
             factor.coefficients[kept] += cholesky.solve(factor.plain, gradient[kept])
-            misfit = totals - weights * (self.matrix @ factor.coefficients) if left else misfit
+            misfit = totals - weights * (self.stored @ factor.coefficients) if left else misfit
         return factor
 
     def _factor(
@@ -111,7 +153,10 @@ class LeastSquares:
         coefficients = np.zeros(len(gram))
         gram = _square(gram, kept)
         lengths = np.sqrt(gram.diagonal())
-        root, eigenvalue = cholesky.factorized(gram, lengths)
+        if n_diagonal := int(kept.searchsorted(self._n_disjoint)):
+            root, eigenvalue = cholesky.factorized_after_diagonal(gram, lengths, n_diagonal)
+        else:
+            root, eigenvalue = cholesky.factorized(gram, lengths)
         if eigenvalue > cholesky.SAFE_EIGENVALUE:
             return Solution(coefficients, kept, root)
         is_costly = len(weights) * len(kept) ** 2 > _COSTLY_QR
@@ -148,7 +193,7 @@ class LeastSquares:
         self._remember(columns[shares < cholesky.ROUNDING], weights)
         kept = columns[shares >= tolerance]
         root = triangle[: len(kept), :-1]
-        coefficients = np.zeros(self.matrix.shape[1])
+        coefficients = np.zeros(self.n_columns)
         coefficients[kept] = lapack.dtrtrs(root, triangle[: len(kept), -1])[0]
         return Solution(coefficients, kept, root)
 

@@ -20,6 +20,7 @@ from harness.models.contract import (
     Likelihood,
     LinearPredictor,
     Parameters,
+    PredictorEstimate,
 )
 from harness.models.estimability import RowSpace
 from harness.models.families import Family, NegativeBinomial, weighted_sum
@@ -162,8 +163,11 @@ class GlmModel(Solved, FittedModel):
         kept = self.estimate.solution.kept
         coefficients = self.estimate.coefficients[kept]
         solution = Solution(coefficients, np.arange(len(kept)), self.estimate.solution.root)
-        link = self.estimate.family.link
-        return glm_parameters(link, solution, self.dispersion, self.df_residual)
+        dispersion = self.dispersion
+        estimate = PredictorEstimate(
+            coefficients, lambda rows: dispersion * solution.unscaled_variances(rows)
+        )
+        return glm_parameters(self.estimate.family.link, estimate, dispersion, self.df_residual)
 
     def covariance_root(self) -> Floats:
         return self.estimate.solution.inverse_root * np.sqrt(self.dispersion)
@@ -171,9 +175,12 @@ class GlmModel(Solved, FittedModel):
     def refitter(self) -> GlmRefitter:
         call = self.call
         # A copy leaves behind what the fit worked out from the observations.
-        sets = Sets(replace(self.problem.data), self.design.cells, self.design.matrix.shape[0])
-        matrix = self.linear_predictors[0].matrix
-        return GlmRefitter(matrix, sets, call.family, call.control, call.estimates_theta)
+        sets = Sets(replace(self.problem.data), self.design.cells, self.design.n_cells)
+        (predictor,) = self.linear_predictors
+        block = predictor.largest_factor_block
+        return GlmRefitter(
+            predictor.matrix, block, sets, call.family, call.control, call.estimates_theta
+        )
 
     def warm_refitter(self) -> WarmRefitter:
         family = _final_family(self.estimate, self.theta)
@@ -216,7 +223,7 @@ def fit_glm(call: GlmCall, scope: Scope) -> GlmModel:
     estimate = solved.estimate
     theta = solved.theta
     # A used solver holds more memory than the design does, and is not needed again.
-    problem = replace(solved.problem, solver=LeastSquares(design.matrix))
+    problem = replace(solved.problem, solver=LeastSquares(design.stored))
     del solved
     with naming_the_table(frame):
         null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)

@@ -4,7 +4,8 @@ The variables are evaluated once, and the sets are summed once, by the cells of 
 Each smaller model merges those cells, and so most need never visit the sets.
 """
 
-from harness.formula.design import build_design, group_rows
+from harness.formula.design import design_of_cells
+from harness.formula.distinct_rows import codes_of, group_codes, group_rows
 from harness.formula.evaluate import Scope
 from harness.formula.syntax import Call
 from harness.formula.terms import expand
@@ -29,12 +30,14 @@ class Nested:
         self._by_cell = {
             frame.terms.variables[i]: value.take(firsts) for i, value in frame.predictors.items()
         }
+        self._codes = {node: list(codes_of(value)) for node, value in self._by_cell.items()}
 
     def fit(self, formula: Call) -> Solved:
         terms = expand(formula)
-        used = sorted({i for term in terms.terms for i in term.variables})
-        predictors = {i: self._by_cell[terms.variables[i]] for i in used}
-        design = build_design(terms, predictors, self._sets.n_cells)
-        sets = self._sets.merged(design.cells, design.matrix.shape[0], self._call.family)
-        problem = Problem(LeastSquares(design.matrix), sets, self._call.control)
+        used = {i: terms.variables[i] for term in terms.terms for i in term.variables}
+        predictors = {i: self._by_cell[node] for i, node in used.items()}
+        columns = (codes for node in used.values() for codes in self._codes[node])
+        design = design_of_cells(terms, predictors, *group_codes(columns, self._sets.n_cells))
+        sets = self._sets.merged(design.cells, design.n_cells, self._call.family)
+        problem = Problem(LeastSquares(design.stored), sets, self._call.control)
         return solve(self._call, problem, self.frame)

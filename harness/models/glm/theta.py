@@ -82,7 +82,7 @@ def alternate(
     problem: Problem, link: Link, initial: float | None, start: Floats | None
 ) -> tuple[Estimate, Theta]:
     """The last fit, and the theta that follows it."""
-    with threads_for(problem.solver.matrix.shape[1]):
+    with threads_for(problem.solver.n_columns):
         return _alternate(problem, link, initial, start)
 
 

@@ -43,10 +43,10 @@ class WarmRefitter:
             predictor = cold.matrix @ self.coefficients
             totals = weights * predictor + cold.sets.cell_sums(counts * self.scores)
             solution = cold.solver.fresh().solve(weights, totals, cold.control.alias_tolerance)
-            step = (cold.matrix @ solution.coefficients - predictor)[weights > 0]
+            step = (cold.solver.matrix @ solution.coefficients - predictor)[weights > 0]
             if cold.family.is_linear or np.abs(step).max() < _SHORT_STEP:
                 deviance = self.dispersion * (size - len(solution.kept))
-                return cold.parameters(solution, deviance, size, weights)
-        fit = cold.alone(counts, size, self.coefficients)
+                return cold.parameters(solution, deviance, counts)
+        fit = cold.alone(counts, self.coefficients)
         # A separated estimate can be a worse start than the family's own.
-        return cold.alone(counts, size) if isinstance(fit, FitError) else fit
+        return cold.alone(counts) if isinstance(fit, FitError) else fit

@@ -49,7 +49,7 @@ def rows_of(
             warn_if_arbitrary(predictors[letter], new)
         placing = sparse.csr_array(
             (np.ones(len(new.rows)), (new.rows, new.design.cells)),
-            (len(newdata), new.design.matrix.shape[0]),
+            (len(newdata), new.design.n_cells),
         )
         columns[letter] = placing @ new.design.matrix[:, problem.fixed[letter].kept]
         offset = placed(new.offset, new.rows, newdata.index, None).to_numpy()

@@ -193,7 +193,7 @@ def starting_point(setup: Setup) -> Laplace:
     if distribution.is_truncated:
         data = replace(data, weights=data.weights * (data.y > 0))
     family = distribution.family
-    design = replace(setup.designs[CONDITIONAL], matrix=fixed.columns)
+    design = replace(setup.designs[CONDITIONAL], stored=fixed.columns)
     mean = np.full(len(data.y), np.average(data.y, weights=data.weights))
     coefficients = np.zeros(len(fixed.kept))
     if len(fixed.kept):
@@ -201,7 +201,7 @@ def starting_point(setup: Setup) -> Laplace:
         try:
             estimate = irls.irls(glm, family)
         except FitError:
-            cells = design.matrix.shape[0]
+            cells = design.n_cells
             level = np.full(cells, family.link.link(mean)[0] - data.offset.mean())
             estimate = irls.irls(
                 glm, family, glm.solver.fresh().solve(np.ones(cells), level, 1e-11).coefficients

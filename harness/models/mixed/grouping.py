@@ -6,7 +6,7 @@ from harness.data import values
 from harness.data.values import Factor, Text
 from harness.errors import InputError
 from harness.formula.deparse import label
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.formula.evaluate import Scope
 from harness.formula.factors import as_factor
 from harness.formula.frame import ModelFrame

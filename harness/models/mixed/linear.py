@@ -10,7 +10,7 @@ from scipy import sparse
 from harness.arrays import Floats, Integers, group_sums
 from harness.data.values import Factor
 from harness.errors import FitError, InputError
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.algebra.machine import threads_for
 from harness.models.families import weighted_sum

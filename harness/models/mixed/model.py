@@ -66,7 +66,7 @@ class MixedModel(MixedEstimate, FittedModel):
         design = self.design
         kept = self.fit.fixed.kept
         link = self.call.family.link
-        row_space = RowSpace(design.matrix, np.ones(design.matrix.shape[0]), len(kept))
+        row_space = RowSpace(design.matrix, np.ones(design.n_cells), len(kept))
         return (LinearPredictor("", self.frame, design, kept, row_space, link.name, link.is_log),)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats, Integers
 from harness.data.values import Factor, Numeric
-from harness.formula.design import group_rows
+from harness.formula.distinct_rows import group_rows
 from harness.models.algebra.by_term import Matrix, chunks
 
 Variables = Sequence[Numeric | Factor]

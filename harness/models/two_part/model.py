@@ -10,7 +10,8 @@ from scipy import sparse
 from harness.arrays import Floats, Integers
 from harness.data.values import Factor
 from harness.errors import FitError, InputError
-from harness.formula.design import Design, build_design, group_rows
+from harness.formula.design import Design, build_design
+from harness.formula.distinct_rows import group_rows
 from harness.formula.evaluate import Scope
 from harness.formula.frame import ModelFrame
 from harness.formula.screening import describe_row
@@ -170,7 +171,7 @@ def _counts(frame: ModelFrame) -> Observations:
 
 def _rows(data: Observations, frames: Sequence[ModelFrame], designs: Sequence[Design]) -> Rows:
     """On the cells of both designs together."""
-    own_cells = [Factor(design.cells, ("",) * design.matrix.shape[0]) for design in designs]
+    own_cells = [Factor(design.cells, ("",) * design.n_cells) for design in designs]
     cells, firsts = group_rows(own_cells, len(data.y))
     matrices = [design.matrix[design.cells[firsts]] for design in designs]
     offsets = [np.zeros(len(data.y)) if frame.offset is None else frame.offset for frame in frames]
