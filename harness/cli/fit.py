@@ -8,6 +8,7 @@ import typer
 
 import harness
 from harness.cli.options import DATA_HELP, Collation, with_reading_flags
+from harness.cli.startup import defer_numpy_tools
 from harness.tables.options import NO_OPTIONS, ReadOptions
 
 
@@ -20,5 +21,6 @@ def fit(
     reading: ReadOptions = NO_OPTIONS,
 ) -> None:
     """Fit one R call, and print R's summary()."""
+    defer_numpy_tools()
     result = harness.fit_call(call, harness.read_table(data, **reading.given), collation=collation)
     print(json.dumps(result.to_dict(), indent=2) if as_json else result.summary())

@@ -19,6 +19,7 @@ from harness.cli.reproduce import reproduce
 from harness.cli.run import run
 from harness.cli.schema import schema
 from harness.cli.simulate import simulate
+from harness.cli.startup import collect_garbage_seldom
 from harness.cli.verify import verify
 from harness.errors import HarnessError, HarnessWarning
 
@@ -58,6 +59,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     warnings.simplefilter("always", HarnessWarning)
     warnings.showwarning = lambda message, *details, **more: warn([message])
+    collect_garbage_seldom()
     try:
         app(prog_name="harness")
     except HarnessError as error:

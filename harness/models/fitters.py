@@ -1,6 +1,8 @@
 """The table of fitters, and the way from a call's text to its fit."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from importlib import import_module
 
 import pandas as pd
 
@@ -8,33 +10,43 @@ from harness.errors import FormulaError, suggestion
 from harness.formula.deparse import label
 from harness.formula.parser import parse
 from harness.formula.syntax import Call
-from harness.models.additive.fitter import BAM, GAM
 from harness.models.call import Arguments, ModelCall
 from harness.models.fit import Fit
 from harness.models.fitter import Fitter
-from harness.models.glm.fitter import GLM, GLM_NB
-from harness.models.laplace.fitter import GLMER, GLMER_NB, GLMMTMB
-from harness.models.linear.fitter import LM
-from harness.models.mixed.fitter import GLIMMIX, LMER
-from harness.models.two_part.fitter import HURDLE, ZEROINFL
 
-FITTERS = {
-    fitter.function: fitter
-    for fitter in (
-        GLM,
-        GLM_NB,
-        LM,
-        LMER,
-        GLIMMIX,
-        ZEROINFL,
-        HURDLE,
-        GAM,
-        BAM,
-        GLMMTMB,
-        GLMER,
-        GLMER_NB,
-    )
+# Each R function, and the folder whose `fitter.py` has its `Fitter`.
+_FOLDERS = {
+    "glm": "glm",
+    "glm.nb": "glm",
+    "lm": "linear",
+    "lmer": "mixed",
+    "glimmix": "mixed",
+    "zeroinfl": "two_part",
+    "hurdle": "two_part",
+    "gam": "additive",
+    "bam": "additive",
+    "glmmTMB": "laplace",
+    "glmer": "laplace",
+    "glmer.nb": "laplace",
 }
+
+
+class _Fitters(Mapping[str, Fitter]):
+    """A fitter is imported on first use. Importing them all takes longer than most fits do."""
+
+    def __getitem__(self, function: str) -> Fitter:
+        module = import_module(f"harness.models.{_FOLDERS[function]}.fitter")
+        fitters = (value for value in vars(module).values() if isinstance(value, Fitter))
+        return next(fitter for fitter in fitters if fitter.function == function)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_FOLDERS)
+
+    def __len__(self) -> int:
+        return len(_FOLDERS)
+
+
+FITTERS = _Fitters()
 # What may stand around a call, with its number of operands.
 _WRAPPERS = (("<-", 2), ("summary", 1), ("(", 1))
 

@@ -22,6 +22,8 @@ from harness.models.observations import Observations
 
 _ADVICE = "Try a log or logit link, a simpler formula, or starting values through start."
 
+Start = Floats | Iterate | None
+
 
 @dataclass(frozen=True)
 class Control:
@@ -102,20 +104,24 @@ class Estimate:
         return len(self.solution.kept)
 
 
-def irls(problem: Problem, family: Family, start: Floats | Iterate | None = None) -> Estimate:
+def irls(problem: Problem, family: Family, start: Start = None) -> Estimate:
     """Fit from `start`, which is coefficients or a point, or else from the family's start."""
     with np.errstate(all="ignore"), threads_for(problem.solver.n_columns):
         if problem.solver.n_columns == 0:
             return _without_columns(problem, family)
-        if start is None:
-            return _run_from(problem, problem.sets.first_iterate(family), None)
-        if isinstance(start, Iterate):
-            return _run_from(problem, start, None)
-        return _run_from(problem, problem.iterate(family, start), start)
+        return _run_from(problem, family, start)
 
 
-def _run_from(problem: Problem, iterate: Iterate, coefficients: Floats | None) -> Estimate:
-    family = iterate.family
+def _first_iterate(problem: Problem, family: Family, start: Start) -> Iterate:
+    if start is None:
+        return problem.sets.first_iterate(family)
+    return start if isinstance(start, Iterate) else problem.iterate(family, start)
+
+
+def _run_from(problem: Problem, family: Family, start: Start) -> Estimate:
+    iterate = _first_iterate(problem, family, start)
+    coefficients = None if isinstance(start, Iterate) else start
+    was_split = problem.solver.is_split
     control = problem.control
     if not iterate.is_valid:
         raise FitError(f"The {family.link.name} link has no valid starting values here. {_ADVICE}")
@@ -125,6 +131,10 @@ def _run_from(problem: Problem, iterate: Iterate, coefficients: Floats | None) -
         iteration += 1
         if iteration == 1 or not family.is_linear:
             solution = _weighted_solve(problem, iterate, None if iteration == 1 else coefficients)
+        if was_split and not problem.solver.is_split:
+            # An ill-conditioned fit, such as a separated one, shows its rounding in the seventh
+            # digit. It is all made by one route, so that it stays equal to stored results.
+            return _run_from(replace(problem, solver=problem.solver.fresh()), family, start)
         previous = iterate = iterate.bare()
         coefficients, iterate, halved = _step(problem, family, coefficients, solution.coefficients)
         converged = bool(control.has_converged(previous, iterate).item())

@@ -82,11 +82,16 @@ class LeastSquares:
     def matrix(self) -> sparse.csr_array:
         return self.stored.tocsr()
 
+    @property
+    def is_split(self) -> bool:
+        """It stops being so at an ill-conditioned solve, which needs the whole rows."""
+        return isinstance(self.stored, SplitMatrix)
+
     def with_columns(self, columns: Integers) -> "LeastSquares":
         """`columns` must rise."""
-        stored = self.stored
-        is_split = isinstance(stored, SplitMatrix)
-        return LeastSquares(stored.with_columns(columns) if is_split else stored[:, columns])
+        if isinstance(self.stored, SplitMatrix):
+            return LeastSquares(self.stored.with_columns(columns))
+        return LeastSquares(self.stored[:, columns])
 
     def fresh(self) -> Self:
         """A solver that shares the work on the design, but owes nothing to earlier solves."""
@@ -94,6 +99,11 @@ class LeastSquares:
         other._gram = self._gram
         other._forget()
         return other
+
+    def _join(self) -> None:
+        self.stored = self.matrix
+        for product in ("_gram", "_transposed_times"):
+            vars(self).pop(product, None)
 
     def _forget(self) -> None:
         # Exact dependence does not change with the weights, so it is found once. It holds for as
@@ -128,14 +138,19 @@ class LeastSquares:
             return Solution(np.zeros(len(gram)), columns, np.empty((0, 0)))
         factor = self._factor(gram, weights, columns, tolerance)
         factor = factor or self._without_dependent(gram, weights, columns, tolerance)
+        if self.is_split and (factor is None or factor.correction):
+            self._join()
         if factor is None:
             return self._solve_by_qr(weights, totals, columns, tolerance)
         kept = factor.kept
         misfit = totals
         # The later passes are iterative refinement. Each gains three digits or more.
         n_passes = 5 if factor.correction else 2
-        if near and np.count_nonzero(near.coefficients[kept]) == np.count_nonzero(
-            near.coefficients
+        # A plain matrix keeps both passes, and with them the digits of a separated estimate.
+        if (
+            near
+            and (self.is_split or self._n_disjoint)
+            and not np.delete(near.coefficients, kept).any()
         ):
             factor.coefficients[:] = near.coefficients
             misfit = totals - weights * near.predictor
