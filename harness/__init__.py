@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from harness.parity.comparison import Comparison
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
+    from harness.progress import show_progress
     from harness.reproduction.run import Reproduction, reproduce
     from harness.results.assessment import export
     from harness.results.difference import Difference, diff
@@ -86,6 +87,7 @@ _HOMES = {
     "read_table": "tables.typed",
     "reproduce": "reproduction.run",
     "run": "results.run",
+    "show_progress": "progress",
     "simulate": "study.simulation",
     "verify_call": "parity.verification",
     "verify_recipe": "parity.study",
@@ -139,6 +141,7 @@ __all__ = [
     "read_table",
     "reproduce",
     "run",
+    "show_progress",
     "simulate",
     "testing",
     "verify_call",

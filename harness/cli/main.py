@@ -22,6 +22,7 @@ from harness.cli.simulate import simulate
 from harness.cli.startup import collect_garbage_seldom
 from harness.cli.verify import verify
 from harness.errors import HarnessError, HarnessWarning
+from harness.progress import show_progress
 
 BAD_INPUT = 2
 
@@ -61,7 +62,8 @@ def main() -> None:
     warnings.showwarning = lambda message, *details, **more: warn([message])
     collect_garbage_seldom()
     try:
-        app(prog_name="harness")
+        with show_progress():
+            app(prog_name="harness")
     except HarnessError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

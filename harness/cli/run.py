@@ -1,9 +1,6 @@
 """`harness run`."""
 
-import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,7 +33,7 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The results folder; by default results/NAME.")
     ] = None,
-    jobs: Annotated[int, typer.Option(help="Processes for the bootstrap.")] = 1,
+    jobs: Annotated[int, typer.Option(help="Processes for the bootstrap and the figures.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster for the bootstrap.")
     ] = None,
@@ -64,17 +61,10 @@ def run(
     check_folder(folder)
     table = recipe_data(recipe, data, reading)
     journal = folder / _JOURNAL
-    with _progress_bar() as progress:
-        result = harness.run(
-            recipe,
-            table,
-            jobs=jobs,
-            progress=progress,
-            scheduler=scheduler,
-            resume=journal,
-            refits=not no_refits,
-        )
-    result.save(folder, figures=not no_figures, include_stopped=include_stopped)
+    result = harness.run(
+        recipe, table, jobs=jobs, scheduler=scheduler, resume=journal, refits=not no_refits
+    )
+    result.save(folder, figures=not no_figures, include_stopped=include_stopped, jobs=jobs)
     discard(journal)
     if result.title:
         print(result.title)
@@ -102,24 +92,3 @@ def _show_health(name: str, health: "Health") -> None:
 
 def _show(title: str, table: "pd.DataFrame", digits: str = "{:.4g}") -> None:
     print(f"\n{title}\n{table.to_string(index=False, na_rep='', float_format=digits.format)}")
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    from rich.console import Console
-    from rich.progress import Progress, TaskID
-
-    bar = Progress(console=Console(file=sys.stderr), redirect_stdout=False)
-    tasks: dict[str, TaskID] = {}
-
-    def advance(name: str, done: int, total: int) -> None:
-        if name not in tasks:
-            bar.start()
-            tasks[name] = bar.add_task(f"Bootstrap ({name})", total=total)
-        bar.update(tasks[name], completed=done)
-
-    try:
-        yield advance
-    finally:
-        if tasks:
-            bar.stop()

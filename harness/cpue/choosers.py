@@ -24,6 +24,7 @@ from harness.models.fit import value_table
 from harness.models.glm import power
 from harness.models.glm.model import GlmModel
 from harness.models.glm.selection import step_aic
+from harness.progress import Task, working_on
 
 
 def as_written(part: Part, sets: pd.DataFrame, columns: Columns) -> Choice:
@@ -40,7 +41,8 @@ def by_step_aic(part: Part, sets: pd.DataFrame, columns: Columns) -> Choice:
     (terms,) = part.fixed_terms
     forced = forced_terms(terms, method.keep, columns.year)
     fit = part.nested_glms(sets, columns).fit
-    chosen, path = step_aic(terms, fit, forced, method.select, method.criterion == "BIC")
+    with working_on(Task(f"Selecting terms ({part.name} part)")):
+        chosen, path = step_aic(terms, fit, forced, method.select, method.criterion == "BIC")
     final = part.with_formulas(chosen).fit(sets, columns)
     return Choice(final, Method(), {"selection": path}, notes)
 

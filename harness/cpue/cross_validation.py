@@ -21,6 +21,7 @@ from harness.cpue.series import Series, standardize
 from harness.data.table import Table
 from harness.data.values import as_text
 from harness.errors import FitError, InputError, counted
+from harness.progress import each_of
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -100,7 +101,7 @@ def _held_out_catches(
     table = Table(sets)
     years = as_text(table.column(columns.year))
     rates = np.full(len(sets), np.nan)
-    for fold in range(folds.max() + 1):
+    for fold in each_of(range(folds.max() + 1), f"Cross-validating {name}", "folds"):
         try:
             series = candidate.fitted_to(rows_of(sets, np.flatnonzero(folds != fold)), columns)
         except FitError as error:

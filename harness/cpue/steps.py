@@ -10,6 +10,7 @@ from harness.cpue.parts import Columns, Part
 from harness.cpue.series import Series, standardize
 from harness.formula.syntax import names_in
 from harness.formula.terms import Terms
+from harness.progress import each_of
 
 
 def step_table(series: Series, columns: Columns) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def step_table(series: Series, columns: Columns) -> pd.DataFrame:
     if any(part.model and part.model.random_effects() for part in series.parts):
         names.append("+ random terms")
     steps = {}
-    for n_terms, name in enumerate(names[:-1], start=1):
+    for n_terms, name in enumerate(each_of(names[:-1], "Adding terms in turn", "models"), start=1):
         parts = [with_only(part, labels[:n_terms]) for part in series.parts]
         steps[name] = standardize(series.table.data, columns, parts, series.convention).index
     if names:

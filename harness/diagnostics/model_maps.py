@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, spatial
+import scipy
+from scipy import sparse
 
 from harness.arrays import Floats, Integers
 from harness.cpue.fitted_part import FittedPart
@@ -172,7 +173,7 @@ def _on_own_lattice(rates: pd.DataFrame, lattice: Lattice) -> Raster:
     places = pd.DataFrame(points).drop_duplicates()
     steps = np.array([spacing(x) for x in places.to_numpy().T])
     if len(places) < _LEAST_FILLED * places.nunique().prod():
-        distances, _ = spatial.KDTree(places).query(places, k=2)
+        distances, _ = scipy.spatial.KDTree(places).query(places, k=2)
         steps = np.full(2, 1.5 * np.median(distances[:, 1]))
     steps = np.where(steps > 0, steps, lattice.sizes)
     steps *= np.maximum(np.ceil(np.ptp(points, axis=0) / steps / _MOST_ACROSS), 1)

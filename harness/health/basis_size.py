@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from harness.arrays import Floats, Integers, group_sums
 from harness.cpue.fitted_part import FittedPart
@@ -147,7 +147,7 @@ def _pattern_p(smooths: Sequence[Smooth], scores: Scores) -> float:
         variances = group_sums(boxes, (multipliers**2 * scores.variance)[rows])
         statistic += np.nansum(sums**2 / variances)
         df += len(sums)
-    return float(stats.chi2.sf(statistic, df)) if df else 1.0
+    return float(special.chdtrc(df, max(statistic, 0))) if df else 1.0
 
 
 def _boxes(coordinates: Sequence[Floats], n_boxes: int) -> Integers:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from harness.arrays import Flags, Floats
 from harness.cpue.grid import ReferenceGrid
@@ -162,7 +162,7 @@ def _far_by_year(evidence: Evidence, grid: ReferenceGrid, sets: Floats, places: 
 
 def _far(sets: Floats, places: Floats, spans: Floats) -> Flags:
     spans = np.where(spans > 0, spans, 1)
-    fished = KDTree(np.unique(sets, axis=0) / spans)
+    fished = scipy.spatial.KDTree(np.unique(sets, axis=0) / spans)
     gaps = fished.query(fished.data, k=2)[0][:, 1]
     reach = np.clip(_GAPS * np.median(gaps), *_REACH)
     return np.asarray(fished.query(places / spans)[0] > reach)

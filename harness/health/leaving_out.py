@@ -23,6 +23,7 @@ from harness.health.remarks import (
     trend_changes,
 )
 from harness.health.subsets import Subset, Subsets
+from harness.progress import each_of
 
 _MOST_FLEETS = 12
 _VESSEL_CLASSES = ("lowest", "middle", "highest")
@@ -114,7 +115,7 @@ def _refits(
 ) -> tuple[dict[str, Subset], list[Remark]]:
     subsets = {}
     failures = []
-    for name, dropped in groups.items():
+    for name, dropped in each_of(groups.items(), "Health (leaving out sets)", "refits"):
         try:
             subsets[name] = refitter.without(dropped)
         except HarnessError as error:

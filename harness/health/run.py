@@ -20,6 +20,7 @@ from harness.health.remarks import CAUTION, NOT_RUN, OK, STOP, Remark
 from harness.health.residual_trends import residual_trends
 from harness.health.separation import separation
 from harness.health.subsets import Subsets
+from harness.progress import each_of
 from harness.study.analysis import FittedAnalysis
 from harness.study.fitted_study import FittedStudy
 
@@ -73,7 +74,8 @@ def check_health(study: FittedStudy, name: str, wants_refits: bool = True) -> He
     left_out: dict[str, dict[str, pd.DataFrame]] = {check: {} for check in _LEAVING_OUT}
     for group in analysis._series:
         evidence = _evidence(study, analysis, group, wants_refits)
-        for check, remarks in _checks(evidence):
+        label = ", ".join(filter(None, [name, group]))
+        for check, remarks in each_of(list(_checks(evidence)), f"Health ({label})", "checks"):
             rows += _rows(check, group, remarks)
         for check, found in _refitting_checks(evidence):
             rows += _rows(check, group, found.remarks)

@@ -13,6 +13,7 @@ from harness.formula.syntax import Call
 from harness.models.call import Arguments, ModelCall
 from harness.models.fit import Fit
 from harness.models.fitter import Fitter
+from harness.progress import Task, working_on
 
 # Each R function, and the folder whose `fitter.py` has its `Fitter`.
 _FOLDERS = {
@@ -81,4 +82,6 @@ def fit_checked(
     call: ModelCall, data: pd.DataFrame, collation: str = "en", respell: bool = True
 ) -> Fit:
     """With `respell` false, the call can name a column only as the table spells it."""
-    return fitter_of(call).fit(call, call.scope(data, collation, respell))
+    fitter = fitter_of(call)
+    with working_on(Task(f"Fitting {fitter.function}")):
+        return fitter.fit(call, call.scope(data, collation, respell))

@@ -19,6 +19,7 @@ from harness.models.algebra.machine import threads_for
 from harness.models.families import Family, weighted_sum
 from harness.models.iterates import Iterate, Sets
 from harness.models.observations import Observations
+from harness.progress import count_iteration
 
 _ADVICE = "Try a log or logit link, a simpler formula, or starting values through start."
 
@@ -129,6 +130,7 @@ def _run_from(problem: Problem, family: Family, start: Start) -> Estimate:
     converged = False
     while not converged and iteration < control.maxit:
         iteration += 1
+        count_iteration()
         if iteration == 1 or not family.is_linear:
             solution = _weighted_solve(problem, iterate, None if iteration == 1 else coefficients)
         if was_split and not problem.solver.is_split:

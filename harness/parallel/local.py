@@ -1,5 +1,6 @@
 """Batches shared between this process and others on the same machine."""
 
+import gc
 import pickle
 import signal
 from collections import deque
@@ -27,10 +28,11 @@ def on_this_machine(
         yield from ((batch, work(batch)) for batch in batches)
         return
     # Unlike the standard library's pool, loky's does not run the user's script again.
+    import cloudpickle
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        n_others, initializer=_receive, initargs=(pickle.dumps(work),), env=_ONE_THREAD
+        n_others, initializer=_receive, initargs=(cloudpickle.dumps(work),), env=_ONE_THREAD
     )
     waiting = deque(batches)
     running: dict[Future[Result], int] = {}
@@ -56,7 +58,11 @@ def on_this_machine(
 def _receive(pickled: bytes) -> None:
     """Once in each worker. Ctrl-C is for the main process to handle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # What is imported and unpacked here lasts, so the garbage collector need not look through it.
+    gc.disable()
     _work.append(pickle.loads(pickled))
+    gc.freeze()
+    gc.enable()
 
 
 def _run(batch: int) -> Any:

@@ -19,6 +19,8 @@ from harness.results.stored import RESULT, load_result, result_json
 from harness.study.analysis import FittedAnalysis
 from harness.study.fitted_study import FittedStudy
 
+# A process that draws is sent a copy of the study.
+_MOST_SETS_TO_SEND = 500_000
 _REFUSAL = "is not an earlier result, and would be overwritten. Choose another folder."
 
 
@@ -134,7 +136,12 @@ class StudyResult(FittedStudy):
         return {name: analysis._health for name, analysis in self.analyses.items()}
 
     def save(
-        self, folder: str | os.PathLike[str], *, figures: bool = True, include_stopped: bool = False
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        figures: bool = True,
+        include_stopped: bool = False,
+        jobs: int = 1,
     ) -> None:
         """Write the tables, the report and `result.json`, or else leave the folder as it was.
 
@@ -146,6 +153,8 @@ class StudyResult(FittedStudy):
             Whether to draw the figures, and to compute the diagnostics behind them.
         include_stopped : bool, default False
             Whether the assessment files also get the years that are under a stop.
+        jobs : int, default 1
+            How many processes share the drawing. The files do not depend on it.
 
         Returns
         -------
@@ -173,7 +182,8 @@ class StudyResult(FittedStudy):
         assessment = self._assessment_files(include_stopped)
         diagnostics = {name: diagnose(one) for name, one in self.analyses.items() if figures}
         page = study_page(self, self._health, diagnostics, FOLDER if assessment else None)
-        files = page_files(page, figures) | assessment
+        jobs = jobs if len(self._sets) <= _MOST_SETS_TO_SEND else 1
+        files = page_files(page, figures, jobs) | assessment
         about = {"title": self.title, "simulated": self.simulated, **self.provenance}
         about |= {"warnings": self.warnings, "files": [*files, RESULT]}
         about["health"] = {name: a.health.to_dict("records") for name, a in self.analyses.items()}

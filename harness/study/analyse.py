@@ -24,7 +24,6 @@ from harness.formula.syntax import names_in
 from harness.models.contract import FittedModel
 from harness.models.fit import Fit, Tables, value_table
 from harness.models.smooths.terms import SmoothTerm
-from harness.parallel.workers import Workers
 from harness.recipe.schema import Analysis, Catch
 from harness.recipe.steps import refuse
 from harness.study.analysis import FittedAnalysis, groups_of, resampler_for
@@ -44,9 +43,9 @@ def analyse(
     columns: Columns,
     effort: Effort | None,
     places: Places | None,
-    workers: Workers,
-    progress: Callable[[int], None],
+    replicate: Callable[[Bootstrap], Floats],
 ) -> FittedAnalysis:
+    """`replicate` gives the rows of every batch of a bootstrap."""
     model = analysis.model
     for name in model.strata:
         missing = Table(data).column(name).missing()
@@ -84,8 +83,7 @@ def analyse(
         _refuse_repeated_units(series, analysis.uncertainty.unit, data)
         resampler = resampler_for(data, analysis, columns)
         entries = [(groups[name], one) for name, one in series.items()]
-        work = Bootstrap(entries, resampler, analysis.uncertainty.replicates)
-        table = workers.rows(work, len(work.batches), work.identity, progress)
+        table = replicate(Bootstrap(entries, resampler, analysis.uncertainty.replicates))
         draws = table[:, :-1]
         counts = _replicate_counts(draws, table[:, -1] == 1, is_index & ~np.isnan(rates.values))
         stages["bootstrap/counts"] = value_table(counts)

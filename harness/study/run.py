@@ -6,6 +6,8 @@ from functools import partial
 
 import pandas as pd
 
+from harness.arrays import Floats
+from harness.cpue.bootstrap import Bootstrap
 from harness.cpue.groups import levels_of
 from harness.cpue.trends import length_summary
 from harness.data.table import Table
@@ -13,6 +15,7 @@ from harness.data.values import as_text
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.parallel.workers import Workers
+from harness.progress import Task, working_on
 from harness.recipe.loading import Recipe
 from harness.recipe.schema import MAIN
 from harness.recipe.steps import numbers
@@ -79,12 +82,12 @@ def run_recipe(
         messages += doubts
     analyses = {}
     for name, analysis in recipe.analyses.items():
-        report = partial(_report, progress, name, analysis.uncertainty.replicates)
         own = chosen[name]
         its = analysis.columns(columns)
         with at(sections[name]):
             tables = efforts.get(name), grids.get(name)
-            result = analyse(own, analysis, its, *tables, workers or Workers(), report)
+            replicate = partial(_replicates, workers or Workers(), name, progress)
+            result = analyse(own, analysis, its, *tables, replicate)
         made_up = name in efforts and efforts[name].simulated
         source = Source(name, analysis, its, own, roles.private, simulated, made_up)
         analyses[name] = replace(result, _source=source)
@@ -117,6 +120,13 @@ def _length_stage(recipe: Recipe, sets: Table) -> dict[str, pd.DataFrame]:
     return {"lengths": length_summary(numbers(Scope(sets), parse(lengths.value)), labels)}
 
 
-def _report(progress: Progress | None, name: str, total: int, done: int) -> None:
-    if progress is not None:
-        progress(name, done, total)
+def _replicates(workers: Workers, name: str, progress: Progress | None, work: Bootstrap) -> Floats:
+    total = work.batches[-1].stop
+    with working_on(Task(f"Bootstrap ({name})", "replicates", total, is_logged=True)) as task:
+
+        def report(done: int) -> None:
+            task.done = done
+            if progress is not None:
+                progress(name, done, total)
+
+        return workers.rows(work, len(work.batches), work.identity, report)

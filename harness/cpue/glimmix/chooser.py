@@ -33,6 +33,7 @@ from harness.models.fitters import FITTERS
 from harness.models.mixed.call import read_with_any_terms
 from harness.models.mixed.fit import MixedFit
 from harness.models.mixed.model import MixedModel, fit_mixed
+from harness.progress import Task, working_on
 
 _EVENTS_AND_FAILURES = parse("cbind(`(positive)`, `(empty)`)")
 _RULES = {
@@ -98,7 +99,8 @@ def _select(
         return forward.Deviance.of(nested.fit(terms.with_terms(some)))
 
     forced = forced_terms(terms, method.keep, columns.year)
-    chosen, table = _RULES[method.select](terms.terms, forced, deviance, method.percent)
+    with working_on(Task(f"Selecting terms ({part.name} part)")):
+        chosen, table = _RULES[method.select](terms.terms, forced, deviance, method.percent)
     null = nested.fit(terms.with_terms([]))
     final = nested.fit(terms.with_terms(chosen))
     return chosen, {"deviance": table, "retained": forward.retained_table(null, final, chosen)}

@@ -7,7 +7,7 @@ leans to the right, where exp(-s x) decays, but so little that M cannot grow by 
 import math
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from harness.arrays import Floats
 
@@ -31,7 +31,7 @@ def upper_tail(x: float, weights: Floats, dfs: Floats) -> float:
     highest = 0.5 - 1e-15
     if slope(highest) < 0:
         return 0.0
-    saddle = optimize.brentq(slope, 1e-100, highest, xtol=1e-300, rtol=1e-12, maxiter=1000)
+    saddle = scipy.optimize.brentq(slope, 1e-100, highest, xtol=1e-300, rtol=1e-12, maxiter=1000)
     tilted = 2 * weights / (1 - 2 * saddle * weights)
     width = (dfs @ tilted**2 / 2 + saddle**-2) ** -0.5
     lean = min(_MOST_LEAN, 1 / math.sqrt(dfs[weights > 0].sum()))

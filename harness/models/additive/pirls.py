@@ -17,6 +17,7 @@ from harness.models.algebra.by_term import TermMatrix
 from harness.models.algebra.cholesky import solve
 from harness.models.families import Family
 from harness.models.observations import Observations
+from harness.progress import count_iteration
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
@@ -137,6 +138,7 @@ def pirls(problem: Problem, family: Family, penalty: Penalty, *starts: Floats) -
         here = _fresh_start(problem, family, penalty)
     last_gain = np.inf
     for _ in range(_MOST_STEPS):
+        count_iteration()
         downhill = -here.transposed_times(here.rows.first) - here.pull
         step = solve(here.root, downhill)
         gain = float(step @ downhill) / (abs(here.deviance) + 1e-300)

@@ -20,6 +20,7 @@ from harness.models.glm.model import GlmModel, Solved
 from harness.models.glm.residuals import residuals
 from harness.models.irls import irls
 from harness.printout.writer.tables import format_deviance_table
+from harness.progress import each_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,8 @@ class Refits:
 
     def without(self, sets: Iterable[Iterable[int]]) -> tuple[Floats, Floats]:
         """Terms are numbered from 1, as in `Design.assign`."""
-        fits = np.array([self._fit(frozenset(numbers)) for numbers in sets], dtype=float)
+        counted = each_of([frozenset(numbers) for numbers in sets], "Testing terms", "models")
+        fits = np.array([self._fit(dropped) for dropped in counted], dtype=float)
         deviances, dfs = fits.reshape(-1, 2).T
         return deviances, dfs
 

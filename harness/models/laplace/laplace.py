@@ -41,6 +41,13 @@ class Point:
     def transposed(self) -> sparse.csr_array:
         return self.factors.T.tocsr()
 
+    def moved(self, step: Floats) -> "Point":
+        """Λ is not made again if no variance moves."""
+        other = Point(self.problem, self.parameters + step)
+        if not any(step[own].any() for own in self.problem.covariances):
+            vars(other).update(factors=self.factors, transposed=self.transposed)
+        return other
+
     def both_sides(self, matrix: Matrix, is_transposed: bool) -> tuple[Matrix, Matrix]:
         """M Λ and Λ' M Λ for a symmetric M, or the same with Λ transposed."""
         if isinstance(matrix, np.ndarray) and self.factors.nnz == len(matrix):
@@ -123,9 +130,8 @@ class State:
             hessian = sparse.csr_array(hessian + sparse.diags_array(problem.prior))
         else:
             hessian[np.diag_indices_from(hessian)] += problem.prior
-        width = problem.effects[problem.order[0]].width if problem.n_sparse else 1
         try:
-            return half, Factor(hessian, problem.n_sparse, width)
+            return half, Factor(hessian, *problem.eliminated)
         except linalg.LinAlgError:
             raise FitError(
                 "The Hessian of its random effects is not positive definite, so the Laplace "
@@ -267,11 +273,11 @@ class Laplace:
         return gradient
 
     def moved(self, step: Floats) -> "Laplace":
-        return Laplace(find_mode(State(Point(self.problem, self.parameters + step), self.mode.u)))
+        return Laplace(find_mode(State(self.mode.point.moved(step), self.mode.u)))
 
     def nudged(self, step: Floats) -> "Laplace":
         """For a step so short that the mode is one solve away, with this Hessian."""
-        state = State(Point(self.problem, self.parameters + step), self.mode.u)
+        state = State(self.mode.point.moved(step), self.mode.u)
         if not len(state.u):
             return Laplace(state)
         return Laplace(

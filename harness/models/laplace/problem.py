@@ -178,6 +178,14 @@ class Problem:
             )
         return first
 
+    @cached_property
+    def eliminated(self) -> tuple[int, int]:
+        """The size and the width of the term that is eliminated first, if any is."""
+        first = self.effects[self.order[0]] if self.effects else None
+        return (
+            (first.size, first.width) if first and (self.n_sparse or first.width == 1) else (0, 1)
+        )
+
     @property
     def n_dense(self) -> int:
         return len(self.prior) - self.n_sparse

@@ -14,6 +14,7 @@ from harness.arrays import Floats, Integers
 from harness.errors import FitError
 from harness.models.laplace.jets import CONDITIONAL
 from harness.models.laplace.laplace import Laplace
+from harness.progress import count_iteration, each_of
 
 _MOST_STEPS = 300
 _MOST_ROUNDS = 8
@@ -87,6 +88,7 @@ def descend(
     age = 0
     last_gain = np.inf
     for n_steps in range(_MOST_STEPS if len(here.parameters) else 0):
+        count_iteration()
         if hessian is None or age >= _STEPS_BETWEEN_HESSIANS:
             hessian = _rough_hessian(here)
             age = 0
@@ -172,7 +174,7 @@ def _curvature(here: Laplace, columns: Integers, is_rough: bool = False) -> Curv
     integrated = slice(here.problem.n_effects, None)
     hessian = np.zeros((n, n))
     slopes = np.zeros((here.problem.n_integrated, n))
-    for k in columns:
+    for k in each_of(columns, "Curvature of the likelihood", "parameters"):
         step = size * np.eye(1, n, k)[0]
         above = here.nudged(step)
         below = here.nudged(-step) if is_central else here

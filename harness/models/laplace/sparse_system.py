@@ -72,38 +72,42 @@ def _with_long_indices(matrix: sparse.csr_array) -> sparse.csr_array:
 class Factor:
     """Of H = [D B; B' C], where D is block diagonal. Raises LinAlgError unless H is positive.
 
-    The first `n_first` columns are those of D, in blocks of `width`. A dense H has none.
+    The first `n_first` columns are those of D, in blocks of `width`. In a dense H, the width is 1.
     """
 
     def __init__(self, hessian: Matrix, n_first: int, width: int) -> None:
         self._n_first = n_first
         self._width = width
-        self.log_determinant = 0.0
-        rest = dense(hessian[n_first:, n_first:])
-        if n_first:
-            blocks = diagonal_blocks(sparse.coo_array(hessian[:n_first, :n_first]), width)
-            self.log_determinant = (
-                2 * np.log(np.einsum("lii->li", np.linalg.cholesky(blocks))).sum()
-            )
+        first = hessian[:n_first, :n_first]
+        between = hessian[:n_first, n_first:]
+        if isinstance(hessian, np.ndarray):
+            diagonal = first.diagonal()
+            if not (diagonal > 0).all():
+                raise linalg.LinAlgError
+            self.log_determinant = np.log(diagonal).sum()
+            self._first_inverse = 1 / diagonal
+            self._multipliers = between / diagonal[:, None]
+        else:
+            blocks = diagonal_blocks(sparse.coo_array(first), width)
+            pivots = np.einsum("lii->li", np.linalg.cholesky(blocks))
+            self.log_determinant = 2 * np.log(pivots).sum()
             levels = np.arange(len(blocks) + 1)
-            self._first_inverse = sparse.bsr_array(
-                (np.linalg.inv(blocks), levels[:-1], levels)
-            ).tocsr()
-            self._multipliers = self._first_inverse @ hessian[:n_first, n_first:]
-            rest = rest - dense(hessian[n_first:, :n_first] @ self._multipliers)
-        self._root = linalg.cholesky(rest.T, check_finite=False)
+            inverse = sparse.bsr_array((np.linalg.inv(blocks), levels[:-1], levels))
+            self._first_inverse = inverse.tocsr()
+            self._multipliers = self._first_inverse @ between
+        explained = hessian[n_first:, :n_first] @ self._multipliers
+        rest = dense(hessian[n_first:, n_first:]) - dense(explained)
+        self._root = linalg.cholesky(rest.T, check_finite=False) if len(rest) else rest
         self.log_determinant += 2 * np.log(self._root.diagonal()).sum()
 
     def solve(self, right: Floats) -> Floats:
         first = right[: self._n_first]
-        rest = right[self._n_first :]
-        if self._n_first:
-            rest = rest - self._multipliers.T @ first
+        rest = right[self._n_first :] - self._multipliers.T @ first
         if len(rest):
             rest = lapack.dpotrs(self._root, rest)[0]
-        if not self._n_first:
-            return rest
-        return np.concatenate([self._first_inverse @ first - self._multipliers @ rest, rest])
+        inverse = self._first_inverse
+        alone = (inverse * first.T).T if isinstance(inverse, np.ndarray) else inverse @ first
+        return np.concatenate([alone - self._multipliers @ rest, rest])
 
     @cached_property
     def rest_inverse(self) -> Floats:
@@ -116,10 +120,13 @@ class Factor:
         return whole
 
     def inverse_at(self, filled: sparse.csr_array | None) -> Matrix:
-        """H⁻¹ where H itself may be `filled`, which is all that a trace needs (Takahashi 1973)."""
+        """H⁻¹ where H itself may be `filled`, which is all that a trace needs (Takahashi 1973).
+
+        For a dense H, D's block has only its diagonal.
+        """
         n_first = self._n_first
         if filled is None:
-            return self.rest_inverse
+            return self._dense_inverse()
         between = sparse.csr_array(filled[:n_first, n_first:], dtype=float)
         rows = np.repeat(np.arange(n_first), np.diff(between.indptr))
         for own in chunks(n_first, between.shape[1] // 8):
@@ -131,6 +138,11 @@ class Factor:
         first = self._first_inverse - sparse.bsr_array((corrections, levels[:-1], levels))
         last = filled[n_first:, n_first:].multiply(self.rest_inverse)
         return sparse.block_array([[first, between], [between.T, last]], format="csr")
+
+    def _dense_inverse(self) -> Floats:
+        between = -(self._multipliers @ self.rest_inverse)
+        first = self._first_inverse - np.einsum("ij,ij->i", self._multipliers, between)
+        return np.block([[np.diag(first), between], [between.T, self.rest_inverse]])
 
 
 def diagonal_blocks(matrix: sparse.coo_array, width: int) -> Floats:

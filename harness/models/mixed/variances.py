@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from harness.arrays import Floats, Integers
+from harness.progress import count_iteration
 
 _MAX_STEPS = 200
 _LONGEST_STEP = 2.0
@@ -102,6 +103,7 @@ def minimize(reduced: Reduced, start: Floats) -> tuple[Profile, bool]:
     if len(start) == 0:
         return here, True
     for _ in range(_MAX_STEPS):
+        count_iteration()
         gradient, hessian = here.derivatives()
         size = here.ratios + shift
         gradient, hessian = (

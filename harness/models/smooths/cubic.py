@@ -7,8 +7,8 @@ the penalty, which is their integrated square, is β' D' B⁻¹ D β.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import linalg
-from scipy.interpolate import CubicSpline
 
 from harness.arrays import Floats
 from harness.errors import FitError
@@ -31,8 +31,11 @@ class Cubic:
         x = coordinates(variables)[:, 0]
         if self.is_cyclic:
             heights = np.eye(len(self.knots) - 1)
-            return CubicSpline(self.knots, np.vstack([heights, heights[0]]), bc_type="periodic")(x)
-        spline = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural")
+            heights = np.vstack([heights, heights[0]])
+            return scipy.interpolate.CubicSpline(self.knots, heights, bc_type="periodic")(x)
+        spline = scipy.interpolate.CubicSpline(
+            self.knots, np.eye(len(self.knots)), bc_type="natural"
+        )
         within = x.clip(self.knots[0], self.knots[-1])
         matrix = spline(within)
         beyond = np.flatnonzero(x != within)

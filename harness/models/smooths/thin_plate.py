@@ -9,10 +9,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import linalg
 from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, eigsh
-from scipy.spatial.distance import cdist
 
 from harness.arrays import Floats
 from harness.errors import FitError
@@ -146,7 +146,7 @@ def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
 def _radial(points: Floats, knots: Floats, order: int) -> Floats:
     """η between each point and each knot (Wood 2003, section 2)."""
     d = points.shape[1]
-    squares = cdist(points, knots, "sqeuclidean")
+    squares = scipy.spatial.distance.cdist(points, knots, "sqeuclidean")
     divisor = 2 ** (2 * order) * math.pi ** (d / 2) * math.factorial(order - 1)
     if d % 2:
         return math.gamma(d / 2 - order) / divisor * squares ** (order - d / 2)

@@ -25,6 +25,7 @@ from harness.models.links import LINKS
 from harness.models.observations import Observations
 from harness.models.two_part.likelihood import COUNT, ZERO
 from harness.models.two_part.problem import Iterate, Problem
+from harness.progress import count_iteration
 
 _MOST_STEPS = 300
 _MOST_HALVINGS = 40
@@ -100,6 +101,7 @@ def maximize(problem: Problem) -> Maximum:
         if not _is_finite(here):
             raise FitError("The likelihood cannot be computed at the start. Check the offsets.")
         for iteration in range(1, _MOST_STEPS + 1):
+            count_iteration()
             sizes, vectors = _eigen(here.information)
             step = vectors @ (here.score @ vectors / sizes)
             is_last = here.score @ step < _LAST_GAIN * (abs(here.log_likelihood) + 1)
