@@ -88,17 +88,19 @@ as_day <- function(x) {
   as.POSIXlt(best[match(text, words)])
 }
 
-DATE_PARTS <- list(year = function(x) as_day(x)$year + 1900L,
-                   month = function(x) as_day(x)$mon + 1L,
-                   quarter = function(x) as_day(x)$mon %/% 3L + 1L)
+# The functions of lubridate and dplyr that an expression may call, so that neither is needed.
+STAND_INS <- list(year = function(x) as_day(x)$year + 1900L,
+                  month = function(x) as_day(x)$mon + 1L,
+                  quarter = function(x) as_day(x)$mon %/% 3L + 1L,
+                  between = function(x, left, right) left <= x & x <= right)
 
 # The place where a call is evaluated: the table under its name, with its columns in view.
-call_environment <- function(data, name) {
+call_environment <- function(data, name, more_functions = list()) {
   suppressPackageStartupMessages({
     library(MASS)
     library(splines)
   })
-  functions <- list2env(DATE_PARTS, parent = globalenv())
+  functions <- list2env(c(STAND_INS, more_functions), parent = globalenv())
   columns <- list2env(as.list(data)[nzchar(names(data))], parent = functions)
   attached <- names(data) %in% c("(weights)", "(subset)", "(offset)")
   list2env(stats::setNames(list(data[!attached]), name), parent = columns)

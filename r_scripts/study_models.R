@@ -98,7 +98,7 @@ with_terms <- function(formula, labels, offsets = offsets_of(formula)) {
 
 without_constant_factors <- function(formula, sets) {
   single <- which(vapply(variables_of(formula), function(x) {
-    value <- if (is_smooth(x)) 0 else eval(x, sets, list2env(DATE_PARTS))
+    value <- if (is_smooth(x)) 0 else eval(x, sets, list2env(STAND_INS))
     !is.numeric(value) && length(unique(value)) == 1
   }, NA))
   constant <- vapply(members_of(formula), function(members) any(members %in% single), NA)

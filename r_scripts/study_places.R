@@ -107,7 +107,7 @@ smooth_columns <- function(fit, new, typical, index) {
     lacking <- setdiff(intersect(all.vars(written), names(sets)), names(new))
     if (length(lacking) && is.factor(sets[[name]])) return(structure(list(), column = lacking))
     new[lacking] <- lapply(typical[lacking], mean)
-    value <- drop(eval(with_fixed_statistics(written, sets), new, list2env(DATE_PARTS)))
+    value <- drop(eval(with_fixed_statistics(written, sets), new, list2env(STAND_INS)))
     if (is.factor(sets[[name]])) factor(as.character(value), levels(sets[[name]])) else value
   }
   blocks <- lapply(fit$smooth, function(smooth) {

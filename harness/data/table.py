@@ -113,16 +113,20 @@ class Table:
             f"({counted(len(rows), 'row')} in all)"
         )
 
-    def _convert(self, name: str) -> Value:
+    def position(self, name: str) -> int:
         places = [i for i, column in enumerate(self.names) if column == name]
         if not places:
             raise InputError(f"{self.source} has no column {name}. {suggestion(name, self.names)}")
         if len(places) > 1:
             raise InputError(f"{self.source} has {len(places)} columns named {name}. Rename one.")
-        value = to_value(self.data.iloc[:, places[0]])
+        return places[0]
+
+    def _convert(self, name: str) -> Value:
+        column = self.data.iloc[:, self.position(name)]
+        value = to_value(column)
         if value is None:
             raise InputError(
-                f"In {self.source}, {name} holds {self.data.dtypes.iloc[places[0]]} values of a "
+                f"In {self.source}, {name} holds {column.dtype} values of a "
                 "kind that a model cannot use. Convert it to numbers or to text."
             )
         return value

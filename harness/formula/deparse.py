@@ -8,7 +8,7 @@ from harness.data.numbers import number_text
 from harness.formula import syntax
 from harness.formula.syntax import Argument, Call, Constant, Name, Node, Number, String
 
-_TIGHT = frozenset({"/", "^", ":", "$", "%%", "%/%"})
+_TIGHT = frozenset({"/", "^", ":", "$", "::", ":::", "%%", "%/%"})
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\t": "\\t", "\r": "\\r"}
 
 
@@ -64,7 +64,7 @@ class _Writer:
             case Call(function, (operand,)) if function in syntax.UNARY_STRENGTH:
                 self.line += function
                 self.argument(operand)
-            case Call(function, (_, _)) if function == "$" or syntax.binary_strength(function):
+            case Call(function, (_, _)) if function in _TIGHT or syntax.binary_strength(function):
                 # Written here, not in a method, so that a long sum costs one stack frame a term.
                 self.write(node.operands[0])
                 self.line += function if function in _TIGHT else f" {function} "
@@ -76,8 +76,8 @@ class _Writer:
             case Call("[" | "[[" as opener, (table, *indices)):
                 self.argument(table)
                 self.enclosed(opener, tuple(indices), "]" * len(opener))
-            case Call(function, arguments, package):
-                prefix = f"{quote_name(package)}::" if package else ""
+            case Call(function, arguments, package, colons):
+                prefix = f"{quote_name(package)}{colons}" if package else ""
                 self.enclosed(f"{prefix}{quote_name(function)}(", arguments, ")")
 
     def number(self, value: float, integer: bool) -> str:

@@ -33,14 +33,16 @@ _CONSTANTS: dict[str, Value] = {
 class Scope:
     """What names mean. Bare names are columns of `table`; `d$x` is a column of `whole`.
 
-    The two differ only under `data = subset(d, ...)` or `d[condition, ]`. In the latter, R counts
-    the `n_unknown` rows whose condition is NA as missing.
+    The two differ only where `data =` has steps, such as `subset(d, ...)`, which may leave
+    `warnings`. Under `d[condition, ]`, R counts the `n_unknown` rows whose condition is NA as
+    missing.
     """
 
     table: Table
     collation: str = "en"
     whole: Table | None = None
     n_unknown: int = 0
+    warnings: tuple[str, ...] = ()
 
     def column(self, node: Node, what: str | None = None) -> Value:
         """`node` evaluated, where one value is needed for each row."""

@@ -65,12 +65,18 @@ class Function:
 _MATHEMATICS = {
     "exp": np.exp, "expm1": np.expm1, "log1p": np.log1p, "log2": np.log2, "log10": np.log10,
     "sqrt": np.sqrt, "floor": np.floor, "ceiling": np.ceil, "trunc": np.trunc, "sign": np.sign,
-    "sin": np.sin, "cos": np.cos,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan,
+    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+    "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
 }  # fmt: skip
 
 FUNCTIONS: dict[str, Function] = {
     **{name: Function(vectors.elementwise(ufunc)) for name, ufunc in _MATHEMATICS.items()},
     "log": Function(vectors.log),
+    "atan2": Function(vectors.angle),
+    "qlogis": Function(vectors.logit, "stats"),
+    "plogis": Function(vectors.inverse_logit, "stats"),
     "abs": Function(vectors.absolute),
     "round": Function(vectors.rounded),
     "pmin": Function(vectors.parallel(np.minimum)),
@@ -81,6 +87,8 @@ FUNCTIONS: dict[str, Function] = {
     "cbind": Function(vectors.column_bind),
     "ifelse": Function(vectors.if_else),
     "is.na": Function(vectors.is_na),
+    "which": Function(vectors.which),
+    "between": Function(vectors.between, "dplyr"),
     "as.numeric": Function(vectors.as_numeric),
     "as.integer": Function(vectors.as_integer),
     "as.character": Function(vectors.as_character),
@@ -123,13 +131,14 @@ _ADVICE = {
     "s": _SMOOTH, "te": _SMOOTH, "ti": _SMOOTH, "t2": "Use te() in gam().",
     "lo": "Use ns(), bs(), or s() in gam().", "ln": "Use log().",
     "&&": "Use & for columns.", "||": "Use | for columns.", "<-": "For a comparison, write < -.",
+    "%>%": "Here, write f(x) for x %>% f().",
 }  # fmt: skip
 
 
 def find_function(call: Call) -> Function:
     function = FUNCTIONS.get(call.function)
     if function is None:
-        advice = _ADVICE.get(call.function) or suggestion(call.function, sorted(FUNCTIONS), 60)
+        advice = _ADVICE.get(call.function) or suggestion(call.function, sorted(FUNCTIONS), 80)
         shown = f"{call.function}()" if is_syntactic(call.function) else call.function
         raise FormulaError(f"{shown} is not supported, in {label(call)}. {advice}")
     if call.package not in (None, function.package):

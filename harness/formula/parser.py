@@ -87,11 +87,22 @@ class _Parser:
             if strength == previous == _COMPARISON:
                 raise self.unexpected("& or | between two comparisons")
             self.take()
-            right = self.expression(strength if operator == "^" else strength + 1)
-            left = syntax.call(operator, left, right)
+            if operator == "|>":
+                left = self.piped(left, strength)
+            else:
+                right = self.expression(strength if operator == "^" else strength + 1)
+                left = syntax.call(operator, left, right)
             previous = strength
         self.nesting -= 1
         return left
+
+    def piped(self, value: Node, strength: int) -> Call:
+        """R reads `d |> f(x)` as `f(d, x)`, and prints it so."""
+        position = self.peek().position
+        target = self.expression(strength + 1)
+        if not isinstance(target, Call) or not is_syntactic(target.function):
+            raise syntax_error(self.text, position, "expected a function call after |>")
+        return syntax.piped(value, target, Name("_"))
 
     def operand(self) -> Node:
         token = self.peek()
@@ -121,17 +132,20 @@ class _Parser:
 
     def name_or_call(self, token: Token) -> Node:
         package = None
-        if self.accept("::"):
-            if self.peek().kind != "name" or not self.at("(", 1):
-                raise self.unexpected("a function call")
+        colons = "::"
+        if self.at("::") or self.at(":::"):
+            colons = self.take().text
+            if self.peek().kind != "name":
+                raise self.unexpected("a function's name")
             package = token.text
             token = self.take()
         if not self.at("("):
-            return Name(token.text)
+            name = Name(token.text)
+            return name if package is None else syntax.call(colons, Name(package), name)
         if not is_syntactic(token.text):
             raise syntax_error(self.text, token.position, "write this operator between its values")
         self.take()
-        return Call(token.text, self.arguments(")"), package)
+        return Call(token.text, self.arguments(")"), package, colons)
 
     def suffixes(self, node: Node) -> Node:
         while True:

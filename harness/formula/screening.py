@@ -28,6 +28,15 @@ def refuse_random_terms(terms: Terms) -> None:
             )
 
 
+def refuse_prefixed_offsets(terms: Terms) -> None:
+    for node in (terms.variables[i] for i in terms.offsets):
+        if isinstance(node, Call) and node.package is not None:
+            raise FormulaError(
+                f"R does not take {label(node)} for an offset, but fits a coefficient to it. "
+                f"Remove {node.package}{node.colons}, or write I() for offset() to get R's fit."
+            )
+
+
 def _columns_in(node: Node, table: Table) -> list[str]:
     return [name for name in syntax.names_in(node) if name in table.names]
 

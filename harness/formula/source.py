@@ -1,4 +1,4 @@
-"""What `data =` stands for: the user's table, perhaps through `subset()` or `d[rows, ]`."""
+"""What `data =` stands for: the user's table, perhaps after steps that choose rows or columns."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -12,21 +12,25 @@ from harness.data.table import Table
 from harness.errors import FormulaError
 from harness.formula import syntax
 from harness.formula.collation import check_collation
-from harness.formula.deparse import label
+from harness.formula.deparse import deparse, label
 from harness.formula.evaluate import Scope
-from harness.formula.functions import check_allowed
-from harness.formula.operators import positions
-from harness.formula.syntax import Argument, Call, Name, Node
+from harness.formula.kept_rows import after_steps
+from harness.formula.syntax import Name, Node
+from harness.formula.table_steps import Step, expressions_in, table_and_steps
 
 
 @dataclass(frozen=True)
 class DataSource:
-    """The table's name in the call, the condition on its rows, and every name that is used."""
+    """What the call names the table, the steps that follow, and every name that is used."""
 
-    name: str
-    condition: Node | None
+    table: Node
+    steps: tuple[Step, ...]
     used: frozenset[str]
-    by_index: bool
+
+    @property
+    def name(self) -> str:
+        """As R text, such as `d` or `x$sets`."""
+        return deparse(self.table)
 
     def respells(self, data: pd.DataFrame, from_file: bool) -> bool:
         """Whether the call expects headers as `read.csv` respells them, like `hook.count`.
@@ -46,46 +50,31 @@ class DataSource:
         if respell:
             repeated = {name for name, count in Counter(whole.names).items() if count > 1}
             for name in repeated & self.used:
-                whole.column(name)  # R would take the first; this raises instead.
+                whole.position(name)  # R would take the first; this raises instead.
         names = dict(enumerate(respelled(whole.names))) if respell else {}
         if names := names | names_for(whole, self.used, respell):
             whole = Table(with_names(data, names))
         scope = Scope(whole, collation)
-        if self.condition is None:
-            return scope
-        index = scope.evaluate(self.condition)
-        with scope.explaining(self.condition):
-            rows = positions(index, len(whole))
-        n_unknown = int((rows < 0).sum()) if self.by_index else 0
-        return Scope(Table(whole.data.iloc[rows[rows >= 0]]), collation, whole, n_unknown)
+        return after_steps(scope, self.steps, self.used) if self.steps else scope
 
 
 def data_source(data: Node | None, expressions: Iterable[Node]) -> DataSource:
-    name, condition = _table_and_condition(data)
-    nodes = [*expressions, *([condition] if condition else [])]
+    table, steps = (None, []) if data is None else table_and_steps(data)
+    nodes = [*expressions, *(node for step in steps for node in expressions_in(step))]
     selections = (syntax.selected_column(part) for node in nodes for part in syntax.walk(node))
-    tables = sorted({selection[0] for selection in selections if selection} | ({name} - {""}))
+    tables = {_plain(found[0]): found[0] for found in selections if found}
+    if table is not None:
+        tables[_plain(table)] = table
     if len(tables) > 1:
         raise FormulaError(
-            f"The call draws on the tables {' and '.join(tables)}, but only one is given. "
+            f"The call draws on the tables {' and '.join(sorted(tables))}, but only one is given. "
             "Use bare column names."
         )
     used = frozenset(name for node in nodes for name in syntax.names_in(node))
-    return DataSource(tables[0] if tables else "d", condition, used, syntax.is_call(data, "["))
+    return DataSource(next(iter(tables.values()), Name("d")), tuple(steps), used)
 
 
-def _table_and_condition(data: Node | None) -> tuple[str, Node | None]:
-    match data:
-        case None:
-            return "", None
-        case Name(name):
-            return name, None
-        case Call("subset", (Argument(Name(name), None), Argument(rows, None | "subset")), None) | (
-            Call("[", (Argument(Name(name)), Argument(rows, None), Argument(None)))
-        ) if rows is not None:
-            check_allowed(rows)
-            return name, rows
-    raise FormulaError(
-        f"data = {label(data)} is not supported. Give a name, which stands for your table, "
-        "as in data = d or data = subset(d, hooks > 0)."
-    )
+def _plain(table: Node) -> str:
+    """One spelling for `x$sets` and `x[["sets"]]`."""
+    member = syntax.selected_column(table)
+    return label(table) if member is None else f"{_plain(member[0])}${member[1]}"

@@ -15,10 +15,10 @@ _TYPOGRAPHY = str.maketrans(
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#[^\n]*)
     |(?P<number>(?:0[xX][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?)
-    |(?P<name>{NAME_PATTERN})
+    |(?P<name>{NAME_PATTERN}|_(?![\w.]))
     |(?P<quoted>`(?:[^`\\]|\\.)+`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-    |(?P<operator>%[^%\n]*%|\[\[|<-|::|\*\*|&&|\|\||[<>=!]=|[-+*/^:~!&|<>=()\[\],$;])""",
+    |(?P<operator>%[^%\n]*%|\[\[|<-|:::?|\|>|\*\*|&&|\|\||[<>=!]=|[-+*/^:~!&|<>=()\[\],$;])""",
     re.VERBOSE | re.DOTALL,
 )
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)

@@ -43,6 +43,22 @@ def log(x: Value, base: Value | None = None) -> Numeric:
     return elementwise(exact or (lambda v: np.log(v) / np.log(radix)))(x)
 
 
+def angle(*parts: Value) -> Numeric:
+    """`atan2(y, x)`."""
+    if len(parts) != 2:
+        raise FormulaError("atan2() takes two values, y and then x")
+    y, x = values.recycled(*parts)
+    return Numeric(np.arctan2(values.vector(y), values.vector(x)))
+
+
+def logit(p: Value) -> Numeric:
+    return elementwise(lambda v: np.log(v / (1 - v)))(p)
+
+
+def inverse_logit(q: Value) -> Numeric:
+    return elementwise(lambda v: 1 / (1 + np.exp(-v)))(q)
+
+
 def absolute(x: Value) -> Numeric:
     x = values.numeric(x)
     return Numeric(np.abs(x.values), _widest(x, least="integer"), x.columns)
@@ -56,6 +72,19 @@ def rounded(x: Value, digits: Value = FALSE) -> Numeric:
 
 def is_na(x: Value) -> Numeric:
     return values.logical(x.missing() if isinstance(x, Text) else np.isnan(values.vector(x)))
+
+
+def which(x: Value) -> Numeric:
+    if not isinstance(x, Numeric) or x.kind != "logical":
+        raise FormulaError("which() needs a condition, such as hooks > 0")
+    return values.number(np.flatnonzero(values.vector(x) == 1) + 1, "integer")
+
+
+def between(x: Value, left: Value, right: Value) -> Numeric:
+    """Both ends are included."""
+    numbers = values.vector(x)
+    inside = (numbers >= values.scalar(left, "left")) & (numbers <= values.scalar(right, "right"))
+    return values.logical(inside, np.isnan(numbers))
 
 
 def as_numeric(x: Value) -> Numeric:

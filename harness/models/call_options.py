@@ -1,6 +1,6 @@
 """The arguments of a call that hold constants: its family, control and contrasts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -20,8 +20,16 @@ from harness.models.links import LINKS, power_link
 from harness.models.tweedie import Tweedie
 
 CONTROLS = ("epsilon", "maxit", "trace")
-_FAMILY_NAMES = (*FAMILIES, "tweedie")
-_FAMILY_PACKAGES = {"negative.binomial": "MASS", "tweedie": "statmod"}
+_FAMILY_NAMES = (*FAMILIES, "neg.bin", "tweedie")
+_FAMILY_PACKAGES = {"negative.binomial": "MASS", "neg.bin": "MASS", "tweedie": "statmod"}
+
+
+class NegBin(NegativeBinomial):
+    """MASS's older `neg.bin(theta)`. It has only the log link, and no theta in its name."""
+
+    @property
+    def name(self) -> str:
+        return "Negative Binomial"
 
 
 def constant(node: Node) -> values.Value:
@@ -45,22 +53,37 @@ def one_of(node: Node, what: str, choices: tuple[str, ...]) -> str:
     return word
 
 
+def family_call(node: Node) -> Call:
+    """`poisson`, `"poisson"` and `stats::poisson` all mean `poisson()`."""
+    word = node.value if isinstance(node, String) else label(node)
+    return syntax.as_function_call(node) or Call(word, ())
+
+
 def family_of(node: Node) -> Family:
-    if not isinstance(node, Call):
-        node = Call(one_of(node, "family", _FAMILY_NAMES), ())
+    node = family_call(node)
     name = one_of(Name(node.function), "family", _FAMILY_NAMES)
     if node.package not in (None, _FAMILY_PACKAGES.get(name, "stats")):
         raise FormulaError(f"{node.package}::{node.function} is not a supported family.")
     if name == "tweedie":
         return _tweedie(node)
+    if name == "neg.bin":
+        return neg_bin(node)
     if name == "negative.binomial":
         named, _ = match_arguments(node, ["theta", "link"])
-        if "theta" not in named:
-            raise FormulaError("negative.binomial needs theta. To estimate theta, use glm.nb().")
-        theta = positive_number(named["theta"], "theta")
-        return with_link(NegativeBinomial, named.get("link"), theta)
+        return with_link(NegativeBinomial, named.get("link"), _theta(named, name))
     named, _ = match_arguments(node, ["link"])
     return with_link(FAMILIES[name], named.get("link"))
+
+
+def neg_bin(node: Call) -> NegBin:
+    named, _ = match_arguments(node, ["theta"])
+    return NegBin(LINKS["log"], _theta(named, node.function))
+
+
+def _theta(named: Mapping[str, Node], family: str) -> float:
+    if "theta" not in named:
+        raise FormulaError(f"{family} needs theta. To estimate theta, use glm.nb().")
+    return positive_number(named["theta"], "theta")
 
 
 def _tweedie(node: Call) -> Tweedie:

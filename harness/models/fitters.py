@@ -6,10 +6,10 @@ from importlib import import_module
 
 import pandas as pd
 
-from harness.errors import FormulaError, suggestion
+from harness.errors import FitError, FormulaError, InputError, listing, suggestion
 from harness.formula.deparse import label
 from harness.formula.parser import parse
-from harness.formula.syntax import Call
+from harness.formula.syntax import Call, without_pipe
 from harness.models.call import Arguments, ModelCall
 from harness.models.fit import Fit
 from harness.models.fitter import Fitter
@@ -54,9 +54,9 @@ _WRAPPERS = (("<-", 2), ("summary", 1), ("(", 1))
 
 def parse_call(text: str) -> ModelCall:
     """Read a model call, also behind `fit <-` or inside `summary()`."""
-    node = parse(text)
+    node = without_pipe(parse(text))
     while isinstance(node, Call) and (node.function, len(node.operands)) in _WRAPPERS:
-        node = node.operands[-1]
+        node = without_pipe(node.operands[-1])
     if not isinstance(node, Call) or node.function == "~":
         raise FormulaError(
             f"{label(node)} is not a model call. Write it as glm(catch ~ year, family = poisson)."
@@ -83,5 +83,18 @@ def fit_checked(
 ) -> Fit:
     """With `respell` false, the call can name a column only as the table spells it."""
     fitter = fitter_of(call)
-    with working_on(Task(f"Fitting {fitter.function}")):
-        return fitter.fit(call, call.scope(data, collation, respell))
+    try:
+        with working_on(Task(f"Fitting {fitter.function}")):
+            fit = fitter.fit(call, call.scope(data, collation, respell))
+    except (InputError, FitError) as error:
+        if not call.warnings:
+            raise
+        # A slip in the call, such as an offset among the weights, is the likely cause.
+        raise type(error)("\n".join([str(error), *call.warnings])) from None
+    if not call.allows_aliasing and fit.rank < len(fit.coefficients):
+        aliased = fit.coefficients.index[fit.coefficients["estimate"].isna()]
+        raise FitError(
+            f"The data do not determine {listing(aliased)}, which singular.ok = FALSE forbids. "
+            "Remove that argument, or the terms that repeat others."
+        )
+    return fit

@@ -38,7 +38,7 @@ def fit_keywords(
         elif column is not None:
             data = data.assign(**{f"({name})": _aligned(column, data, name)})
             nodes[name] = Name(f"({name})")
-    table = Name(data_source(None, nodes.values()).name)
+    table = data_source(None, nodes.values()).table
     model = nodes["formula"]
     takes_offset = "offset" in FITTERS[function].parameters
     if "offset" in nodes and not takes_offset and isinstance(model, Call):

@@ -68,7 +68,7 @@ def new_rows(
 
 
 def new_scope(call: ModelCall, frame: ModelFrame, data: pd.DataFrame) -> Scope:
-    source = replace(call.source, condition=None)
+    source = replace(call.source, steps=())
     return source.scope(data, frame.scope.collation, call.respells(data))
 
 

@@ -85,7 +85,7 @@ fit_formula <- function(formula, family, sets, seed = REORDER) {
     set.seed(seed)
     sets <- sets[sample.int(nrow(sets)), , drop = FALSE]
   }
-  environment(formula) <- list2env(DATE_PARTS, environment())
+  environment(formula) <- list2env(STAND_INS, environment())
   eval(if (is.null(family)) bquote(glm.nb(.(formula), data = sets))
        else bquote(glm(.(formula), family, data = sets)))
 }
@@ -142,7 +142,7 @@ glm_part <- function(part, sets) {
 
 FITTERS$glm <- FITTERS$glm.nb <- list(
   packages = "MASS",
-  fit = function(call, where) eval(call, where),
+  fit = fit_storing_all,
   tables = glm_tables,
   texts = function(fit, methods) c(list(summary = summary(fit)), if (methods) deviance_tables(fit)),
   reorders = TRUE,

@@ -145,6 +145,7 @@ glmer_fit <- function(call, where) {
   # lme4 would look up a link that is written without quotes.
   if (is.call(call$family) && !has_theta) {
     family <- eval(call$family, where)
+    if (is.function(family)) family <- family()
     if (!startsWith(family$family, "Negative")) call$family <- call(family$family, family$link)
   }
   call$control <- lme4::glmerControl("bobyqa", calc.derivs = FALSE, check.conv.singular = "ignore")

@@ -39,7 +39,7 @@ variance_tables <- function(fit) {
 }
 
 FITTERS$lm <- list(
-  fit = function(call, where) eval(call, where),
+  fit = fit_storing_all,
   tables = lm_tables,
   texts = function(fit, methods) {
     c(list(summary = summary(without_offset(fit))), if (methods) variance_tables(fit))

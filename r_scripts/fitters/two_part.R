@@ -240,10 +240,7 @@ two_part_means <- function(estimate, x, data) {
 
 # pscl's object for the call, moved to the maximum.
 two_part_fit <- function(call, where) {
-  written <- call
-  call$x <- TRUE
-  fit <- eval(call, where)
-  fit$call$x <- written$x
+  fit <- fit_storing_all(call, where, needed = "x")
   model <- list(kind = class(fit), dist = fit$dist[[1]], link = fit$link)
   n <- length(fit$y)
   data <- list(y = fit$y, weights = if (is.null(fit$weights)) rep(1, n) else fit$weights,

@@ -81,7 +81,9 @@ def assert_same_value(r, folder, expression):
     "expression",
     [
         *("scale(u)[, 1]", "sort(x)", "sort(s, TRUE)", "factor(k, rev(sort(unique(k))))"),
-        *("sort(factor(s))", "quantile(u, 0.3, type = 7)"),
+        *("asin(x)", "acos(x)", "atan(x)", "tan(x)", "atan2(x, k)", "sinh(u)", "cosh(u)"),
+        *("tanh(x)", "asinh(x)", "acosh(x)", "atanh(x)", "qlogis(x)", "plogis(x)", "which(t)"),
+        *("between(x, 0, 2.5)", "sort(factor(s))", "quantile(u, 0.3, type = 7)"),
         *("-2^2 + 2^-1 * 2^3^2", "-1:3", "!t == FALSE", "k %/% 2L", "k %% -3L", "k * k", "x %% 0"),
         *("u %/% 0.1", "u %% 0.1", "x %/% 0", "NA^0", "t & NA", "t | NA", "t + t", "u[-1]", "u[t]"),
         *("s == 10", 's < "a"', 's %in% c("a", NA)', 'k %in% c("7", "3")', "x %in% c(NA, 7)"),

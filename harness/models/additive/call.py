@@ -9,7 +9,7 @@ from harness.arrays import Floats
 from harness.data import values
 from harness.errors import FormulaError, suggestion
 from harness.formula.deparse import label
-from harness.formula.syntax import Call, Constant, Name, Node, Number, String
+from harness.formula.syntax import Call, Name, Node, Number, String
 from harness.formula.terms import expand
 from harness.models.additive.criteria import GCV, ML, REML
 from harness.models.additive.family_options import AdditiveFamily, additive_family
@@ -69,16 +69,12 @@ def read_gam(arguments: Arguments) -> GamCall:
             given.get("scale", Number(0)), family, method, arguments.tree.function == "bam"
         ),
         gamma=positive_number(given.get("gamma", Number(1)), "gamma"),
-        select=_flag(given, "select"),
+        select=arguments.flag("select", default=False),
         knots=_knots(given.get("knots"), variables),
         sp=smoothing_parameters(given["sp"]) if "sp" in given else None,
         chunk_size=int(positive_number(given.get("chunk.size", Number(_CHUNK_SIZE)), "chunk.size")),
-        is_discrete=_flag(given, "discrete"),
+        is_discrete=arguments.flag("discrete", default=False),
     )
-
-
-def _flag(given: Mapping[str, Node], name: str) -> bool:
-    return values.flag(constant(given.get(name, Constant("FALSE"))), name)
 
 
 def _refuse_unsupported(arguments: Arguments) -> None:
@@ -93,7 +89,7 @@ def _refuse_unsupported(arguments: Arguments) -> None:
             raise FormulaError(
                 f"In {function}(), {name} = {label(given[name])} is not supported. Remove it."
             )
-    if function == "gam" and _flag(given, "discrete"):
+    if function == "gam" and arguments.flag("discrete", default=False):
         raise FormulaError("discrete = TRUE is an argument of bam(). Use that, or remove it.")
     control = arguments.ignored.get("control")
     for argument in control.arguments if isinstance(control, Call) else ():

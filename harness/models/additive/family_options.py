@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from harness.data.numbers import format_number, round_decimals
 from harness.errors import FormulaError
 from harness.formula.arguments import match_arguments
-from harness.formula.deparse import label
 from harness.formula.syntax import Argument, Call, Name, Node, Number, String
 from harness.models.additive.shapes import Power, Shape, Theta
-from harness.models.call_options import family_of, number, one_of, positive_number
+from harness.models.call_options import family_call, family_of, number, one_of, positive_number
 from harness.models.families import FAMILIES, Family, NegativeBinomial
 from harness.models.links import LINKS, Link
 from harness.models.tweedie import Tweedie
@@ -21,7 +20,11 @@ _PARAMETERS = {
     "tw": ("theta", "link", "a", "b"),
     "Tweedie": ("p", "link"),
 }
-_INSTEAD = {"negative.binomial": "negbin(theta), or nb()", "tweedie": "Tweedie(p), or tw()"}
+_INSTEAD = {
+    "negative.binomial": "negbin(theta), or nb()",
+    "neg.bin": "negbin(theta), or nb()",
+    "tweedie": "Tweedie(p), or tw()",
+}
 _NAMES = (*(name for name in FAMILIES if name not in _INSTEAD), *_PARAMETERS)
 _POWER_LINKS = {0: "log", 0.5: "sqrt", 1: "identity"}
 
@@ -57,8 +60,7 @@ def _rounded(value: float) -> str:
 
 
 def additive_family(node: Node) -> AdditiveFamily:
-    if not isinstance(node, Call):
-        node = Call(node.value if isinstance(node, String) else label(node), ())
+    node = family_call(node)
     name = node.function
     if name in _INSTEAD:
         raise FormulaError(f"mgcv cannot fit the family {name}. Write {_INSTEAD[name]}.")

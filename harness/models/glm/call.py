@@ -62,7 +62,6 @@ def _shared(arguments: Arguments) -> ModelCall:
     for name in arguments.given.keys() & {"etastart", "mustart"}:
         raise FormulaError(f"{name} is not supported. Give starting coefficients with start.")
     one_of(arguments.given.get("method", Name("glm.fit")), "method", ("glm.fit",))
-    arguments.check_flags()
     return model_call(arguments, [formula_of(arguments.given.get("formula"))])
 
 

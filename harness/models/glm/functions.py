@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from harness.formula.syntax import Argument, Call, Name, String
+from harness.models.call_options import family_call
 from harness.models.glm.fit import GlmFit
 from harness.models.keywords import Column, constant_options, fit_keywords, number_node, parsed
 
@@ -66,7 +67,7 @@ def glm(
     """
     chosen = parsed(family, "family")
     if link is not None:
-        base = chosen if isinstance(chosen, Call) else Call(family, ())
+        base = family_call(chosen)
         arguments = (*base.arguments, Argument(String(link), "link"))
         chosen = Call(base.function, arguments, base.package)
     columns = {"weights": weights, "subset": subset, "offset": offset}

@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from harness.data import values
 from harness.errors import FormulaError
 from harness.formula import syntax
 from harness.formula.arguments import match_arguments
 from harness.formula.deparse import label
 from harness.formula.parser import parse
 from harness.formula.random_terms import AUTOREGRESSIVE, RandomTerm, split_random
-from harness.formula.syntax import Call, Constant, Name, Node, Number, String
+from harness.formula.syntax import Call, Name, Node, Number, String
 from harness.formula.terms import expand
 from harness.models.call import Arguments, ModelCall, formula_of, model_call
-from harness.models.call_options import constant, number, one_of, positive_number
+from harness.models.call_options import family_call, neg_bin, number, one_of, positive_number
 from harness.models.families import FAMILIES, QuasiPoisson
 from harness.models.laplace.distribution import NBINOM1, NBINOM2, TWEEDIE, Distribution
 from harness.models.laplace.jets import CONDITIONAL, DISPERSION, ZERO
@@ -96,12 +95,11 @@ def read_laplace(arguments: Arguments) -> LaplaceCall:
     ]
     fixed = [side.fixed for side in sides.values()]
     others = [node for own in fixed[1:] for node in expand(own).variables]
-    is_restricted = Constant("TRUE" if function == "lmer" else "FALSE")
     return LaplaceCall(
         **vars(model_call(arguments, fixed, list(dict.fromkeys([*variables, *others])))),
         sides=sides,
         distribution=distribution,
-        is_restricted=values.flag(constant(given.get("REML", is_restricted)), "REML"),
+        is_restricted=arguments.flag("REML", default=function == "lmer"),
         theta=theta,
     )
 
@@ -162,9 +160,9 @@ def _check_sides(
 def _distribution(
     function: str, node: Node | None, is_inflated: bool
 ) -> tuple[Distribution, float | None]:
-    node = node or Name(NBINOM2 if function == "glmer.nb" else "gaussian")
-    if not isinstance(node, Call):
-        node = Call(node.value if isinstance(node, String) else label(node), ())
+    node = family_call(node or Name(NBINOM2 if function == "glmer.nb" else "gaussian"))
+    if function == "glmer" and node.function == "neg.bin":
+        node = syntax.call("negative.binomial", Number(neg_bin(node).theta))
     if function == "glmer" and node.function == "gaussian":
         raise FormulaError("glmer() needs a family other than gaussian. Use lmer(), or glmmTMB().")
     choices = (

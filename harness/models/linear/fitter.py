@@ -16,7 +16,6 @@ _CONTROL = Control(epsilon=1e-4)
 
 def _read(arguments: Arguments) -> GlmCall:
     arguments.refuse_extra()
-    arguments.check_flags()
     one_of(arguments.given.get("method", Name("qr")), "method", ("qr",))
     call = model_call(arguments, [formula_of(arguments.given.get("formula"))])
     return GlmCall(**vars(call), family=family_of(Name("gaussian")), control=_CONTROL)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from harness.data import values
 from harness.errors import FormulaError
 from harness.formula.random_terms import RandomTerm, refuse_slopes, split_random
-from harness.formula.syntax import Constant, Name
+from harness.formula.syntax import Name
 from harness.models.call import Arguments, ModelCall, formula_of, model_call
-from harness.models.call_options import constant, control_of, family_of, positive_number
+from harness.models.call_options import control_of, family_of, positive_number
 from harness.models.families import Family
 from harness.models.irls import Control
 
@@ -58,7 +57,7 @@ def read_with_any_terms(arguments: Arguments) -> MixedCall:
     method = MixedMethod(
         family,
         control_of(given.get("control"), arguments.extra, _GLIMMIX_MAXIT),
-        reml=values.flag(constant(given.get("REML", Constant("TRUE"))), "REML"),
+        reml=arguments.flag("REML", default=True),
         scale=positive_number(given["scale"], "scale") if "scale" in given else None,
     )
     return MixedCall(**vars(call), random=random, method=method)

@@ -29,7 +29,6 @@ def split_parts(right: Node) -> list[Node]:
 def read_two_part(arguments: Arguments) -> TwoPartCall:
     """Without a bar in the formula, both parts have all its terms and offsets, as in pscl."""
     arguments.refuse_extra()
-    arguments.check_flags()
     given = arguments.given
     response, right = formula_of(given.get("formula")).operands
     sides = split_parts(right)
