@@ -19,7 +19,7 @@ _DEFAULT_LINKS = {
 }
 _PIECE = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|.""", re.DOTALL)
 _NAMED = re.compile(r"\s*([\w.]+)\s*=(?!=)(.*)", re.DOTALL)
-_FAMILY = re.compile(r"""["']?(?:\w+::)?([\w.]+)["']?(?:\s*\((.*)\))?""")
+_FAMILY = re.compile(r"""["']?(?:\w+:::?)?([\w.]+)["']?(?:\s*\((.*)\))?""")
 
 
 @dataclass(frozen=True)

@@ -224,3 +224,11 @@ def test_a_deviance_may_exceed_the_nulls_by_what_the_iteration_left(
         "Number of Fisher Scoring iterations: 3\n"
     )
     assert [f.check for f in found(text, "inconsistent")] == ["deviance"] * failures
+
+
+@pytest.mark.parametrize("colons", ["::", ":::"])
+def test_a_call_is_read_behind_its_package(colons):
+    plain = audit_text(BINOMIAL)
+    prefixed = audit_text(planted("binomial", "glm(", f"stats{colons}glm("))
+    assert prefixed.summaries[0].call == plain.summaries[0].call
+    assert prefixed.counts == plain.counts

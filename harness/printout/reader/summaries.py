@@ -22,7 +22,7 @@ from harness.printout.reader.records import Fitter, PrintedSummary, Unread
 
 _LONGEST_CALL = 60
 
-_CALL = re.compile(r"(?:Call ?: ?)?(?:[\w.$]+ ?(?:<-|=) ?)?(?:\w+::)?(?P<function>[\w.]+) ?\(")
+_CALL = re.compile(r"(?:Call ?: ?)?(?:[\w.$]+ ?(?:<-|=) ?)?(?:\w+:::?)?(?P<function>[\w.]+) ?\(")
 _FIRST_IN_FOOTER = ("family", "null_deviance", "sigma")
 _FITTERS: dict[str, Fitter] = {
     "glm": "glm",
