@@ -360,12 +360,13 @@ def _stage_lines(stage: str, rows: pd.DataFrame, is_first: bool) -> Iterator[str
     yield f"{stage}: {counted(rows['row'].nunique(), 'row')} moved"
     rows = largest_moves(stage, rows, is_first)
     for _, row, column, old, new in rows.head(_SHOWN).to_numpy():
-        text = (
-            f"  {row}{'' if column == 'value' else ' ' + column}: {old:.10g} -> {new:.10g}".replace(
-                "nan", "none"
-            )
-        )
+        name = row if column == "value" else f"{row} {column}"
+        text = f"  {name}: {_number(old)} -> {_number(new)}"
         known = np.isfinite(old) and np.isfinite(new) and old and "checksum" not in row
         yield text + (f" ({new - old:+.4g}, {(new - old) / abs(old):+.2%})" if known else "")
     if len(rows) > _SHOWN:
         yield f"  and {len(rows) - _SHOWN:,} more"
+
+
+def _number(value: float) -> str:
+    return "none" if np.isnan(value) else f"{value:.10g}"

@@ -38,3 +38,11 @@ def test_a_tiny_index_that_moves_is_a_difference(saved):
     new = saved("new", per="2e-9")
     assert harness.diff(old, new).first_stage == "main/index"
     assert harness.diff(old, new, absolute=1e-9).passed
+
+
+def test_a_row_is_named_as_it_is_spelled(saved):
+    step = '[[prepare]]\nstep = "derive"\nname = "tenant"\nvalue = "fish * {}"\n'
+    difference = harness.diff(saved("old", more=step.format(1)), saved("new", more=step.format(2)))
+    rows = [row for row in difference.moved["row"] if "tenant" in row]
+    assert rows
+    assert all(f"  {row}: " in difference.report() for row in rows)
