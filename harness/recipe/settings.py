@@ -24,8 +24,10 @@ class Section(BaseModel):
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
 MOST_BYTES = 5_000_000
+_FILE_KEY = r"\b(?:file|weights_file|grid)\s*=\s*"
 # A Windows path in double quotes, whose backslashes TOML would take for escapes.
-_WINDOWS_PATH = re.compile(r"""\b((?:weights_)?file\s*=\s*)"([^"\n]*\\[^"\n]*)\"""")
+_WINDOWS_PATH = re.compile(rf'({_FILE_KEY})"([^"\n]*\\[^"\n]*)"')
+_LINE_WITHOUT_FILE = re.compile(rf"(?m)^(?!.*{_FILE_KEY}).*")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -35,9 +37,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         warnings.warn(message, HarnessWarning, stacklevel=2)
     text = _WINDOWS_PATH.sub(_with_slashes, text)
     # Accents are joined to their letters, as in the tables. A file's name must stay as it is.
-    text = re.sub(
-        r"(?m)^(?!.*file\s*=).*", lambda line: unicodedata.normalize("NFC", line[0]), text
-    )
+    text = _LINE_WITHOUT_FILE.sub(lambda line: unicodedata.normalize("NFC", line[0]), text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

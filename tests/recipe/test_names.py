@@ -7,6 +7,7 @@ import pytest
 
 import harness
 from harness.errors import InputError
+from harness.recipe.loading import load_recipe
 from tests.recipe.study import POISSON, YEAR, assert_close, table
 
 # Both values of X have the same rates, 2 and 6, so no use of it moves the index.
@@ -130,6 +131,13 @@ def test_folders_may_be_parted_by_backslashes(study, written):
     text = recipe.read_text("utf-8").replace('"file" = "NAME"', f"file = {written}")
     recipe.write_text(text, "utf-8")
     assert_close(harness.run(recipe).index["index"], [2, 6])
+
+
+@pytest.mark.parametrize("name", ["data\\new.csv", "data\\grid.csv", "mare\u0301s.csv"])
+def test_a_grids_name_is_kept_as_a_files_is(study, name):
+    recipe = study.recipe()
+    recipe.write_text(f'{recipe.read_text("utf-8")}[index]\ngrid = "{name}"\n', "utf-8")
+    assert load_recipe(recipe).side_files == [study.folder / name.replace("\\", "/")]
 
 
 def test_a_recipe_whose_name_has_no_ending_is_a_file_and_no_paper(study, monkeypatch):
