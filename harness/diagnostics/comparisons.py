@@ -15,8 +15,9 @@ def candidate_indices(result: FittedStudy) -> tuple[pd.DataFrame, list[str]]:
     main = result.analyses[MAIN]
     tables = []
     reasons = []
-    for group, series in main._series.items():
-        for name, candidate in candidates_of(result._recipe, series.columns, group).items():
+    for group, parts in result._candidates.items():
+        series = main._series[group]
+        for name, candidate in candidates_of(result._recipe, parts).items():
             convention = replace(candidate.convention, places=series.convention.places)
             candidate = replace(candidate, convention=convention)
             try:

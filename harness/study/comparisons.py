@@ -1,14 +1,14 @@
 """What an index is set against: the recipe's candidate models, and earlier studies."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from harness.cpue.candidates import candidate_table
 from harness.cpue.cross_validation import Candidate, cross_validation_table
-from harness.cpue.parts import Columns
+from harness.cpue.parts import Choice, Columns, Part
 from harness.data.table import Table
 from harness.data.values import as_text
 from harness.errors import InputError, listing
@@ -21,18 +21,47 @@ from harness.tables.dataset import Dataset
 from harness.tables.options import NO_OPTIONS
 
 CROSS_VALIDATION = "cross_validation"
+# Each candidate's parts, by group and name.
+CandidateParts = Mapping[str, Mapping[str, Sequence[Part]]]
+
+
+def parts_fitted_once(recipe: Recipe, sets: pd.DataFrame, columns: Columns) -> CandidateParts:
+    """The table of AIC and the report's figure need the same fits, so each part keeps its first."""
+    if not recipe.settings.candidates:
+        return {}
+    return {
+        group: {
+            name: [replace(part, chooser=_KeptFit(part.chooser)) for part in parts]
+            for name, parts in recipe.candidate_parts(columns, group).items()
+        }
+        for group in groups_of(sets, recipe.settings, columns)
+    }
+
+
+@dataclass(eq=False)
+class _KeptFit:
+    """A part's `chooser`, whose first choice serves again for the same `rows`."""
+
+    chooser: Callable[[Part, pd.DataFrame, Columns], Choice]
+    rows: pd.Index | None = None
+    choice: Choice | None = None
+
+    def __call__(self, part: Part, sets: pd.DataFrame, columns: Columns) -> Choice:
+        if self.choice is None:
+            self.choice = self.chooser(part, sets, columns)
+            self.rows = sets.index
+        return self.choice if sets.index.equals(self.rows) else self.chooser(part, sets, columns)
 
 
 def candidate_stages(
-    recipe: Recipe, sets: pd.DataFrame, columns: Columns
+    recipe: Recipe, candidates: CandidateParts, sets: pd.DataFrame, columns: Columns
 ) -> dict[str, pd.DataFrame]:
     """By AIC and BIC, of those that have a likelihood."""
     main = recipe.settings
     columns = main.columns(columns)
     stages = {}
     for group, rows in groups_of(sets, main, columns).items():
-        parts = recipe.candidate_parts(columns, group)
-        parts = {name: own for name, own in parts.items() if name in recipe.with_likelihood}
+        parts = {name: candidates[group][name] for name in recipe.with_likelihood}
         if parts:
             name = f"candidates/{group}".removesuffix("/")
             stages[name] = candidate_table(parts, sets.iloc[rows], columns)
@@ -50,7 +79,7 @@ def cross_validation_stages(
     columns = main.columns(columns)
     stages = {}
     for group, rows in groups_of(sets, main, columns).items():
-        candidates = candidates_of(recipe, columns, group)
+        candidates = candidates_of(recipe, recipe.candidate_parts(columns, group))
         table = cross_validation_table(
             candidates, sets.iloc[rows], columns, asked.unit, asked.folds
         )
@@ -63,9 +92,8 @@ def cross_validation_stages(
     return stages, [warning] if n_left_out else []
 
 
-def candidates_of(recipe: Recipe, columns: Columns, group: str) -> dict[str, Candidate]:
+def candidates_of(recipe: Recipe, parts: Mapping[str, Sequence[Part]]) -> dict[str, Candidate]:
     conventions = {name: one.convention for name, one in recipe.candidate_analyses.items()}
-    parts = recipe.candidate_parts(columns, group)
     return {name: Candidate(own, conventions[name]) for name, own in parts.items()}
 
 

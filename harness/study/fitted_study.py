@@ -10,6 +10,7 @@ import pandas as pd
 from harness.recipe.loading import Recipe
 from harness.recipe.schema import MAIN
 from harness.study.analysis import FittedAnalysis
+from harness.study.comparisons import CandidateParts
 from harness.study.losses import Loss
 from harness.study.roles import Roles
 
@@ -30,6 +31,7 @@ class FittedStudy:
     _roles: Roles = field(repr=False)
     _losses: Sequence[Loss] = field(default=(), repr=False)
     _earlier: Mapping[str, pd.Series] = field(default_factory=dict, repr=False)
+    _candidates: CandidateParts = field(default_factory=dict, repr=False)
 
     @property
     def index(self) -> pd.DataFrame:

@@ -21,7 +21,12 @@ from harness.recipe.schema import MAIN
 from harness.recipe.steps import numbers
 from harness.study.analyse import analyse
 from harness.study.analysis import Source, groups_of, sets_of
-from harness.study.comparisons import candidate_stages, cross_validation_stages, read_earlier
+from harness.study.comparisons import (
+    candidate_stages,
+    cross_validation_stages,
+    parts_fitted_once,
+    read_earlier,
+)
 from harness.study.effort_table import read_effort
 from harness.study.fitted_study import FittedStudy
 from harness.study.grid_table import read_grid, refuse_year_as_multiplier
@@ -75,7 +80,8 @@ def run_recipe(
     with at(f"{recipe.path}, lengths"):
         stages |= _length_stage(recipe, Table(sets))
     with at(f"{recipe.path}, candidates"):
-        stages |= candidate_stages(recipe, chosen[MAIN], columns)
+        candidates = parts_fitted_once(recipe, chosen[MAIN], columns)
+        stages |= candidate_stages(recipe, candidates, chosen[MAIN], columns)
     with at(f"{recipe.path}, cross_validation"):
         scores, doubts = cross_validation_stages(recipe, chosen[MAIN], columns)
         stages |= scores
@@ -108,6 +114,7 @@ def run_recipe(
         _roles=roles,
         _losses=prepared.losses,
         _earlier=earlier,
+        _candidates=candidates,
     )
 
 

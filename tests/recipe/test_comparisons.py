@@ -6,6 +6,8 @@ import pytest
 from scipy import special
 
 from harness.cpue.cross_validation import folds_of
+from harness.cpue.parts import Part
+from harness.diagnostics.comparisons import candidate_indices
 from harness.errors import InputError
 from tests.recipe.study import YEAR_BY_AREA, assert_close, covers
 
@@ -100,3 +102,17 @@ def test_the_report_overlays_every_candidate(study):
     found = pd.read_csv(out / "diagnostics" / "candidate_indices.csv").query("name == 'by area'")
     cells = SETS.groupby(["year", "area"])["catch"].mean() / 4
     assert_close(found["index"], np.exp(np.log(cells).groupby("year").mean()))
+
+
+def test_the_overlay_fits_no_candidate_again(study, monkeypatch):
+    result = study.run(SETS, candidates=CANDIDATES)
+    monkeypatch.delattr(Part, "fit")
+    indices, reasons = candidate_indices(result)
+    assert (list(indices["name"].unique()), reasons) == (["main", "by area"], [])
+
+
+def test_a_candidate_is_fitted_again_without_a_year_that_caught_nothing(study):
+    sets = pd.concat([SETS, SETS.query("year == 1").assign(year=3, catch=0)], ignore_index=True)
+    indices, _ = candidate_indices(study.run(sets, candidates=CANDIDATES))
+    found = indices.query("name == 'main'")["index"]
+    assert_close(found, sets.groupby("year")["catch"].mean() / 4)
