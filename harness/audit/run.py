@@ -11,13 +11,10 @@ from pathlib import Path
 from harness.audit import record
 from harness.audit.checks.repeats import check_repeats
 from harness.audit.claims.file import examine_claims
-from harness.audit.claims.schema import read_claims
-from harness.audit.claims.tables import load_sheet
 from harness.audit.documents import Document, Examined, examine, read_document
 from harness.audit.findings import not_checkable
-from harness.audit.published_series import published_in, published_series
-from harness.audit.result import Audit, PublishedSeries, conclude
-from harness.audit.sheets import tables
+from harness.audit.published_series import published_in
+from harness.audit.result import Audit, conclude
 from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, CellGrid, read_grids
 from harness.audit.sheets.inference import understand_grid
 from harness.audit.typed import examine_tables, in_own_file, table_checks
@@ -164,27 +161,15 @@ def _audit_document(name: str, document: Document) -> Audit:
 
 def _audit_claims(path: Path) -> Audit:
     found = examine_claims(path)
-    spec, text = read_claims(path)
-    folder = path.parent
-    texts = {p.file: read_document(folder / p.file, p.file).text for p in spec.printouts}
-    grids: list[CellGrid] = []
-    published: list[PublishedSeries] = []
-    for name, table in spec.tables.items():
-        grids += read_grids(folder / table.file, table.file)
-        sheet = load_sheet(name, table, folder)
-        given = {
-            role: sheet.headers.index(h) for role, h in table.columns.items() if h in sheet.headers
-        }
-        if table.kind != "models" and tables.kind_of(sheet.headers) != "models":
-            published += published_series(sheet, given)
     audit = replace(
         conclude(str(path), found, found.tables),
         title=found.title,
         indices=tuple(found.indices),
-        published=tuple(published),
-        _inputs=(path, *(folder / n for n in [*texts, *(t.file for t in spec.tables.values())])),
+        published=tuple(found.published),
+        _inputs=found.inputs,
     )
-    return _quoting(audit, texts | {path.name: _entries_on_one_line(text)}, grids)
+    texts = found.texts | {path.name: _entries_on_one_line(found.texts[path.name])}
+    return _quoting(audit, texts, found.grids)
 
 
 def _entries_on_one_line(text: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harness.audit.checks.repeats import check_repeats
@@ -17,16 +17,24 @@ from harness.audit.model import PrintedModel
 from harness.audit.quantities import Figure, Place, Quantity, figure
 from harness.audit.rebuild import RebuiltIndex, Target, rebuild_index
 from harness.audit.relations import Check, Relation, Sign
+from harness.audit.result import PublishedSeries
 from harness.audit.sheets.cells import read_cell
+from harness.audit.sheets.grids import CellGrid, read_grids
 from harness.audit.typed import Located, in_own_file, table_checks
 from harness.errors import FormulaError, InputError, suggestion
 
 
 @dataclass(frozen=True)
 class ExaminedClaims(Examined):
+    """`texts` are those of the claims file and its printouts, by name. `grids` are its tables'."""
+
     title: str
-    indices: list[RebuiltIndex]
-    tables: list[Located]
+    inputs: tuple[Path, ...]
+    texts: dict[str, str]
+    grids: list[CellGrid] = field(default_factory=list)
+    indices: list[RebuiltIndex] = field(default_factory=list)
+    tables: list[Located] = field(default_factory=list)
+    published: list[PublishedSeries] = field(default_factory=list)
 
 
 @contextmanager
@@ -41,7 +49,10 @@ def _at(path: Path, where: str) -> Iterator[None]:
 
 def examine_claims(path: Path) -> ExaminedClaims:
     spec, text = read_claims(path)
-    found = ExaminedClaims([], [], [], spec.title, [], [])
+    files = dict.fromkeys(printout.file for printout in spec.printouts)
+    names = [*files, *(table.file for table in spec.tables.values())]
+    inputs = (path, *(path.parent / name for name in names))
+    found = ExaminedClaims([], [], [], spec.title, inputs, {path.name: text})
     _add_printouts(found, spec, path)
     models = {model.place.subject: model for model in found.models}
     scope = _add_tables(found, spec, path, _numbers(found, spec, path, text), models)
@@ -67,9 +78,11 @@ def _words(place: Place, about: str) -> str:
     return f'line {place.line}, "{about}"' if place.line else f'"{about}"'
 
 
-def _add_printouts(found: Examined, spec: ClaimsFile, path: Path) -> None:
+def _add_printouts(found: ExaminedClaims, spec: ClaimsFile, path: Path) -> None:
     for printout in spec.printouts:
-        part = examine(read_document(path.parent / printout.file, printout.file), printout.names)
+        document = read_document(path.parent / printout.file, printout.file)
+        found.texts[printout.file] = document.text
+        part = examine(document, printout.names)
         glms = sum(model.printed.fitter == "glm" for model in part.models)
         if not part.checks or len(printout.names) not in (0, glms, len(part.models)):
             raise InputError(
@@ -118,7 +131,10 @@ def _add_tables(
     sheets = {}
     for name, table in spec.tables.items():
         with _at(path, f"tables {name}"):
-            sheets[name] = tables.load_sheet(name, table, path.parent)
+            grids = read_grids(path.parent / table.file, table.file)
+            sheets[name] = tables.load_sheet(name, table, grids)
+            found.grids.extend(grids)
+            found.published.extend(tables.printed_series(sheets[name], table))
             if table.infer:
                 understood = tables.infer_table(sheets[name], table)
                 sheets[name] = understood.sheet

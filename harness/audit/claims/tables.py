@@ -2,23 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from harness.audit.claims.expressions import Scope, Table, evaluate, row_named
 from harness.audit.claims.schema import TableSpec
 from harness.audit.claims.vectors import ClaimError, Item, Vector, paired
 from harness.audit.findings import Verdict, not_checkable, remark
 from harness.audit.model import PrintedModel
+from harness.audit.published_series import published_series
 from harness.audit.quantities import Figure, Quantity, exact
 from harness.audit.relations import Check, Relation
+from harness.audit.result import PublishedSeries
 from harness.audit.sheets import inference, model_roles, roles, tables
-from harness.audit.sheets.grids import CellGrid, read_grids
+from harness.audit.sheets.grids import CellGrid
 from harness.audit.sheets.sheet import Restoration, Sheet, build_sheet
 from harness.errors import listing, suggestion
 
 
-def load_sheet(name: str, spec: TableSpec, folder: Path) -> Sheet:
-    grid = _grid(read_grids(folder / spec.file, spec.file), spec)
+def load_sheet(name: str, spec: TableSpec, grids: list[CellGrid]) -> Sheet:
+    grid = _grid(grids, spec)
     headers = grid.headers
     naming = spec.key or spec.columns.get("year") or spec.columns.get("term")
     key = tables.key_column(headers, _kind(spec, headers))
@@ -82,6 +83,13 @@ def sheet_names(sheet: Sheet) -> Table:
             items = [c.text if isinstance(c, Figure) and not c.printed else c for c in items]
         table.setdefault(header, Vector(items, sheet.keys, table))
     return table
+
+
+def printed_series(sheet: Sheet, spec: TableSpec) -> list[PublishedSeries]:
+    """The indices that a table holds, to be drawn."""
+    if "models" in (spec.kind, tables.kind_of(sheet.headers)):
+        return []
+    return list(published_series(sheet, _roles(spec, sheet.headers)))
 
 
 def summary_names(model: PrintedModel) -> Table:
