@@ -172,6 +172,16 @@ def absolute(x: Operand) -> Quantity:
     return apply(intervals.absolute, "|{}|", x)
 
 
+def size_of(change: Quantity) -> Quantity:
+    """A change is negative where the larger model is listed first."""
+    return absolute(change) if change.interval.middle < 0 else change
+
+
+def sharpest(one: Quantity, other: Quantity) -> Quantity:
+    """One value from two views of it, such as a statistic and the ratio that it rounds."""
+    return apply(intervals.narrowed, "{}", one, other)
+
+
 def common_value(values: Iterable[Quantity]) -> Quantity:
     """The value that most of `values` can share, for a constant that is not printed."""
     return Quantity(intervals.commonest([x.interval for x in values if x.interval.bounded]))

@@ -1,7 +1,7 @@
 """A relation that printed numbers should satisfy, and choosing among rival conventions."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -157,9 +157,20 @@ def choose(conventions: Mapping[str, Sequence[Relation]], doubt: str | None) -> 
     if doubt is None:
         words = "No convention fits every row, and this one is the nearest."
         return [replace(r, aside=words) for r in relations]
+    return [no_convention(failing, len(relations), doubt)]
+
+
+def no_convention(failing: Sequence[Relation], n_relations: int, doubt: str) -> Finding:
+    """One finding in the place of a whole column's, at its worst failure."""
     worst = max(failing, key=lambda r: abs(r.gap))
     reason = (
-        f"No convention fits. The nearest fails for {len(failing)} of {len(relations)} numbers, "
+        f"No convention fits. The nearest fails for {len(failing)} of {n_relations} numbers, "
         f"by up to {abs(worst.gap):.2g}: {worst.rule} {doubt}"
     )
-    return [not_checkable(worst.check, worst.place, reason)]
+    return not_checkable(worst.check, worst.place, reason)
+
+
+def columns_used(checks: Iterable[Check]) -> set[int | None]:
+    """The columns of a typed table that some relation draws on."""
+    relations = (check for check in checks if isinstance(check, Relation))
+    return {figure.place.column for relation in relations for figure in relation.figures}

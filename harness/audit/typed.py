@@ -12,7 +12,7 @@ from harness.audit.extraction.raw import Row, TypedTable
 from harness.audit.findings import Finding, Verdict
 from harness.audit.overlap import PrintoutLines
 from harness.audit.quantities import Figure
-from harness.audit.relations import Check, Relation
+from harness.audit.relations import Check, Relation, columns_used
 from harness.audit.sheets.grids import CellGrid
 from harness.audit.sheets.inference import Understood, understand_grid
 from harness.audit.statements import check_statements
@@ -93,10 +93,8 @@ def in_own_file(table: Understood) -> Located:
 def table_checks(table: Understood) -> list[Check]:
     """With the caption's range of years. A cell that is no number matters only if it is needed."""
     sheet = table.sheet
-    relations = (check for check in table.checks if isinstance(check, Relation))
-    used = {figure.place.column for relation in relations for figure in relation.figures}
     unreadable = {f.place.subject: f.place.column for f in sheet.figures if _is_garbled(f)}
-    wanted = used | table.roles.keys()
+    wanted = columns_used(table.checks) | table.roles.keys()
     damage = [f for f in sheet.damage if f.check != "cell" or unreadable.get(f.subject) in wanted]
     place = replace(sheet.place, subject=", ".join(filter(None, [sheet.place.subject, "caption"])))
     years = year_range(table.caption, place, sheet, None)

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from harness.audit.quantities import Quantity, absolute, exact
+from harness.audit.quantities import Quantity, absolute, exact, size_of
 from harness.audit.relations import Relation, nearest_convention, relate
 from harness.audit.steps import Step, Steps, terms_in
 
@@ -118,7 +118,7 @@ def parameters_of(row: Step) -> Quantity | None:
 def change_of(row: Step, bases: Bases, printed: str, residual: str) -> Quantity | None:
     """The size of a row's step: as printed, or else as a difference."""
     if cell := row.cells.get(printed):
-        return absolute(cell) if cell.interval.middle < 0 else cell
+        return size_of(cell)
     base = bases.get(row)
     if base and residual in base.cells and residual in row.cells:
         return absolute(base.cells[residual] - row.cells[residual])

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from harness.audit import distributions, intervals
+from harness.audit import distributions
 from harness.audit.checks.stars import check_stars
 from harness.audit.findings import Verdict, not_checkable, remark
 from harness.audit.model import PrintedModel, Row
-from harness.audit.quantities import Figure, Quantity, apply
+from harness.audit.quantities import Figure, Quantity, sharpest
 from harness.audit.relations import Check, Relation, relate
 
 FIXED_DISPERSION = ("binomial", "poisson")
@@ -51,8 +51,7 @@ def _check_row(
     yield relate("statistic", statistic, ratio, "The statistic is estimate over standard error.")
     if p := row.cells.get("p_value"):
         # A p-value can be sharper than either view of the statistic, so it must fit both at once.
-        sharpest = apply(intervals.narrowed, "{}", statistic, ratio)
-        relation = _p_value(p, sharpest, name, df)
+        relation = _p_value(p, sharpest(statistic, ratio), name, df)
         if doubt and name == "t" and df:
             relation = replace(relation, doubt=doubt)
         yield relation

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from harness.audit.checks.changes import Bases, change_of, parameters_of
 from harness.audit.checks.coefficients import FIXED_DISPERSION
-from harness.audit.checks.stars import check_stars
+from harness.audit.checks.stars import with_stars
 from harness.audit.distributions import chi_squared_p, f_p
 from harness.audit.findings import not_checkable
 from harness.audit.quantities import Quantity, absolute, common_value, exact
@@ -32,13 +32,7 @@ def check_tests(table: Steps, bases: Bases) -> Iterator[Check]:
     else:
         yield from _f_ratios(table, bases, scale)
     p_values = _p_from_f(table, bases) if table.having("f") else _p_from_chisq(table, bases, scale)
-    yield from p_values
-    if any(row.stars for row in table.rows):
-        sure = (r for r in p_values if isinstance(r, Relation) and not r.doubt)
-        recomputed = {r.printed: r.recomputed for r in sure}
-        for row in table.rows:
-            if p := row.printed("p"):
-                yield check_stars(row.place, row.stars, p, recomputed.get(p))
+    yield from with_stars(table, p_values)
 
 
 def _largest(table: Steps) -> Step | None:

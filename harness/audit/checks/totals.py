@@ -55,11 +55,16 @@ def _sums(sheet: Sheet, total: int, parts: Sequence[int], rows: range) -> list[R
         printed = sheet.figure_at(row, total)
         cells = [cell for k in parts if (cell := sheet.figure_at(row, k))]
         if printed and cells:
-            relation = relate("total", printed, aggregate(intervals.add, "sum", cells), rule)
-            is_short = len(cells) < len(parts) and relation.gap > 0
-            doubt = "A part that is not printed may be in the total." if is_short else None
-            relations.append(replace(relation, doubt=doubt))
+            relations.append(_total(printed, cells, len(parts), rule))
     return relations
+
+
+def _total(printed: Figure, cells: Sequence[Figure], n_parts: int, rule: str) -> Relation:
+    """`cells` are those of the `n_parts` that are printed."""
+    relation = relate("total", printed, aggregate(intervals.add, "sum", cells), rule)
+    if len(cells) < n_parts and relation.gap > 0:
+        return replace(relation, doubt="A part that is not printed may be in the total.")
+    return relation
 
 
 def _down(sheet: Sheet) -> Iterator[Check]:
@@ -90,10 +95,7 @@ def _total_row(sheet: Sheet, row: int, above: Sequence[int]) -> list[Relation]:
         printed = sheet.figure_at(row, k)
         cells: list[Figure] = [cell for r in above if (cell := sheet.figure_at(r, k))]
         if printed and k != sheet.key and len(cells) > 1:
-            relation = relate("total", printed, aggregate(intervals.add, "sum", cells), rule)
-            is_short = len(cells) < len(above) and relation.gap > 0
-            doubt = "A part that is not printed may be in the total." if is_short else None
-            relations.append(replace(relation, doubt=doubt))
+            relations.append(_total(printed, cells, len(above), rule))
     return [relation for relation in relations if relation.decidable]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from harness.audit.report.text import page_or_line
 from harness.audit.typed import AuditedTable
 from harness.pages.spreadsheet import csv_text
 
@@ -47,9 +48,8 @@ def _quoted(text: str) -> str:
 
 
 def _entry(table: AuditedTable) -> str:
-    where = f"page {table.page}" if table.page else f"line {table.line}"
     lines = [
-        f"# {table.name}, {where}",
+        f"# {table.name}, {page_or_line(table)}",
         f"[tables.table_{table.number}]",
         f"file = {_quoted(file_of(table))}",
         f"caption = {_quoted(table.caption)}",

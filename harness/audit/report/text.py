@@ -84,17 +84,16 @@ def table_lines(audit: Audit) -> list[str]:
 
 
 def table_summary(table: AuditedTable) -> str:
-    where = f"page {table.page}" if table.page else f"line {table.line}"
     share = table.numbers_checked / max(table.numbers_printed, 1)
     return (
-        f"{table.name}, {where}: {table.kind}, {counted(table.n_rows, 'row')}, "
+        f"{table.name}, {page_or_line(table)}: {table.kind}, {counted(table.n_rows, 'row')}, "
         f"{table.numbers_checked:,} of {counted(table.numbers_printed, 'number')} checked "
         f"({int(100 * share)}%)"
     )
 
 
 def unread_summary(one: Unread) -> str:
-    where = f"page {one.page}" if one.page else f"line {one.line}"
+    where = page_or_line(one)
     name = captions.name_in(one.caption) or one.caption[:40]
     return f"{name}, {where}: {one.reason}" if name else f"{where.capitalize()}: {one.reason}"
 
@@ -163,8 +162,11 @@ def _kinds(findings: list[Finding]) -> list[list[Finding]]:
 def place(finding: Finding) -> str:
     if not finding.line:
         return finding.source
-    spot = f", page {finding.page}" if finding.page else f", line {finding.line}"
-    return finding.source + spot
+    return f"{finding.source}, {page_or_line(finding)}"
+
+
+def page_or_line(item: AuditedTable | Unread | Finding) -> str:
+    return f"page {item.page}" if item.page else f"line {item.line}"
 
 
 def values(finding: Finding) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from harness.audit.checks.index import check_index
 from harness.audit.checks.scaling import check_relative_mean
-from harness.audit.relations import Check, Relation
+from harness.audit.relations import Check, Relation, columns_used
 from harness.audit.sheets import roles as column_roles
 from harness.audit.sheets.sheet import Sheet
 from harness.audit.sheets.tables import series_columns, series_rows
@@ -60,7 +60,7 @@ def _all_hold(blocks: Sequence[Sequence[Check]], others: Sequence[Series]) -> bo
     checks = [check for block in blocks for check in block]
     if not all(isinstance(check, Relation) and not fails(check) for check in checks):
         return False
-    used = {f.place.column for c in checks if isinstance(c, Relation) for f in c.figures}
+    used = columns_used(checks)
     return all(used.issuperset(series.values()) for series in others if len(series) > 2)
 
 

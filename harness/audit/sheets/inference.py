@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from harness.audit.checks.ratios import check_ratios
 from harness.audit.checks.time_steps import check_time_steps, time_of
 from harness.audit.checks.totals import check_totals
-from harness.audit.relations import Check, Relation
+from harness.audit.relations import Check, columns_used
 from harness.audit.sheets import model_roles
 from harness.audit.sheets.cells import read_cell
 from harness.audit.sheets.grids import CellGrid
@@ -44,9 +44,7 @@ class Understood:
     @property
     def unknown_headers(self) -> list[str]:
         """Those of the columns of numbers that have no role, and that no check has used."""
-        relations = (check for check in self.checks if isinstance(check, Relation))
-        used = {figure.place.column for relation in relations for figure in relation.figures}
-        known = {self.sheet.key, *self.roles, *used}
+        known = {self.sheet.key, *self.roles, *columns_used(self.checks)}
         return [
             header or f"column {k + 1}"
             for k, header in enumerate(self.sheet.headers)

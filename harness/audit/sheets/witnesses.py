@@ -11,9 +11,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from harness.audit.digits import has_one_slip
-from harness.audit.findings import not_checkable
 from harness.audit.quantities import Figure
-from harness.audit.relations import Check, Relation, isolated
+from harness.audit.relations import Check, Relation, isolated, no_convention
 
 # Evidence is in decimal digits: 2 is what chance gives once in 100 times. More is needed where
 # the columns, or a number that is not printed, were chosen to fit.
@@ -106,12 +105,9 @@ def _judged(relations: list[Relation], in_table: list[Relation]) -> dict[Relatio
         return {r: [replace(r, doubt=r.doubt or _UNWITNESSED)] for r in failing}
     # The rows that agree may do so by chance, and are not counted either.
     worst = max(failing, key=lambda r: abs(r.gap))
-    reason = (
-        f"No convention fits. The nearest fails for {len(failing)} of {len(relations)} numbers, "
-        f"by up to {abs(worst.gap):.2g}: {worst.rule} The columns may hold something else."
-    )
+    finding = no_convention(failing, len(relations), "The columns may hold something else.")
     dropped: dict[Relation, list[Check]] = {r: [] for r in relations}
-    return dropped | {worst: [not_checkable(worst.check, worst.place, reason)]}
+    return dropped | {worst: [finding]}
 
 
 def _stands(relations: Sequence[Relation]) -> bool:

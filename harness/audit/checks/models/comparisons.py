@@ -1,14 +1,14 @@
 """Likelihood ratio tests between fits, and Wald tests."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from harness.audit import intervals
 from harness.audit.checks.models.mixed import AIC_RULE, DEVIANCE_RULE
-from harness.audit.checks.stars import check_stars
+from harness.audit.checks.stars import with_stars
 from harness.audit.distributions import chi_squared_p, f_p
-from harness.audit.quantities import Quantity, absolute, aggregate, apply, exact
+from harness.audit.quantities import Quantity, absolute, aggregate, apply, exact, sharpest, size_of
 from harness.audit.relations import Check, Relation, relate
 from harness.audit.steps import Step, Steps
 
@@ -48,20 +48,6 @@ def f_test(row: Step, residual_df: Quantity) -> list[Relation]:
     return [relate("p-value", p, tail, "p follows from F.")]
 
 
-def with_stars(table: Steps, p_values: Sequence[Relation]) -> Iterator[Check]:
-    yield from p_values
-    if any(row.stars for row in table.rows):
-        recomputed = {r.printed: r.recomputed for r in p_values if not r.doubt}
-        for row in table.rows:
-            if p := row.printed("p"):
-                yield check_stars(row.place, row.stars, p, recomputed.get(p))
-
-
-def size_of(change: Quantity) -> Quantity:
-    """A change is negative where the larger model is listed first."""
-    return absolute(change) if change.interval.middle < 0 else change
-
-
 def _chi_squared(row: Step) -> Relation | None:
     p = row.printed("p")
     df = row.cells.get("df")
@@ -80,7 +66,7 @@ def _fit(row: Step) -> Quantity | None:
     log_likelihood = row.cells.get("log_likelihood")
     deviance = row.cells.get("minus_twice_log_likelihood")
     if log_likelihood and deviance:
-        return apply(intervals.narrowed, "{}", deviance, -2 * log_likelihood)
+        return sharpest(deviance, -2 * log_likelihood)
     return -2 * log_likelihood if log_likelihood else deviance
 
 

@@ -9,7 +9,7 @@ from harness.audit.checks.order import check_labels
 from harness.audit.distributions import f_p
 from harness.audit.intervals import Interval
 from harness.audit.model import PrintedModel
-from harness.audit.quantities import Figure, Quantity, apply, exact
+from harness.audit.quantities import Figure, apply, exact, sharpest
 from harness.audit.relations import Check, relate
 
 
@@ -49,7 +49,7 @@ def _f_test(model: PrintedModel, f: Figure, df: Figure, df_residual: Figure) -> 
     explained = apply(_share, "x / (1 + x) for x = {}", f * df / df_residual)
     if r_squared := model.numbers.get("r_squared"):
         yield relate("r-squared", r_squared, explained, "R² follows from F.")
-        explained = _sharpest(r_squared, explained)
+        explained = sharpest(r_squared, explained)
     if adjusted := model.numbers.get("adjusted_r_squared"):
         unexplained = (exact(1) - explained) * (df + df_residual) / df_residual
         rule = "Adjusted R² follows from R² and the degrees of freedom."
@@ -65,7 +65,3 @@ def _f_test(model: PrintedModel, f: Figure, df: Figure, df_residual: Figure) -> 
 
 def _share(odds: Interval) -> Interval:
     return intervals.monotone(lambda x: max(x, 0) / (1 + max(x, 0)), odds)
-
-
-def _sharpest(printed: Figure, recomputed: Quantity) -> Quantity:
-    return apply(intervals.narrowed, "{}", printed, recomputed)

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from harness.audit import intervals
 from harness.audit.checks.coefficients import check_coefficients
 from harness.audit.checks.fit import check_quantiles, lost_rows
 from harness.audit.digits import suspects
 from harness.audit.findings import not_checkable
 from harness.audit.model import PrintedModel
-from harness.audit.quantities import Figure, Quantity, apply, exact, log, sqrt
+from harness.audit.quantities import Figure, Quantity, exact, log, sharpest, sqrt
 from harness.audit.relations import Check, Relation, relate
 
 AIC_RULE = "AIC is -2 log-likelihood plus 2 for each parameter."
@@ -41,7 +40,7 @@ def _criteria(model: PrintedModel) -> Iterator[Check]:
     if deviance := model.numbers.get("minus_twice_log_likelihood"):
         relation = relate("log-likelihood", deviance, fit, DEVIANCE_RULE)
         if relation.holds:
-            fit = apply(intervals.narrowed, "{}", deviance, fit)
+            fit = sharpest(deviance, fit)
         elif not suspects([relation], [relation], {}):
             doubt = "No slip explains the gap, and some versions print the residual deviance here."
             relation = replace(relation, doubt=doubt)

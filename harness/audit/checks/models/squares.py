@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Iterator
 
 from harness.audit import intervals
-from harness.audit.checks.models.comparisons import f_test, size_of, with_stars
+from harness.audit.checks.models.comparisons import f_test
+from harness.audit.checks.stars import with_stars
 from harness.audit.distributions import chi_squared_p
-from harness.audit.quantities import Figure, Quantity, absolute, apply
+from harness.audit.quantities import Figure, Quantity, absolute, apply, sharpest, size_of
 from harness.audit.relations import Check, Relation, relate
 from harness.audit.steps import Step, Steps
 
@@ -26,7 +27,7 @@ def _terms(table: Steps) -> Iterator[Check]:
         if printed := row.printed("mean_square"):
             rule = "A mean square is the sum of squares over its degrees of freedom."
             yield relate("mean-square", printed, means[row], rule)
-            means[row] = apply(intervals.narrowed, "{}", printed, means[row])
+            means[row] = sharpest(printed, means[row])
     residuals = next((row for row in means if row.label == "Residuals"), None)
     tested = {row: f for row in means if (f := row.printed("f"))}
     if residuals:
