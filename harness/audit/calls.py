@@ -23,7 +23,7 @@ _FAMILY = re.compile(r"""["']?(?:\w+:::?)?([\w.]+)["']?(?:\s*\((.*)\))?""")
 
 
 @dataclass(frozen=True)
-class ModelCall:
+class PrintedCall:
     """`family` and `link` are None where the call hides them, as in `family = fam`."""
 
     function: str
@@ -41,7 +41,7 @@ class ModelCall:
         return "offset" in self.arguments or "offset" in self.arguments.get("formula", "")
 
 
-def read_call(text: str) -> ModelCall:
+def read_call(text: str) -> PrintedCall:
     """Arguments are split first, so that damage or odd R in `data =` does not lose the formula."""
     function, _, inside = text.partition("(")
     function = function.strip()
@@ -51,7 +51,7 @@ def read_call(text: str) -> ModelCall:
     free = [n for n in order if n not in arguments and (function, n) != ("glm.nb", "family")]
     arguments |= zip(free, (piece.strip() for named, piece in pieces if not named), strict=False)
     family, link = _family(function, arguments)
-    return ModelCall(function, arguments, _terms(arguments.get("formula", "")), family, link)
+    return PrintedCall(function, arguments, _terms(arguments.get("formula", "")), family, link)
 
 
 def _split_arguments(text: str) -> list[str]:

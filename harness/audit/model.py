@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from harness.audit.calls import ModelCall, read_call
+from harness.audit.calls import PrintedCall, read_call
 from harness.audit.labels import INTERCEPT, Layout, lay_out, likeness
 from harness.audit.quantities import Figure, Place, Quantity, count, exact, figure
 from harness.printout.reader import Printed, PrintedCoefficient, PrintedRow, PrintedSummary
@@ -62,7 +62,7 @@ class TermRow:
 class PrintedModel:
     place: Place
     printed: PrintedSummary
-    call: ModelCall | None
+    call: PrintedCall | None
     layout: Layout | None
     rows: tuple[Row, ...]
     numbers: dict[str, Figure]

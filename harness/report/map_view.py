@@ -172,7 +172,7 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°{'' if value % 180 == 0 else sides[int(value < 0)]}"
 
 
-def from_zero(values: pd.Series, power: float = 1) -> "Normalize":
+def zero_upward(values: pd.Series, power: float = 1) -> "Normalize":
     """A few extreme cells would leave all the others one colour, so they run off the scale."""
     from matplotlib.colors import PowerNorm
 

@@ -11,7 +11,7 @@ from harness.diagnostics.lattice import Raster
 from harness.pages import style
 from harness.pages.page import Block, Figure, Text
 from harness.recipe.steps import Box
-from harness.report.map_view import View, colour_bar, from_zero
+from harness.report.map_view import View, colour_bar, zero_upward
 from harness.report.subject import Subject
 from harness.study.roles import Roles
 
@@ -55,7 +55,7 @@ def _whole_figure(
 
     def draw(*all_axes: "Axes") -> None:
         for axes, (column, (title, unit)) in zip(all_axes, shown.items(), strict=True):
-            image = view.paint(axes, cells, column, from_zero(cells[column]), style.SEQUENTIAL)
+            image = view.paint(axes, cells, column, zero_upward(cells[column]), style.SEQUENTIAL)
             view.frame(axes, title)
             colour_bar(axes, image, unit, cells[column])
             _draw_boxes(axes, view, boxes)
@@ -94,7 +94,9 @@ def _quarter_figure(subject: Subject, cells: pd.DataFrame, view: View, roles: Ro
                 )
                 axes.add_collection(colours, autolim=False)
             else:
-                colours = view.paint(axes, rows, "cpue", from_zero(cells["cpue"]), style.SEQUENTIAL)
+                colours = view.paint(
+                    axes, rows, "cpue", zero_upward(cells["cpue"]), style.SEQUENTIAL
+                )
             view.frame(axes, f"{roles.quarter} {quarter}")
         unit = f"Mean of {style.label(roles.rank, 22)}" if ranked else subject.unit()
         colour_bar(

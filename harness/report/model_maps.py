@@ -52,7 +52,7 @@ def _density_figure(subject: Subject, group: str, density: Raster, roles: Roles)
         panels, left_out = map_view.some_panels(table, "year")
 
     def draw(*axes: "Axes") -> None:
-        scale = map_view.from_zero(rates, power=0.5) if is_patchy else map_view.over_range(rates)
+        scale = map_view.zero_upward(rates, power=0.5) if is_patchy else map_view.over_range(rates)
         unit = subject.unit()
         map_view.draw_multiples(view, axes, panels, "density", scale, style.SEQUENTIAL, unit)
 

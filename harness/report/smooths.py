@@ -177,7 +177,7 @@ def _surface_figures(drawing: _Drawing, view: View) -> list[Figure]:
 
     def errors(*axes: "Axes") -> None:
         titled = {name or "Standard error": cells for name, cells in surfaces.items()}
-        scale = map_view.from_zero(table["se"])
+        scale = map_view.zero_upward(table["se"])
         map_view.draw_multiples(view, axes, titled, "se", scale, style.SEQUENTIAL, "Standard error")
 
     def both(first: "Axes", second: "Axes") -> None:
