@@ -82,3 +82,15 @@ def stacked(tables: Mapping[str, pd.DataFrame], key: str = "fit") -> pd.DataFram
     if not tables:
         return pd.DataFrame({key: []})
     return pd.concat(tables, names=[key]).reset_index(level=0).reset_index(drop=True)
+
+
+def by_group(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with a first column for the group only if groups are fitted separately."""
+    table = stacked(tables, "group")
+    return table.drop(columns="group") if "" in tables else table
+
+
+def by_year(wide: pd.DataFrame, key: str, value: str) -> pd.DataFrame:
+    """From a row for each year and a column for each `key`, to a row for each pair."""
+    named = wide.rename_axis(index="year", columns=key)
+    return named.melt(value_name=value, ignore_index=False).reset_index()

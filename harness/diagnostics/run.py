@@ -12,7 +12,7 @@ from harness.cpue.groups import levels_of
 from harness.data.table import Table
 from harness.diagnostics import residuals as summaries
 from harness.diagnostics.bands import with_bands_withheld
-from harness.diagnostics.classes import by_value, stacked
+from harness.diagnostics.classes import by_group, by_value, by_year, stacked
 from harness.diagnostics.fitted import fitted_rows
 from harness.diagnostics.influence import Influence, influence_of
 from harness.diagnostics.plane import projected_columns
@@ -88,14 +88,13 @@ class Diagnostics:
     @cached_property
     def steps(self) -> pd.DataFrame:
         tables = {
-            group: steps.rename_axis(index="year", columns="step")
-            .melt(value_name="scaled", ignore_index=False)
-            .reset_index()
+            group: by_year(steps, "step", "scaled")
             for group, steps in self._steps.items()
             if not isinstance(steps, str)
         }
-        table = stacked(tables, "group")
-        return table.drop(columns="group") if "" in self._steps else table
+        if isinstance(self._steps.get(""), str):
+            return pd.DataFrame()
+        return by_group(tables)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

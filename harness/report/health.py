@@ -1,11 +1,10 @@
 """The health checks: their table, and the index without each fleet and without its last years."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.diagnostics.classes import stacked
+from harness.diagnostics.classes import by_group, by_year
 from harness.pages import style
 from harness.pages.page import Block, Figure, Table
 from harness.report.panels import LEGEND, PanelLayout, from_zero, legend, name_axes
@@ -27,25 +26,14 @@ def health_blocks(subject: Subject, figures: bool) -> list[Block]:
     caption = "Every health check, with those that passed."
     blocks: list[Block] = [Table(caption, table, subject.path("health.csv"), 300, folded=True)]
     for check, (name, caption) in _REFITS.items() if figures else ():
-        by_group = subject.health.left_out[check]
+        refits = subject.health.left_out[check]
         for group in subject.drawn if subject.is_main else ():
-            if group in by_group:
-                blocks.append(_figure(subject, group, by_group[group], name, caption))
-        if by_group:
-            blocks.append(subject.table(name, f"{caption}.", _long(by_group)))
+            if group in refits:
+                blocks.append(_figure(subject, group, refits[group], name, caption))
+        if refits:
+            long = {g: by_year(wide, "without", "index").dropna() for g, wide in refits.items()}
+            blocks.append(subject.table(name, f"{caption}.", by_group(long)))
     return blocks
-
-
-def _long(by_group: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    tables = {
-        group: indices.rename_axis(index="year", columns="without")
-        .melt(value_name="index", ignore_index=False)
-        .reset_index()
-        .dropna()
-        for group, indices in by_group.items()
-    }
-    table = stacked(tables, "group")
-    return table.drop(columns="group") if "" in by_group else table
 
 
 def _figure(subject: Subject, group: str, indices: pd.DataFrame, name: str, caption: str) -> Figure:

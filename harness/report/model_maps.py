@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from harness.diagnostics.classes import stacked
+from harness.diagnostics.classes import by_group, stacked
 from harness.diagnostics.lattice import Raster
 from harness.diagnostics.model_maps import has_places, mean_residuals, predicted_density
 from harness.pages import style
@@ -35,7 +35,7 @@ def density_blocks(subject: Subject, roles: Roles) -> list[Block]:
             blocks.append(_density_figure(subject, group, found, roles))
     blocks += [Text(f"There is no map of density: {reason}") for reason in dict.fromkeys(reasons)]
     if tables:
-        table = tables[""] if "" in tables else stacked(tables, "group")
+        table = by_group(tables)
         blocks.append(subject.table("density", "The density, by the cells' centres.", table))
     return blocks
 
