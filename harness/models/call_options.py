@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from harness.data import values
+from harness.data.headers import BUILT_IN
 from harness.data.table import Table
 from harness.errors import FormulaError, suggestion
 from harness.formula import syntax
@@ -34,7 +35,7 @@ class NegBin(NegativeBinomial):
 
 def constant(node: Node) -> values.Value:
     check_allowed(node)
-    if unknown := [name for name in syntax.names_in(node) if name not in ("T", "F", "pi")]:
+    if unknown := [name for name in syntax.names_in(node) if name not in BUILT_IN]:
         raise FormulaError(f"{unknown[0]} has no value outside your R session. Write the value.")
     return Scope(Table(pd.DataFrame())).evaluate(node)
 

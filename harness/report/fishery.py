@@ -94,7 +94,8 @@ def _stack(axes: "Axes", x: np.ndarray, shares: pd.DataFrame, width: float) -> N
 
 def length_blocks(subject: Subject, sets: Table, years: YearAxis, asked: Lengths) -> list[Block]:
     columns = subject.source.columns
-    lengths = numbers(Scope(sets), parse(asked.value))
+    length = parse(asked.value)
+    lengths = numbers(Scope(sets), length)
     if not np.isfinite(lengths).any():
         return [Text("No set has a length, so there is nothing to draw.")]
     by = [name for name in asked.by if name not in subject.source.private]
@@ -104,13 +105,14 @@ def length_blocks(subject: Subject, sets: Table, years: YearAxis, asked: Lengths
         return [Text("No year has three lengths, so none is drawn.")]
     if by:
         classes = totals.labelled(sets, {name: name for name in by}, columns.collation).dropna()
-        joined = classes.astype(str).iloc[:, 0].str.cat(classes.astype(str).iloc[:, 1:], sep=", ")
+        words = classes.astype(str)
+        joined = words.iloc[:, 0].str.cat(words.iloc[:, 1:], sep=", ")
         class_means, class_counts = totals.length_tables(
             lengths, keys.assign(**{"class": joined.replace("all", "all ")})
         )
         means = pd.concat([means, class_means])
         counts = pd.concat([counts, class_counts])
-    names = [name for name in syntax.names_in(parse(asked.value)) if name in sets.names]
+    names = [name for name in syntax.names_in(length) if name in sets.names]
     names = [name for name in names if isinstance(sets.column(name), Numeric)]
     unit = f"Length ({style.label(names[0], 18)})" if len(names) == 1 else "Length (as recorded)"
     return [

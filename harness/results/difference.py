@@ -82,6 +82,12 @@ class Difference:
         """The earliest stage of the work in which a number moved, or None if none did."""
         return None if self.passed else str(self.moved["stage"].iloc[0])
 
+    @property
+    def _headline(self) -> str:
+        if self.passed:
+            return "SAME: every number agrees within the tolerance"
+        return f"DIFFERENT: the first stage that differs is {self.first_stage}"
+
     def report(self) -> str:
         """Describe the difference, as `harness diff` prints it.
 
@@ -98,12 +104,7 @@ class Difference:
         SAME: every number agrees within the tolerance
         ...
         """
-        verdict = "SAME: every number agrees within the tolerance"
-        lines = [
-            verdict
-            if self.passed
-            else f"DIFFERENT: the first stage that differs is {self.first_stage}"
-        ]
+        lines = [self._headline]
         if self.simulated:
             lines.append(SIMULATED)
         for title, changes in (

@@ -61,7 +61,7 @@ def difference_page(difference: Difference, brief: bool = False) -> Page:
 
 
 def _verdict(difference: Difference) -> str:
-    text = difference.report().partition("\n")[0] + "."
+    text = f"{difference._headline}."
     main = difference.indices[difference.indices["analysis"] == MAIN]
     if difference.passed or main.empty:
         return text
