@@ -92,9 +92,9 @@ def _series(
         lower = index / reach
         upper = index * reach
         limits = "No limits are printed, so these are 95% lognormal ones from the printed CV"
-        limits += (
-            ", read as a percentage since most values exceed 1." if large > in_percent else "."
-        )
+        if large and not in_percent:
+            limits += ", read as a percentage since most values exceed 1"
+        limits += "."
     nominal = column("nominal" if centre == "index" else "scaled_nominal")
     numbers = {"index": index, "lower": lower, "upper": upper, "nominal": nominal}
     places = tuple(

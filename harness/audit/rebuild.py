@@ -120,7 +120,8 @@ def rebuild_index(target: Target) -> tuple[RebuiltIndex | None, list[Check]]:
     # Wrong weights also match many years, so only an almost perfect match makes the rest slips.
     misses = sum(not year.within_rounding for year in years)
     truncated = all(r.holds_if_truncated for r in relations[name])
-    if truncated or misses <= max(len(years) // 10, len(years) >= 5):
+    most_slips = max(len(years) // 10, 1) if len(years) >= 5 else 0
+    if truncated or misses <= most_slips:
         return result, list(relations[name])
     note = (
         f"Not reproduced. The nearest of {len(indices)} conventions is: {name}. Its largest gap is "

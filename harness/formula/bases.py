@@ -142,7 +142,7 @@ def natural_spline(
 
 def _null_space(rows: Floats) -> Floats:
     """The null space as Householder reflections span it, which fixes `ns`'s columns and signs."""
-    rows, size = rows.copy(), rows.shape[1]
+    size = rows.shape[1]
     rotation = np.eye(size)
     for k in range(len(rows)):
         normal = np.r_[np.zeros(k), rows[k, k:]]

@@ -35,7 +35,8 @@ def coding(levels: tuple[str, ...], contrast: str | None) -> Coding:
     count = len(levels)
     identity = sparse.eye_array(count, format="csr")
     if contrast in (None, "treatment", "SAS"):
-        kept = slice(contrast == "treatment", count - (contrast == "SAS"))
+        # The base level has no column. It is the first in R, and the last in SAS.
+        kept = {None: slice(None), "treatment": slice(1, None), "SAS": slice(-1)}[contrast]
         return Coding(identity[:, kept], levels[kept])
     numbers = tuple(str(i) for i in range(1, count))
     if contrast == "sum":

@@ -70,7 +70,8 @@ class _Writer:
                 self.line += function if function in _TIGHT else f" {function} "
                 broke = function not in _TIGHT and self.break_if_long(False)
                 self.write(node.operands[1])
-                self.indent -= broke
+                if broke:
+                    self.indent -= 1
             case Call("(", arguments):
                 self.enclosed("(", arguments, ")")
             case Call("[" | "[[" as opener, (table, *indices)):
@@ -94,7 +95,8 @@ class _Writer:
                 self.line += ", "
                 broke = self.break_if_long(broke)
             self.argument(argument)
-        self.indent -= broke
+        if broke:
+            self.indent -= 1
         self.line += closer
 
     def argument(self, argument: Argument) -> None:
@@ -107,7 +109,8 @@ class _Writer:
         """Start a new line if this one is long; say whether the current list is now indented."""
         if self.cutoff is None or len(self.line.encode()) <= self.cutoff:
             return already_indented
-        self.indent += not already_indented
+        if not already_indented:
+            self.indent += 1
         self.finished.append(self.line)
         self.line = " " * (4 * min(self.indent, 4) + 2 * max(self.indent - 4, 0))
         return True

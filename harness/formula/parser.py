@@ -60,7 +60,8 @@ class _Parser:
 
     def accept(self, operator: str) -> bool:
         found = self.at(operator)
-        self.next += found
+        if found:
+            self.next += 1
         return found
 
     def expect(self, operator: str) -> None:

@@ -14,18 +14,8 @@ INDEPENDENT = "||"
 AUTOREGRESSIVE = "ar1"
 _INTERCEPT = Number(1)
 _OTHER_STRUCTURES = (
-    "us",
-    "diag",
-    "cs",
-    "toep",
-    "ou",
-    "exp",
-    "gau",
-    "mat",
-    "rr",
-    "homdiag",
-    "hetar1",
-)
+    "us", "diag", "cs", "toep", "ou", "exp", "gau", "mat", "rr", "homdiag", "hetar1",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

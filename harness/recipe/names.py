@@ -63,7 +63,8 @@ def ancestry(settings: Settings) -> dict[str, set[str]]:
     found: dict[str, set[str]] = {}
     for step in settings.prepare:
         if isinstance(step, Aggregate):
-            name, parents = "n_sets", [settings.data.effort]  # A count of sets is effort too.
+            name = "n_sets"
+            parents = [settings.data.effort]  # A count of sets is effort too.
         elif isinstance(step, NewColumn):
             name = step.name
             parents = list(_names(step.model_dump()))

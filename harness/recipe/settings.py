@@ -117,7 +117,8 @@ def _section(schema: type[BaseModel], location: Sequence[str | int]) -> type[Bas
 
 
 def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
-    if typing.get_origin(annotation) is None and isinstance(annotation, type):
-        yield from [annotation] * issubclass(annotation, BaseModel)
+    is_plain = typing.get_origin(annotation) is None
+    if is_plain and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
     for inner in typing.get_args(annotation):
         yield from _sections_in(inner)

@@ -247,13 +247,17 @@ class Aggregate(Step):
             scope.table.column(name)
         result = scope.table.data.iloc[firsts][labels].copy()
         sets = np.bincount(trips)
-        for name in self.written(columns)[:-1]:
+        for name in self._pooled(columns):
             total = group_sums(trips, numbers(scope, Name(name)))
             result[name] = total / sets if name in self.mean else total
         return result.assign(n_sets=sets)[known[firsts]]
 
     def written(self, columns: Columns) -> tuple[str, ...]:
-        return (*dict.fromkeys([columns.catch, columns.effort, *self.sum, *self.mean]), "n_sets")
+        return (*self._pooled(columns), "n_sets")
+
+    def _pooled(self, columns: Columns) -> list[str]:
+        """The columns that are summed or averaged."""
+        return list(dict.fromkeys([columns.catch, columns.effort, *self.sum, *self.mean]))
 
 
 class Cluster(NewColumn):

@@ -72,7 +72,9 @@ def _term_rows(table: Steps) -> list[Step]:
 def _blocks(table: Steps, model: PrintedModel) -> dict[Step, Block]:
     if table.layout == "single-term":
         return {}
-    blocks = model.layout.blocks[model.has_intercept :] if model.layout else ()
+    blocks = model.layout.blocks if model.layout else ()
+    if model.has_intercept:
+        blocks = blocks[1:]
     pairs = zip(_term_rows(table), blocks, strict=False)
     return {row: block for row, block in pairs if likeness(row.label, block.term) > 0.9}
 

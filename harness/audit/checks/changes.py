@@ -70,13 +70,10 @@ def check_changes(table: Steps, bases: Bases) -> Iterator[Relation]:
                 if free and printed.interval.middle * difference.interval.middle < 0:
                     size = absolute(difference)
                     difference = size if printed.interval.middle > 0 else -size
-                if (table.layout, role) == (
-                    "sequential",
-                    "change",
-                ) and difference.interval.high < 0:
-                    difference = exact(
-                        0
-                    )  # anova() prints no negative change, as a runaway fit has.
+                # anova() prints no negative change, as a runaway fit has.
+                is_clipped = table.layout == "sequential" and role == "change"
+                if is_clipped and difference.interval.high < 0:
+                    difference = exact(0)
                 rule = f"The row shows the change in {of.replace('_', ' ')} from {base.label}."
                 yield relate(f"{role}-step" if role == "df" else role, printed, difference, rule)
         yield from _likelihood_ratio(table, row, base)

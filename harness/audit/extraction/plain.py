@@ -136,7 +136,8 @@ def _by_single_spaces(line: str) -> list[str] | None:
     start = len(tokens)
     while start > 1 and not is_words(tokens[start - 1]):
         start -= 1
-    if sum(map(is_number, tokens[start:])) < 2 - is_number(tokens[0]):
+    fewest = 1 if is_number(tokens[0]) else 2
+    if sum(map(is_number, tokens[start:])) < fewest:
         return None
     return [" ".join(tokens[:start]), *tokens[start:]]
 

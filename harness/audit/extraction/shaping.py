@@ -183,7 +183,11 @@ def _is_header(row: Row, numeric: Sequence[int], section: _Section) -> bool:
     if section.header and len(row.filled) == 1 and len(row.filled[0].split()) > 3:
         return False
     is_title = len(set(row.filled)) == 1 and bool(row.cells[0])
-    return not is_title and 2 * len(wordy) > len(over_numbers) - (not section.header)
+    if is_title:
+        return False
+    # Half words is enough for a header's first line. A later line needs more.
+    excess = 2 * len(wordy) - len(over_numbers)
+    return excess > 0 if section.header else excess >= 0
 
 
 def _table(headers: tuple[str, ...], section: _Section, caption: str) -> TypedTable:

@@ -124,7 +124,8 @@ class CoefficientTable:
         )
         if not taken and _ELLIPSIS.search(line.text):
             self.abridged = True
-        self._stray, self._strays = (None, 0) if taken else (line, self._strays + 1)
+        self._stray = None if taken else line
+        self._strays = 0 if taken else self._strays + 1
         return taken
 
     def _is_too_wide(self, cells: LineFields) -> bool:
