@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Flags, Integers
+from harness.arrays import Flags, Integers, is_large
 from harness.data.table import Table
 from harness.data.values import Factor
 from harness.formula.distinct_rows import group_rows
@@ -31,7 +31,21 @@ def grouped(table: Table, columns: Sequence[str]) -> tuple[Integers, Integers]:
 
 def rows_of(data: pd.DataFrame, rows: Integers) -> pd.DataFrame:
     """The rows at these rising positions, with no copy if that is all of them."""
-    return data if len(rows) == len(data) else data.iloc[rows]
+    if len(rows) == len(data):
+        return data
+    if is_large(len(rows)):
+        data = _with_short_integers(data)
+    return data.iloc[rows]
+
+
+def _with_short_integers(data: pd.DataFrame) -> pd.DataFrame:
+    data = data.copy(deep=False)
+    for k, dtype in enumerate(data.dtypes):
+        if dtype == np.int64:
+            column = data.iloc[:, k]
+            size = max(column.max(), -1 - column.min(), 0)
+            data.isetitem(k, column.astype(np.min_scalar_type(-1 - size)))
+    return data
 
 
 def incomplete(table: Table, columns: Sequence[str]) -> Flags:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Integers, group_sums
+from harness.formula.split_matrix import SplitMatrix
 from harness.models.algebra.by_term import Matrix, dense
 
 
@@ -20,7 +21,7 @@ class Effect:
     Each row stands for a number of `sets`. A random term has no `covariance`.
     """
 
-    matrix: Matrix
+    matrix: Matrix | SplitMatrix
     cells: Integers
     sets: Floats
     coefficients: Floats
@@ -29,7 +30,11 @@ class Effect:
     def of_columns(self, columns: Integers) -> "Effect":
         covariance = None if self.covariance is None else self.covariance[np.ix_(columns, columns)]
         coefficients = self.coefficients[columns]
-        return Effect(self.matrix[:, columns], self.cells, self.sets, coefficients, covariance)
+        matrix = self.matrix[:, columns]
+        cells = self.cells
+        if isinstance(matrix, SplitMatrix):
+            matrix, cells = _of_one_term(matrix, cells)
+        return Effect(matrix, cells, self.sets, coefficients, covariance)
 
     def means(self, classes: Integers) -> Floats:
         """The mean over each class's sets, less that over all sets. By year, it is Bentley's δ."""
@@ -49,7 +54,15 @@ class Effect:
     @cached_property
     def _centre(self) -> Floats:
         sets = group_sums(self.cells, self.sets, self.matrix.shape[0])
-        return sets @ self.matrix / sets.sum()
+        return self.matrix.T @ sets / sets.sum()
+
+
+def _of_one_term(matrix: SplitMatrix, cells: Integers) -> tuple[Matrix, Integers]:
+    """A term's columns are all in one block, or all covariates. Also each set's row in them."""
+    if not matrix.blocks:
+        return matrix.covariates.T, cells
+    (block,) = matrix.blocks
+    return block.rows, block.groups if len(cells) == len(block.groups) else block.groups[cells]
 
 
 @np.errstate(over="ignore")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Flags, Floats, Integers
+from harness.arrays import Flags, Floats, Integers, positions_of
 from harness.cpue.fitted_part import FittedPart
 from harness.cpue.grid import Convention, ReferenceGrid, make_grid
 from harness.cpue.grid_design import design_on_grid, factor_columns
@@ -109,7 +109,7 @@ class FittedSets:
             return PartOnGrid(part.name, part.is_lognormal, ())
         frame = fitted.model.frame
         convention = self.convention.for_part(part.name)
-        rows = np.flatnonzero(part.eligible(self.columns.catches(self.table)) & self.is_modelled)
+        rows = positions_of(part.eligible(self.columns.catches(self.table)) & self.is_modelled)
         # SAS takes the means of the fitted rows. Mostly, those are all the eligible ones.
         typical = frame.scope.table
         if not convention.lo_variance and len(rows) != len(typical):
@@ -202,7 +202,7 @@ def _with_fits(sets: FittedSets, parts: Sequence[Part]) -> FittedSets:
     fitted = []
     for part in parts:
         is_informative = sets.tally.informative(part.name)[sets.years.codes]
-        rows = np.flatnonzero(part.eligible(catch) & sets.is_modelled & is_informative)
+        rows = positions_of(part.eligible(catch) & sets.is_modelled & is_informative)
         choice = part.choose(rows_of(sets.table.data, rows), sets.columns) if len(rows) else None
         fitted.append(FittedPart(part, rows, choice))
     return replace(sets, parts=fitted)

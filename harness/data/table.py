@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api import types
 
-from harness.arrays import Integers, lookup
+from harness.arrays import Integers, code_type, is_large, lookup
 from harness.data import values
 from harness.data.numbers import NUMBER_PATTERN
 from harness.data.values import Dates, Factor, Numeric, Text, Value
@@ -82,9 +82,18 @@ class Table:
         return f"{self.source}, row {self.row_names(np.array([row]))[0]}"
 
     def column(self, name: str) -> Value:
-        if name not in self._converted:
-            self._converted[name] = self._convert(name)
-        return self._converted[name]
+        """Of a large column that is not stored as doubles, only the levels are kept."""
+        known = self._converted.get(name)
+        if known is not None and len(known) == len(self):
+            return known
+        value = self._convert(name)
+        if isinstance(known, Numeric) and isinstance(value, Numeric):
+            return known.with_copy(value.values)
+        if isinstance(value, Numeric) and value.kind != "double" and is_large(len(self)):
+            self._converted[name] = value.with_copy(np.empty(0))
+        else:
+            self._converted[name] = value
+        return value
 
     def remembered(self, key: Hashable, make: Callable[[], Factor]) -> Factor:
         """Inside `sharing_columns`, a factor of this table is made only once."""
@@ -154,7 +163,7 @@ def to_value(series: pd.Series) -> Value | None:
         return _dates(series)
     if content == "string":
         codes, levels = pd.factorize(series)
-        return Text(codes.astype(np.intp), tuple(levels))
+        return Text(codes.astype(code_type(len(codes)), copy=False), tuple(levels))
     if content not in ("boolean", "empty", "integer", "floating", "mixed-integer-float", "decimal"):
         return None
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
@@ -173,7 +182,7 @@ def _encoded_text(column: pa.DictionaryArray) -> Text:
     used = pd.unique(codes)
     used = used[used >= 0]
     words = values.text(column.dictionary.take(used).cast(pa.string()).to_pylist())
-    renumbered = np.full(len(column.dictionary) + 1, -1, dtype=np.intp)
+    renumbered = np.full(len(column.dictionary) + 1, -1, dtype=code_type(len(codes)))
     renumbered[used] = words.codes
     return Text(renumbered[codes], words.levels)
 

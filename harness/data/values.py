@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from harness.arrays import Flags, Floats, Integers, lookup
+from harness.arrays import Flags, Floats, Integers, code_type, lookup
 from harness.data.numbers import number_text
 from harness.errors import FormulaError
 
@@ -29,6 +28,7 @@ class Numeric:
     columns: tuple[str, ...] | None = None
     learned: Mapping[str, object] = field(default_factory=dict)
     remark: str = ""
+    _made: dict[str, "Text"] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -36,10 +36,18 @@ class Numeric:
     def take(self, rows: Integers) -> "Numeric":
         return replace(self, values=self.values[rows])
 
-    @cached_property
+    @property
     def as_text(self) -> "Text":
         """Kept, since a study makes a factor of the same column for model after model."""
-        return _number_words(self)
+        if not self._made:
+            self._made["text"] = _number_words(self)
+        return self._made["text"]
+
+    def with_copy(self, values: Floats) -> "Numeric":
+        """With a copy of its values in their place, or with none. All share one `as_text`."""
+        other = replace(self, values=values)
+        object.__setattr__(other, "_made", self._made)
+        return other
 
     def missing(self) -> Flags:
         missing = np.isnan(self.values)
@@ -148,7 +156,8 @@ def _sorted_codes(numbers: Floats) -> tuple[Integers, Floats]:
         if (steps == numbers).all():
             steps -= int(low)
             present = np.bincount(steps) > 0
-            return (np.cumsum(present) - 1).take(steps), np.flatnonzero(present) + low
+            codes = np.cumsum(present, dtype=code_type(len(numbers))) - 1
+            return codes.take(steps), np.flatnonzero(present) + low
     return pd.factorize(numbers, sort=True)
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats, Integers, group_sums
+from harness.arrays import Floats, Integers, code_type, group_sums, lookup
 from harness.data.values import Factor
 
 # The fewest sets, or vessels, that anything shown may rest on.
 FEWEST = 3
 _MOST_LEVELS = 30
 _CLASSES = 12
+_FIRST_LOOK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,12 @@ class Classes:
 
 def by_value(title: str, x: Floats) -> Classes:
     """Classes of about equal size, with ties together."""
-    codes, distinct = pd.factorize(x, sort=True)
-    if len(distinct) > _CLASSES:
+    ordered: Floats | Integers = x
+    if len(np.unique(x[:_FIRST_LOOK])) > _CLASSES or len(pd.unique(x)) > _CLASSES:
         count = int(np.clip(len(x) // (3 * FEWEST), 1, _CLASSES))
         breaks = np.quantile(x, np.arange(1, count) / count)
-        codes = pd.factorize(np.searchsorted(breaks, x), sort=True)[0]
+        ordered = np.searchsorted(breaks, x)
+    codes = pd.factorize(ordered, sort=True, size_hint=_CLASSES)[0].astype(code_type(len(x)))
     centres = group_sums(codes, x) / np.bincount(codes)
     return Classes(title, codes, tuple(f"{centre:.6g}" for centre in centres), centres)
 
@@ -58,7 +60,7 @@ def by_level(title: str, factor: Factor, effects: Floats, private: bool) -> Clas
     ends = np.cumsum(np.bincount(pools))
     labels = tuple(f"{a + 1}–{b}" for a, b in zip([0, *ends[:-1]], ends, strict=True))
     ranks = np.argsort(np.argsort(effects, kind="stable"))
-    return Classes(f"{title}, ranked by effect", pools[ranks][factor.codes], labels)
+    return Classes(f"{title}, ranked by effect", lookup(pools[ranks], factor.codes), labels)
 
 
 def histogram(x: Floats, edges: Floats) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def fitted_rows(fit: Fit, year: str, private: Collection[str]) -> FittedRows:
         own = slice(start, start + len(predictor.design.names))
         start = own.stop
         whole = Effect(
-            predictor.design.matrix,
+            predictor.design.stored,
             predictor.design.cells,
             sets,
             coefficients[own],

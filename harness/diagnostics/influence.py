@@ -36,8 +36,11 @@ def influence_of(term: ModelTerm, rows: FittedRows, year_numbers: Floats) -> Inf
             se=term.effect.standard_errors(classes.codes),
         )
         effects = classes.shown(effects, "sets")
-        cells = pd.DataFrame({"year": years.codes, "class": classes.codes, "sets": rows.sets})
-        sets = cells.groupby(["year", "class"], as_index=False).sum().astype(int)
+        n_classes = len(classes.labels)
+        cells = n_classes * years.codes + classes.codes
+        present = np.flatnonzero(np.bincount(cells))
+        sets = pd.DataFrame({"year": present // n_classes, "class": present % n_classes})
+        sets["sets"] = group_sums(cells, rows.sets)[present].astype(int)
         sets["share"] = sets["sets"] / sets.groupby("year")["sets"].transform("sum")
         sets = sets[sets["class"].isin(effects.index)].set_index("class", drop=False)
         sets = sets.assign(

@@ -144,8 +144,9 @@ def diagnose(result: FittedStudy | FittedAnalysis, analysis: str = MAIN) -> Diag
     source = result._source
     position = {*source.columns.position, *projected_columns(Table(source.sets))}
     position |= {name for series in result._series.values() for name in series.position}
-    fits = {name: _diagnose_fit(fit, source, position) for name, fit in result.fits.items()}
+    # The steps come first, so that their fits are freed before the residuals are held.
     steps = {group: scaled_steps(result, source, group) for group in result._series}
+    fits = {name: _diagnose_fit(fit, source, position) for name, fit in result.fits.items()}
     return Diagnostics(fits, steps)
 
 

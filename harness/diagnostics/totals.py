@@ -1,11 +1,12 @@
 """Sums and frequencies over the prepared sets: catch, effort, clusters and lengths."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats
+from harness.arrays import Flags, Floats
 from harness.cpue.groups import levels_of
 from harness.cpue.parts import Columns
 from harness.data.table import Table
@@ -28,17 +29,21 @@ def catch_and_effort(
 ) -> pd.DataFrame:
     """By `keys`, where there are three sets or, if `vessel` names a column, three vessels."""
     catch = columns.catches(sets)
-    units = np.arange(len(sets)) if vessel is None else vessel_codes(sets, vessel)
-    rows = labelled(sets, keys, columns.collation).assign(
-        sets=1,
-        positive_sets=catch > 0,
-        catch=catch,
-        effort=columns.efforts(sets),
-        unit=np.where(units < 0, np.nan, units),
-    )
-    groups = rows.groupby(list(keys), observed=True)
-    sums = groups[["sets", "positive_sets", "catch", "effort"]].sum()
-    return _flat(sums[groups["unit"].nunique() >= FEWEST])
+    labels = labelled(sets, keys, columns.collation)
+    by = [labels[key] for key in keys]
+
+    def grouped(values: Floats | Flags) -> Any:
+        return pd.Series(values, copy=False).groupby(by, observed=True)
+
+    sums = grouped(catch).size().to_frame("sets")
+    sums["positive_sets"] = grouped(catch > 0).sum()
+    sums["catch"] = grouped(catch).sum()
+    sums["effort"] = grouped(columns.efforts(sets)).sum()
+    n_units = sums["sets"]
+    if vessel is not None:
+        vessels = vessel_codes(sets, vessel)
+        n_units = grouped(np.where(vessels < 0, np.nan, vessels)).nunique()
+    return _flat(sums[n_units >= FEWEST])
 
 
 def catch_distribution(catch: Floats) -> pd.DataFrame:

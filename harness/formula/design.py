@@ -6,20 +6,21 @@ design is a sparse matrix with a row for each cell, and a map from sets to cells
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import compress
 from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Integers
+from harness.arrays import Integers, counting, is_large
 from harness.data.values import Factor, Numeric
 from harness.errors import InputError
 from harness.formula.contrasts import Coding, coding
 from harness.formula.deparse import label
 from harness.formula.distinct_rows import group_rows
-from harness.formula.split_matrix import ModelMatrix, SplitMatrix
+from harness.formula.split_matrix import FactorBlock, ModelMatrix, SplitMatrix
 from harness.formula.terms import Term, Terms
 
 INTERCEPT = "(Intercept)"
@@ -27,6 +28,8 @@ MAX_COLUMNS = 20_000
 _BLOCK_CELLS = 2**17
 # With fewer cells, holding the covariates apart saves less time than it takes.
 _MANY_CELLS = 3000
+# Above this share, a large table saves more by taking each set for a cell.
+_MOSTLY_DISTINCT = 0.7
 
 Predictors = Mapping[int, Numeric | Factor]
 Coded = Mapping[Term, list[Coding | None]]
@@ -56,7 +59,10 @@ class Design:
 
 
 def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
-    return design_of_cells(terms, predictors, *group_rows(predictors.values(), n_rows))
+    cells, first_rows = group_rows(predictors.values(), n_rows)
+    if is_large(n_rows) and len(first_rows) > _MOSTLY_DISTINCT * n_rows:
+        cells = first_rows = counting(n_rows)
+    return design_of_cells(terms, predictors, cells, first_rows)
 
 
 def design_of_cells(
@@ -69,56 +75,90 @@ def design_of_cells(
     names = tuple(name for own in labels for name in own)
     assign = np.repeat(np.arange(len(labels)), [len(own) for own in labels])
     stored: ModelMatrix
-    if len(first_rows) >= _MANY_CELLS and _has_plain_covariates(coded):
-        stored = _split_matrix(terms, coded, predictors, first_rows, assign)
+    if bundles := _factor_bundles(coded, predictors, len(first_rows)):
+        stored = _split_matrix(terms, coded, bundles, predictors, first_rows, assign)
     else:
-        stored = _sparse_matrix(terms, coded, predictors, first_rows)
+        stored = _sparse_matrix(terms.intercept, coded, predictors, first_rows)
     return Design(stored, cells, first_rows, names, assign)
 
 
 def _sparse_matrix(
-    terms: Terms, coded: Coded, predictors: Predictors, rows: Integers
+    has_intercept: bool, coded: Coded, predictors: Predictors, rows: Integers
 ) -> sparse.csr_array:
-    """The intercept and the `coded` terms, in these `rows`."""
+    """Any intercept and the `coded` terms, in these `rows`."""
     pieces = []
     # Some rows at a time, since putting the terms side by side takes several copies of them.
     for start in range(0, max(len(rows), 1), _BLOCK_CELLS):
         some = rows[start : start + _BLOCK_CELLS]
         values = {i: value.take(some) for i, value in predictors.items()}
         blocks = [term_columns(term, values, codings) for term, codings in coded.items()]
-        piece = sparse.hstack([intercept_column(terms, len(some)), *blocks], format="csr")
+        piece = sparse.hstack([intercept_column(has_intercept, len(some)), *blocks], format="csr")
         pieces.append(_with_short_indices(piece))
     return sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
 
 
-def _has_plain_covariates(coded: Coded) -> bool:
-    """Whether there are numeric variables, and each is a term by itself."""
-    numeric = [codings for codings in coded.values() if None in codings]
-    return bool(numeric) and all(len(codings) == 1 for codings in numeric)
+def _factor_bundles(coded: Coded, predictors: Predictors, n_cells: int) -> list[list[Term]]:
+    """The terms of each block of a split matrix; none, if the matrix is better left whole."""
+    of_factors = [term for term, codings in coded.items() if None not in codings]
+    others = [term for term in coded if term not in of_factors]
+    if n_cells < _MANY_CELLS or any(len(term.variables) > 1 for term in others):
+        return []
+    if is_large(n_cells):
+        highest = [term for term in of_factors if not any(t.contains(term) for t in of_factors)]
+        sizes = sorted(_n_combinations(term, predictors) for term in highest)
+        if sizes and math.prod(sizes[-2:]) <= n_cells:
+            bundles: dict[Term, list[Term]] = {term: [] for term in highest}
+            for term in of_factors:
+                bundles[next(t for t in highest if t == term or t.contains(term))].append(term)
+            return list(bundles.values())
+    return [of_factors] if others else []
+
+
+def _n_combinations(term: Term, predictors: Predictors) -> int:
+    return math.prod(len(cast(Factor, predictors[i]).levels) for i in term.variables)
 
 
 def _split_matrix(
-    terms: Terms, coded: Coded, predictors: Predictors, rows: Integers, assign: Integers
+    terms: Terms,
+    coded: Coded,
+    bundles: list[list[Term]],
+    predictors: Predictors,
+    rows: Integers,
+    assign: Integers,
 ) -> SplitMatrix:
+    """The first block also has any intercept."""
     is_every_row = all(len(value) == len(rows) for value in predictors.values())
     by_cell = predictors if is_every_row else {i: v.take(rows) for i, v in predictors.items()}
-    factors = {i: value for i, value in by_cell.items() if isinstance(value, Factor)}
-    groups, firsts = group_rows(factors.values(), len(rows))
-    of_factors = {term: codings for term, codings in coded.items() if None not in codings}
-    numeric = [cast(Numeric, by_cell[t.variables[0]]) for t in coded if t not in of_factors]
-    is_of_factors = np.array([True, *(term in of_factors for term in coded)])[assign]
-    return SplitMatrix(
-        _sparse_matrix(terms, of_factors, factors, firsts),
-        groups,
-        np.flatnonzero(is_of_factors),
-        np.ascontiguousarray(np.vstack([value.values.T for value in numeric])),
-        np.flatnonzero(~is_of_factors),
-    )
+    blocks: list[FactorBlock] = []
+    for bundle in bundles:
+        has_intercept = terms.intercept and not blocks
+        factors = {i: cast(Factor, by_cell[i]) for term in bundle for i in term.variables}
+        groups, distinct, n_groups = _distinct(factors, len(rows))
+        own = {term: coded[term] for term in bundle}
+        matrix = _sparse_matrix(has_intercept, own, distinct, np.arange(n_groups))
+        is_own = np.array([has_intercept, *(term in bundle for term in coded)])
+        blocks.append(FactorBlock(matrix, groups, np.flatnonzero(is_own[assign])))
+    is_numeric = np.array([False, *(None in codings for codings in coded.values())])
+    numeric = [by_cell[term.variables[0]] for term in compress(coded, is_numeric[1:])]
+    covariates = np.empty((np.count_nonzero(is_numeric[assign]), len(rows)))
+    if numeric:
+        np.concatenate([np.atleast_2d(cast(Numeric, x).values.T) for x in numeric], out=covariates)
+    return SplitMatrix(tuple(blocks), covariates, np.flatnonzero(is_numeric[assign]))
 
 
-def intercept_column(terms: Terms, n_rows: int) -> sparse.csr_array:
+def _distinct(factors: Mapping[int, Factor], n_rows: int) -> tuple[Integers, Predictors, int]:
+    """Each row's group, the factors in each group, and how many groups there are."""
+    if len(factors) == 1:
+        ((i, factor),) = factors.items()
+        n_levels = len(factor.levels)
+        return factor.codes, {i: replace(factor, codes=np.arange(n_levels))}, n_levels
+    groups, firsts = group_rows(factors.values(), n_rows)
+    return groups, {i: factor.take(firsts) for i, factor in factors.items()}, len(firsts)
+
+
+def intercept_column(has_intercept: bool, n_rows: int) -> sparse.csr_array:
     """It has no column if the model has no intercept."""
-    width = int(terms.intercept)
+    width = int(has_intercept)
     n_ones = n_rows * width
     parts = np.ones(n_ones), np.zeros(n_ones, dtype=np.intp), np.arange(n_rows + 1) * width
     return sparse.csr_array(parts, shape=(n_rows, width))

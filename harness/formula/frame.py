@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.arrays import Floats, Integers
+from harness.arrays import Floats, Integers, counting
 from harness.data import values
 from harness.data.table import Table
 from harness.data.values import Factor, Numeric, Text, Value
@@ -120,7 +120,7 @@ def offset_nodes(spec: FrameSpec, terms: Terms) -> list[Node]:
 def _subset_rows(subset: Node | None, scope: Scope) -> Integers:
     """The chosen rows. One whose condition is NA is -1, and R counts it as missing."""
     if subset is None:
-        return np.arange(len(scope.table))
+        return counting(len(scope.table))
     index = scope.evaluate(subset)
     with scope.explaining(subset):
         return positions(index, len(scope.table))

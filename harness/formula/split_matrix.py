@@ -1,11 +1,12 @@
-"""A model matrix whose covariates are held apart from its factors.
+"""A model matrix that is held as the distinct rows of its factors, with its covariates apart.
 
-A continuous covariate makes every set a cell of its own, while the factors still have few distinct
-rows. Products with the matrix then visit each set only for its covariates.
+A continuous covariate makes every set a cell of its own, and so do several factors of many levels.
+Each factor alone still has few distinct rows. Products then visit a set only to look those up.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,63 +15,99 @@ from harness.arrays import Floats, Integers, group_sums
 
 
 @dataclass(frozen=True, eq=False)
-class SplitMatrix:
-    """The columns `factor_columns` are `factors[groups]`. The others are the rows of `covariates`.
+class FactorBlock:
+    """The matrix's `columns`, which rise, are `rows[groups]`."""
 
-    Both lists of columns rise.
+    rows: sparse.csr_array
+    groups: Integers
+    columns: Integers
+
+    @property
+    def n_groups(self) -> int:
+        return self.rows.shape[0]
+
+    @cached_property
+    def transposed(self) -> sparse.csc_array:
+        return self.rows.T
+
+    def group_sums(self, by_row: Floats) -> Floats:
+        """Of a vector, or of each column of a matrix."""
+        if by_row.ndim == 1:
+            return group_sums(self.groups, by_row, self.n_groups)
+        return np.column_stack([self.group_sums(column) for column in by_row.T])
+
+
+@dataclass(frozen=True, eq=False)
+class SplitMatrix:
+    """Each row of `covariates` is one of the `covariate_columns`. The `blocks` have the others.
+
+    As with a sparse matrix, there are `X @ b`, `X.T @ v`, `X[rows]` and `X[:, columns]`.
     """
 
-    factors: sparse.csr_array
-    groups: Integers
-    factor_columns: Integers
+    blocks: tuple[FactorBlock, ...]
     covariates: Floats
     covariate_columns: Integers
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.groups), len(self.factor_columns) + len(self.covariate_columns)
+        n_columns = len(self.covariates) + sum(len(block.columns) for block in self.blocks)
+        return self.covariates.shape[1], n_columns
+
+    @property
+    def T(self) -> "_Transposed":
+        return _Transposed(self)
 
     def __matmul__(self, coefficients: Floats) -> Floats:
-        product = (self.factors @ coefficients[self.factor_columns]).take(self.groups)
-        product += coefficients[self.covariate_columns] @ self.covariates
+        product = self.covariates.T @ coefficients[self.covariate_columns]
+        for block in self.blocks:
+            product += (block.rows @ coefficients[block.columns]).take(block.groups, axis=0)
         return product
 
-    def transposed_times(self, by_row: Floats) -> Floats:
-        product = np.empty(self.shape[1])
-        product[self.factor_columns] = self.by_factor_column(self.group_sums(by_row))
-        product[self.covariate_columns] = self.covariates @ by_row
-        return product
-
-    def group_sums(self, by_row: Floats) -> Floats:
-        return group_sums(self.groups, by_row, self.factors.shape[0])
-
-    def by_factor_column(self, by_group: Floats) -> Floats:
-        return self._transposed_factors @ by_group
-
-    @cached_property
-    def _transposed_factors(self) -> sparse.csc_array:
-        return self.factors.T
-
-    def with_columns(self, columns: Integers) -> "SplitMatrix":
-        """`columns` must rise."""
-        of_factors = np.isin(self.factor_columns, columns)
-        of_covariates = np.isin(self.covariate_columns, columns)
-        return SplitMatrix(
-            self.factors[:, np.flatnonzero(of_factors)],
-            self.groups,
-            np.searchsorted(columns, self.factor_columns[of_factors]),
-            self.covariates[of_covariates],
-            np.searchsorted(columns, self.covariate_columns[of_covariates]),
-        )
-
-    def tocsr(self) -> sparse.csr_array:
-        blocks = [self.factors[self.groups], sparse.csr_array(self.covariates.T)]
-        matrix = sparse.hstack(blocks, format="csr")
-        places = np.concatenate([self.factor_columns, self.covariate_columns])
+    def __getitem__(self, index: Any) -> Any:
+        """Rows come as a sparse matrix. Columns, which must rise, come as another split one."""
+        if isinstance(index, tuple):
+            return self._with_columns(index[1])
+        pieces = [block.rows[block.groups[index]] for block in self.blocks]
+        pieces.append(sparse.csr_array(self.covariates[:, index].T))
+        matrix = sparse.hstack(pieces, format="csr")
+        places = np.concatenate([*(block.columns for block in self.blocks), self.covariate_columns])
         indices = places.astype(matrix.indices.dtype).take(matrix.indices)
-        whole = sparse.csr_array((matrix.data, indices, matrix.indptr), self.shape)
+        whole = sparse.csr_array((matrix.data, indices, matrix.indptr), matrix.shape)
         whole.sort_indices()
         return whole
+
+    def __abs__(self) -> "SplitMatrix":
+        blocks = tuple(replace(block, rows=abs(block.rows)) for block in self.blocks)
+        return replace(self, blocks=blocks, covariates=np.abs(self.covariates))
+
+    def tocsr(self) -> sparse.csr_array:
+        return self[:]
+
+    def _with_columns(self, columns: Integers) -> "SplitMatrix":
+        if len(columns) == self.shape[1]:
+            return self
+        blocks = []
+        for block in self.blocks:
+            kept = np.flatnonzero(np.isin(block.columns, columns))
+            if len(kept):
+                renumbered = np.searchsorted(columns, block.columns[kept])
+                blocks.append(replace(block, rows=block.rows[:, kept], columns=renumbered))
+        is_kept = np.isin(self.covariate_columns, columns)
+        renumbered = np.searchsorted(columns, self.covariate_columns[is_kept])
+        return SplitMatrix(tuple(blocks), self.covariates[is_kept], renumbered)
+
+
+@dataclass(frozen=True, eq=False)
+class _Transposed:
+    matrix: SplitMatrix
+
+    def __matmul__(self, by_row: Floats) -> Floats:
+        matrix = self.matrix
+        product = np.empty((matrix.shape[1], *by_row.shape[1:]))
+        product[matrix.covariate_columns] = matrix.covariates @ by_row
+        for block in matrix.blocks:
+            product[block.columns] = block.transposed @ block.group_sums(by_row)
+        return product
 
 
 ModelMatrix = sparse.csr_array | SplitMatrix

@@ -67,7 +67,7 @@ def _slope(
     predictor = part.linear_predictors[0]
     if any(smooth.term.columns == [series.columns.effort] for smooth in predictor.smooths):
         return None
-    matrix = predictor.matrix
+    matrix = predictor.stored
     cells = predictor.design.cells if part.pools is None else predictor.design.cells[part.pools]
     x = log_effort[part.rows]
     weights = scores.variance

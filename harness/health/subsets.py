@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.arrays import Flags, Floats, Integers
+from harness.arrays import Flags, Floats, Integers, code_type
 from harness.cpue.fitted_part import FittedPart, ModelFactor
 from harness.cpue.parts import BINOMIAL
 from harness.cpue.refits import SeriesRefitter
@@ -53,7 +53,9 @@ class _Cells:
         factors = [factor for own, factor in evidence.factors if own is part]
         variables = [series.years.take(part.rows), *(factor.sets for factor in factors)]
         cells, firsts = group_rows(variables, len(part.rows))
-        return cls(part, factors, 2 * cells + series.positive[part.rows], firsts)
+        short = code_type(len(cells))
+        outcomes = 2 * cells.astype(short) + series.positive[part.rows]
+        return cls(part, factors, outcomes, firsts.astype(short))
 
     @cached_property
     def totals(self) -> Integers:
@@ -66,7 +68,8 @@ class _Cells:
         return self.totals - self._count(self.outcomes[own])
 
     def _count(self, outcomes: Integers) -> Integers:
-        return np.bincount(outcomes, minlength=2 * len(self.firsts)).reshape(-1, 2)
+        counts = np.bincount(outcomes, minlength=2 * len(self.firsts))
+        return counts.astype(self.outcomes.dtype).reshape(-1, 2)
 
 
 class Subsets:

@@ -19,6 +19,7 @@ from harness.errors import FitError
 from harness.formula.design import Design
 from harness.formula.frame import ModelFrame
 from harness.formula.random_terms import RandomTerm
+from harness.formula.split_matrix import ModelMatrix
 from harness.formula.syntax import Call, Node
 from harness.formula.terms import Terms, expand
 from harness.models.call import ModelCall
@@ -52,7 +53,12 @@ class LinearPredictor:
     @property
     def matrix(self) -> sparse.csr_array:
         """The kept columns of the design, with a row for each cell."""
-        return self.design.matrix[:, self.kept[self.kept < len(self.design.names)]]
+        return self.stored.tocsr()
+
+    @property
+    def stored(self) -> ModelMatrix:
+        """`matrix`, in its most compact form."""
+        return self.design.stored[:, self.kept[self.kept < len(self.design.names)]]
 
     @property
     def largest_factor_block(self) -> Integers:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Flags, Floats
+from harness.formula.split_matrix import ModelMatrix
 from harness.models.algebra.householder import row_blocks
 from harness.models.algebra.least_squares import LeastSquares
 
@@ -21,7 +22,7 @@ class RowSpace:
     If they are known, the columns of `null_vectors` span what is orthogonal to it.
     """
 
-    matrix: sparse.csr_array
+    matrix: ModelMatrix
     weights: Floats
     rank: int
     null_vectors: sparse.csr_array | None = None
@@ -39,14 +40,14 @@ class RowSpace:
             sizes = (abs(rows) @ abs(self.null_vectors)).toarray()
             return (np.abs(products) <= _ORTHOGONAL * sizes).all(axis=1)
         present = (self.weights > 0).astype(float)
-        is_empty = present @ abs(self.matrix) == 0
+        is_empty = abs(self.matrix).T @ present == 0
         if self.rank == np.count_nonzero(~is_empty):
             # Only columns without data are aliased, as when a level is lost. No row may use one.
             return abs(rows) @ is_empty.astype(float) == 0
         return _in_span(self.matrix, present, rows)
 
 
-def _in_span(matrix: sparse.csr_array, present: Floats, rows: sparse.csr_array) -> Flags:
+def _in_span(matrix: ModelMatrix, present: Floats, rows: sparse.csr_array) -> Flags:
     """Whether each row is a combination of the rows of `matrix` where `present` is 1."""
     # In the data each aliased column is a combination of the kept ones, and a row must agree with
     # it. Equal weights find those combinations more exactly than a fit's own would.

@@ -133,7 +133,7 @@ def _drifting(problem: Problem, estimate: Estimate) -> Flags:
     if not close.any():
         return close
     remaining = gap / family.link.dmu_deta(estimate.eta, estimate.mu)
-    moving = (estimate.eta - estimate.previous.eta) / remaining > 0.5
+    moving = (estimate.eta - estimate.previous.bare().eta) / remaining > 0.5
     return close & moving & np.isin(data.y, family.limits) & (data.weights > 0)
 
 

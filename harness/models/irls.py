@@ -6,7 +6,6 @@ from the weights of the last solve, one step behind the estimates.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +57,7 @@ class Problem:
         return self.sets.data
 
     def with_columns(self, columns: Integers) -> "Problem":
-        return replace(self, solver=self.solver.with_columns(columns))
+        return replace(self, solver=LeastSquares(self.solver.stored[:, columns]))
 
     def intercept_only(self) -> "Problem":
         sets = Sets(self.data, np.zeros_like(self.sets.cells), 1)
@@ -96,9 +95,9 @@ class Estimate:
     def deviance(self) -> float:
         return self.iterate.deviance
 
-    @cached_property
+    @property
     def weights(self) -> Floats:
-        return self.previous.working_weights()[0]
+        return self.previous.bare().working_weights()[0]
 
     @property
     def rank(self) -> int:
@@ -131,8 +130,11 @@ def _run_from(problem: Problem, family: Family, start: Start) -> Estimate:
     while not converged and iteration < control.maxit:
         iteration += 1
         count_iteration()
-        if iteration == 1 or not family.is_linear:
-            solution = _weighted_solve(problem, iterate, None if iteration == 1 else coefficients)
+        if iteration > 1 and family.is_linear:
+            previous = iterate.bare()  # R repeats the step, and arrives at the same place.
+            converged = True
+            break
+        solution = _weighted_solve(problem, iterate, None if iteration == 1 else coefficients)
         if was_split and not problem.solver.is_split:
             # An ill-conditioned fit, such as a separated one, shows its rounding in the seventh
             # digit. It is all made by one route, so that it stays equal to stored results.

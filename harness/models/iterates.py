@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.arrays import Floats, Integers, group_sums
+from harness.arrays import Floats, Integers, counting, group_sums
 from harness.models.families import Family, NegativeBinomial, Poisson
 from harness.models.links import EPSILON
 from harness.models.observations import Observations
@@ -33,16 +33,16 @@ class Sets:
     _first_steps: dict[Family, "_Start"] = field(default_factory=dict)
 
     @cached_property
-    def _is_one_to_one(self) -> bool:
+    def is_one_to_one(self) -> bool:
         """Whether each set is the cell of its own number."""
         n_sets = len(self.cells)
-        return self.n_cells == n_sets and np.array_equal(self.cells, np.arange(n_sets))
+        return self.n_cells == n_sets and np.array_equal(self.cells, counting(n_sets))
 
     def by_set(self, by_cell: Floats) -> Floats:
-        return by_cell if self._is_one_to_one else by_cell.take(self.cells)
+        return by_cell if self.is_one_to_one else by_cell.take(self.cells)
 
     def cell_sums(self, values: Floats) -> Floats:
-        if self._is_one_to_one:
+        if self.is_one_to_one:
             return values
         if self.n_cells == 1:
             return values.sum(keepdims=True)
@@ -115,6 +115,11 @@ class Sets:
         rates = np.where(totals > 0, totals / self.cell_sums(data.weights * self.exposure), 1)
         ratios = np.maximum(data.y, 1) / (rates[self.cells] * self.exposure)
         return _CountTerms(counts, totals, np.log(rates), float(counts @ np.log(ratios)))
+
+    def forget(self) -> None:
+        """Free what only the iteration needs. It is worked out again if it is asked for."""
+        for name in ("exposure", "count_terms"):
+            vars(self).pop(name, None)
 
     @cached_property
     def _offset_size(self) -> float:
@@ -288,7 +293,10 @@ class _NegativeBinomialIterate(Iterate):
         data = self.sets.data
         terms = self.sets.count_terms
         shifted = data.y + self._theta
-        second = (data.weights * shifted) @ np.log(shifted / (self.mu + self._theta))
+        ratios = self.mu + self._theta
+        np.divide(shifted, ratios, out=ratios)
+        shifted *= data.weights
+        second = shifted @ np.log(ratios, out=ratios)
         first = terms.constant + terms.totals @ (terms.log_rates - self._predictor)
         return np.array([2 * (first - second)])
 

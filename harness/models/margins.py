@@ -78,7 +78,7 @@ def mean_rows(
     terms = frame.terms
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
     varying = {i: value for i, value in margins.covariates.items() if len(value) > 1}
-    blocks = [intercept_column(terms, n_rows)]
+    blocks = [intercept_column(terms.intercept, n_rows)]
     for term, codings in zip(terms.terms, choose_codings(terms, frame.predictors), strict=True):
         averaged = [i for i in term.variables if i in factors and i not in fixed]
         nests = [nest for nest in margins.nests if set(nest.codes) & set(averaged)]

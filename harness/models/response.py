@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.arrays import Flags, Floats
+from harness.arrays import Flags, Floats, ones
 from harness.data import values
 from harness.data.values import Factor, Numeric, Text
 from harness.errors import FormulaError, InputError, counted
@@ -18,14 +18,14 @@ def observations(frame: ModelFrame, family: Family) -> tuple[Observations, list[
     """The checked response, weights and offset, and what to warn of."""
     n = len(frame.rows)
     node = frame.terms.variables[0]
-    weights = np.ones(n) if frame.weights is None else frame.weights
+    weights = ones(n) if frame.weights is None else frame.weights
     if frame.spec.weights is not None:
         rule = "weights must be zero or more. Correct the values, or drop them with subset"
         _refuse(frame, frame.spec.weights, weights < 0, rule)
     y, trials = _response(frame, family)
     if isinstance(family, Binomial):
         weights = weights if trials is None else weights * trials
-        y = np.where(weights == 0, 0, y)
+        y = y if weights.all() else np.where(weights == 0, 0, y)
     if not weights.any():
         raise InputError("Every row has a weight of zero, or no trials. Check the weights.")
     rule = f"for the {family.r_name} family {label(node)} must be {family.requirement}"

@@ -196,7 +196,7 @@ def row_record(
     name: str, received: int, data: pd.DataFrame, written: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
     """Counts, with checksums that change if a row is swapped for another or changes level."""
-    rows = data.index.to_numpy() + 1
+    rows = (data.index + 1).to_numpy()
     counts = {"received": received, "kept": len(data), "dropped": received - len(data)}
     counts["rows checksum"] = int((rows**2 % _MODULUS).sum())
     means = {}

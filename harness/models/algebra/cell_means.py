@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from harness.arrays import Floats, Integers
+from harness.formula.split_matrix import ModelMatrix
 from harness.models.algebra.cholesky import patternless
 
 # With fewer groups, nothing is gained. More would take long to recode.
@@ -29,17 +30,21 @@ class CellMeans:
     So the design's coefficients are `to_design` times this matrix's, and `from_design` undoes that.
     """
 
-    matrix: sparse.csr_array
+    matrix: ModelMatrix
     n_groups: int
     to_design: sparse.csr_array
     from_design: sparse.csr_array
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, block: Integers) -> "CellMeans":
-        """Nothing is recoded unless the `block`'s columns fit a free mean to each distinct row."""
+    def of(cls, matrix: ModelMatrix, block: Integers) -> "CellMeans":
+        """Nothing is recoded unless the `block`'s columns fit a free mean to each distinct row.
+
+        Nor is a split matrix, which is held so to save memory.
+        """
         size = matrix.shape[1]
         identity = sparse.eye_array(size, format="csr")
-        found = _groups(matrix[:, block]) if _FEWEST_GROUPS <= len(block) <= _MOST_GROUPS else None
+        pays = _FEWEST_GROUPS <= len(block) <= _MOST_GROUPS and sparse.issparse(matrix)
+        found = _groups(matrix[:, block]) if pays else None
         if found is None:
             return cls(matrix, 0, identity, identity)
         groups, patterns, inverse = found

@@ -7,10 +7,11 @@ lengths, which do that scaling.
 from functools import cache
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.linalg import lapack
 
 from harness.arrays import Flags, Floats, Integers
+from harness.formula.split_matrix import ModelMatrix
 
 # Rounding in X'WX of about 1e-15 reaches the covariance divided by the smallest eigenvalue. This
 # bound keeps that a hundred times inside the tolerance against R.
@@ -83,7 +84,7 @@ def suspects(gram: Floats, lengths: Floats) -> Flags:
 
 
 def leftover_shares(
-    matrix: sparse.csr_array, weights: Floats, kept: Integers, root: Floats, others: Integers
+    matrix: ModelMatrix, weights: Floats, kept: Integers, root: Floats, others: Integers
 ) -> Floats:
     """For each of the `others`, the share of its length that the kept columns before it leave.
 
@@ -93,8 +94,8 @@ def leftover_shares(
     width = max(1, _BLOCK_VALUES // len(weights))
     for start in range(0, len(others), width):
         block = others[start : start + width]
-        left = matrix[:, block].toarray()
         step = np.zeros((matrix.shape[1], len(block)))
+        left = matrix @ (np.arange(len(step))[:, None] == block).astype(float)
         squared_length = weights @ left**2
         for _ in range(_MOST_REFINEMENTS):
             half = lapack.dtrtrs(root, (matrix.T @ (weights[:, None] * left))[kept], trans=1)[0]
@@ -108,7 +109,7 @@ def leftover_shares(
 
 
 def corrected(
-    matrix: sparse.csr_array, weights: Floats, kept: Integers, lengths: Floats, root: Floats
+    matrix: ModelMatrix, weights: Floats, kept: Integers, lengths: Floats, root: Floats
 ) -> Floats:
     """The factor, with the digits restored that squaring lost in its few weak directions.
 

@@ -1,12 +1,13 @@
 """X'WX of one sparse design, under changing weights."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Integers
-from harness.formula.split_matrix import ModelMatrix, SplitMatrix
+from harness.arrays import Floats, Integers, group_sums
+from harness.formula.split_matrix import FactorBlock, ModelMatrix, SplitMatrix
 
 Gram = Callable[[Floats], Floats]
 
@@ -46,23 +47,49 @@ def gram_of(matrix: ModelMatrix) -> Gram:
 
 
 def _by_groups(matrix: SplitMatrix) -> Gram:
-    """The factors meet only sums over their groups: of the weights, and of those times each
-    covariate.
+    """The factors meet only sums of the weights: over the groups of each block, and over the pairs
+    of groups of two blocks.
     """
-    of_factors = gram_of(matrix.factors)
-    factors = matrix.factor_columns
-    covariates = matrix.covariate_columns
-    among_factors = np.ix_(factors, factors)
+    within = [(block, gram_of(block.rows)) for block in matrix.blocks]
     size = matrix.shape[1]
 
     def by_groups(weights: Floats) -> Floats:
         gram = np.empty((size, size), order="F")
-        gram[among_factors] = of_factors(matrix.group_sums(weights))
-        for column, values in zip(covariates, matrix.covariates, strict=True):
-            gram[column] = gram[:, column] = matrix.transposed_times(weights * values)
+        for block, of_block in within:
+            gram[np.ix_(block.columns, block.columns)] = of_block(block.group_sums(weights))
+        for left, right in combinations(matrix.blocks, 2):
+            table = group_sums(pair_groups(left, right), weights, left.n_groups * right.n_groups)
+            cross = left.transposed @ (table.reshape(left.n_groups, -1) @ right.rows)
+            gram[np.ix_(left.columns, right.columns)] = cross
+            gram[np.ix_(right.columns, left.columns)] = cross.T
+        for column, values in zip(matrix.covariate_columns, matrix.covariates, strict=True):
+            gram[column] = gram[:, column] = matrix.T @ (weights * values)
         return gram
 
     return by_groups
+
+
+def pair_groups(left: FactorBlock, right: FactorBlock) -> Integers:
+    """Each row's place in the table of the left groups by the right ones."""
+    places = np.multiply(left.groups, right.n_groups, dtype=np.intp)
+    places += right.groups
+    return places
+
+
+def split_variances(matrix: SplitMatrix, covariance: Floats) -> Floats:
+    """The diagonal of X V X', from the same tables of groups."""
+    total = np.zeros(matrix.shape[0])
+    for block in matrix.blocks:
+        half = block.rows @ covariance[np.ix_(block.columns, block.columns)]
+        total += block.rows.multiply(half).sum(axis=1).take(block.groups)
+    for left, right in combinations(matrix.blocks, 2):
+        table = left.rows @ covariance[np.ix_(left.columns, right.columns)] @ right.transposed
+        total += (2 * table).take(pair_groups(left, right))
+    for column, values in zip(matrix.covariate_columns, matrix.covariates, strict=True):
+        multiples = 2 * covariance[column]
+        multiples[matrix.covariate_columns] /= 2
+        total += values * (matrix @ multiples)
+    return total
 
 
 def has_few_pairs(matrix: sparse.csr_array) -> bool:

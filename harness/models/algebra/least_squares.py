@@ -9,16 +9,16 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from harness.arrays import Floats, Integers
+from harness.arrays import Floats, Integers, is_large
 from harness.formula.split_matrix import ModelMatrix, SplitMatrix
 from harness.models.algebra import cholesky
-from harness.models.algebra.gram import Gram, gram_of
+from harness.models.algebra.gram import Gram, gram_of, split_variances
 from harness.models.algebra.householder import drop_dependent, row_blocks, weighted_triangle
 from harness.models.algebra.machine import threads_for
 
@@ -47,9 +47,18 @@ class Solution:
         with threads_for(len(self.kept)):
             return lapack.dtrtri(self.root)[0] if len(self.kept) else self.root
 
-    def unscaled_variances(self, rows: sparse.csr_array) -> Floats:
-        """x (X'WX)⁻¹ x' for each row x, as a sum of squares so that nothing cancels."""
+    def unscaled_variances(self, rows: ModelMatrix) -> Floats:
+        """x (X'WX)⁻¹ x' for each row x, as a sum of squares so that nothing cancels.
+
+        For the rows of a large design that would take minutes. If it is well conditioned, little
+        cancels in the plain sum.
+        """
         rows = rows[:, self.kept]
+        if isinstance(rows, SplitMatrix) and is_large(rows.shape[0]):
+            covariance = self.inverse_root @ self.inverse_root.T
+            inflations = covariance.diagonal() * (self.root**2).sum(axis=0)
+            if inflations.max(initial=0) < 1 / cholesky.SAFE_EIGENVALUE:
+                return split_variances(rows, covariance)
         inverse = np.ascontiguousarray(self.inverse_root)
         blocks = [((rows[b] @ inverse) ** 2).sum(axis=1) for b in row_blocks(*rows.shape)]
         return np.concatenate([np.empty(0), *blocks])
@@ -87,22 +96,17 @@ class LeastSquares:
         """It stops being so at an ill-conditioned solve, which needs the whole rows."""
         return isinstance(self.stored, SplitMatrix)
 
-    def with_columns(self, columns: Integers) -> "LeastSquares":
-        """`columns` must rise."""
-        if isinstance(self.stored, SplitMatrix):
-            return LeastSquares(self.stored.with_columns(columns))
-        return LeastSquares(self.stored[:, columns])
-
     def fresh(self) -> Self:
         """A solver that shares the work on the design, but owes nothing to earlier solves."""
         other = copy.copy(self)
         other._gram = self._gram
+        other._transposed = self._transposed
         other._forget()
         return other
 
     def _join(self) -> None:
         self.stored = self.matrix
-        for product in ("_gram", "_transposed_times"):
+        for product in ("_gram", "_transposed"):
             vars(self).pop(product, None)
 
     def _forget(self) -> None:
@@ -116,9 +120,8 @@ class LeastSquares:
         return gram_of(self.stored)
 
     @cached_property
-    def _transposed_times(self) -> Callable[[Floats], Floats]:
-        stored = self.stored
-        return stored.transposed_times if isinstance(stored, SplitMatrix) else stored.T.__matmul__
+    def _transposed(self) -> Any:
+        return self.stored.T
 
     def solve(
         self, weights: Floats, totals: Floats, tolerance: float, near: Near | None = None
@@ -138,7 +141,8 @@ class LeastSquares:
             return Solution(np.zeros(len(gram)), columns, np.empty((0, 0)))
         factor = self._factor(gram, weights, columns, tolerance)
         factor = factor or self._without_dependent(gram, weights, columns, tolerance)
-        if self.is_split and (factor is None or factor.correction):
+        is_joined = factor is None or (factor.correction and not is_large(len(weights)))
+        if self.is_split and is_joined:
             self._join()
         if factor is None:
             return self._solve_by_qr(weights, totals, columns, tolerance)
@@ -156,7 +160,7 @@ class LeastSquares:
             misfit = totals - weights * near.predictor
             n_passes -= 1
         for left in reversed(range(n_passes)):
-            gradient = self._transposed_times(misfit)
+            gradient = self._transposed @ misfit
             factor.coefficients[kept] += cholesky.solve(factor.plain, gradient[kept])
             misfit = totals - weights * (self.stored @ factor.coefficients) if left else misfit
         return factor
@@ -176,7 +180,7 @@ class LeastSquares:
             return Solution(coefficients, kept, root)
         is_costly = len(weights) * len(kept) ** 2 > _COSTLY_QR
         if is_costly and eigenvalue > max(cholesky.CORRECTABLE_EIGENVALUE, tolerance**2):
-            correction = partial(cholesky.corrected, self.matrix, weights, kept, lengths)
+            correction = partial(cholesky.corrected, self.stored, weights, kept, lengths)
             return Solution(coefficients, kept, root, correction)
         return None
 
@@ -193,7 +197,7 @@ class LeastSquares:
             return None
         dependent = columns[suspect]
         shares = cholesky.leftover_shares(
-            self.matrix, weights, factor.kept, factor.plain, dependent
+            self.stored, weights, factor.kept, factor.plain, dependent
         )
         if shares.max() >= cholesky.ROUNDING:
             return None

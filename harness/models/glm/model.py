@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats
+from harness.arrays import Floats, is_large
 from harness.errors import InputError, listing
 from harness.formula.design import Design, build_design
 from harness.formula.evaluate import Scope
@@ -62,7 +62,7 @@ class Solved:
     def fixed_dispersion(self) -> bool:
         return self.theta is not None or self.estimate.family.fixed_dispersion
 
-    @cached_property
+    @property
     def working_residuals(self) -> Floats:
         estimate = self.estimate
         with np.errstate(all="ignore"):
@@ -128,7 +128,7 @@ class GlmModel(Solved, FittedModel):
         design = self.design
         link = self.estimate.family.link
         weights = self.problem.sets.cell_sums(self.problem.data.weights)
-        row_space = RowSpace(design.matrix, weights, self.estimate.rank)
+        row_space = RowSpace(design.stored, weights, self.estimate.rank)
         kept = self.estimate.solution.kept
         return (LinearPredictor("", self.frame, design, kept, row_space, link.name, link.is_log),)
 
@@ -178,20 +178,15 @@ class GlmModel(Solved, FittedModel):
         sets = Sets(replace(self.problem.data), self.design.cells, self.design.n_cells)
         (predictor,) = self.linear_predictors
         block = predictor.largest_factor_block
-        return GlmRefitter(
-            predictor.matrix, block, sets, call.family, call.control, call.estimates_theta
-        )
+        matrix = predictor.stored if is_large(sets.n_cells) else predictor.matrix
+        return GlmRefitter(matrix, block, sets, call.family, call.control, call.estimates_theta)
 
     def warm_refitter(self) -> WarmRefitter:
         family = _final_family(self.estimate, self.theta)
         control = replace(self.call.control, maxit=_MOST_WARM_STEPS)
         cold = replace(self.refitter(), family=family, control=control, estimates_theta=False)
         coefficients = self.estimate.coefficients[self.estimate.solution.kept]
-        weights, score_factors = self.estimate.iterate.working_weights()
-        scores = score_factors * (self.problem.data.y - self.estimate.mu)
-        # A refit counts each row's trials itself.
-        prior = np.where(self.problem.data.weights > 0, self.problem.data.weights, 1)
-        return WarmRefitter(cold, coefficients, weights / prior, scores / prior, self.dispersion)
+        return WarmRefitter(cold, coefficients, self.estimate.iterate, self.dispersion)
 
     @np.errstate(all="ignore")
     def likelihood(self) -> Likelihood:
@@ -229,6 +224,7 @@ def fit_glm(call: GlmCall, scope: Scope) -> GlmModel:
         null_deviance = _null_deviance(frame, problem, estimate, theta, warnings)
     warnings += fit_warnings.fit_warnings(frame, design, problem, estimate)
     warnings += theta_warnings(theta) if theta else []
+    problem.sets.forget()
     return GlmModel(
         problem, estimate, theta, call, frame, design, null_deviance, (*frame.warnings, *warnings)
     )

@@ -6,12 +6,13 @@ start would stop somewhere else.
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from harness.arrays import Floats, Integers
 from harness.errors import FitError
+from harness.formula.split_matrix import ModelMatrix
 from harness.models.algebra.cell_means import CellMeans
 from harness.models.algebra.least_squares import LeastSquares, Solution
 from harness.models.contract import InverseLink, Parameters, PredictorEstimate
@@ -36,7 +37,7 @@ def glm_parameters(
 class GlmRefitter:
     """`matrix` has no aliased column. The fits are made with its `block` coded as cell means."""
 
-    matrix: sparse.csr_array
+    matrix: ModelMatrix
     block: Integers
     sets: Sets
     family: Family
@@ -113,5 +114,5 @@ class GlmRefitter:
         return RowSpace(self.matrix, weights, rank, null_vectors)
 
     @cached_property
-    def _column_sizes(self) -> sparse.csc_array:
+    def _column_sizes(self) -> Any:
         return abs(self.coding.matrix).T

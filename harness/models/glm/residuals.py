@@ -42,7 +42,7 @@ def residuals(model: GlmModel, kind: str) -> Floats:
 
 def leverage(model: GlmModel) -> Floats:
     """The diagonal of W^½ X (X'WX)⁻¹ X' W^½."""
-    by_cell = model.estimate.solution.unscaled_variances(model.design.matrix)
+    by_cell = model.estimate.solution.unscaled_variances(model.design.stored)
     hat = model.estimate.weights * by_cell[model.design.cells]
     return np.where(hat > _FULL_LEVERAGE, 1.0, hat)
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from harness.arrays import Flags, Floats
+from harness.arrays import Flags, Floats, is_large, ones
+from harness.formula.split_matrix import ModelMatrix, SplitMatrix
 from harness.models.algebra.cholesky import SAFE_EIGENVALUE
 from harness.models.algebra.gram import factored_pair_products, has_few_pairs
 from harness.models.algebra.least_squares import Solution
@@ -28,6 +29,11 @@ def resampled(sets: Sets, counts: Floats) -> Sets:
     """A stack, in which each row of `counts` says how often each set was drawn."""
     data = sets.data
     n_resamples, n_sets = counts.shape
+    # One trial a row starts a binomial fit where R starts it for the repeated rows.
+    if n_resamples == 1 and is_large(n_sets) and sets.is_one_to_one:
+        # A set that was not drawn stays, without weight, since a copy of the others takes memory.
+        sample = Observations(data.y, counts[0], data.offset, ones(n_sets))
+        return Sets(sample, sets.cells, sets.n_cells)
     drawn = np.flatnonzero(counts > 0)
     weights = counts.take(drawn)
     cells = sets.cells
@@ -40,8 +46,7 @@ def resampled(sets: Sets, counts: Floats) -> Sets:
     else:
         cells = cells.take(drawn)
     offset = data.offset.take(drawn) if data.has_offset else np.zeros(len(drawn))
-    # One trial a row starts a binomial fit where R starts it for the repeated rows.
-    sample = Observations(data.y.take(drawn), weights, offset, np.ones(len(drawn)))
+    sample = Observations(data.y.take(drawn), weights, offset, ones(len(drawn)))
     return Sets(sample, cells, n_resamples * sets.n_cells, starts)
 
 
@@ -80,11 +85,11 @@ class StackedDesign:
     summing: sparse.csr_array
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array, n_groups: int = 0) -> "StackedDesign | None":
+    def of(cls, matrix: ModelMatrix, n_groups: int = 0) -> "StackedDesign | None":
         """None for a design so large that stacking would gain nothing."""
         n_cells, size = matrix.shape
-        is_large = size - n_groups > _MOST_COLUMNS or max(n_cells, size) * size > _MOST_VALUES
-        if is_large or not has_few_pairs(matrix):
+        is_wide = size - n_groups > _MOST_COLUMNS or max(n_cells, size) * size > _MOST_VALUES
+        if is_wide or isinstance(matrix, SplitMatrix) or not has_few_pairs(matrix):
             return None
         placing, summing = factored_pair_products(matrix)
         entries = np.append(np.arange(n_groups) * (size + 1), np.arange(n_groups * size, size**2))
