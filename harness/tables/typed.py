@@ -1,7 +1,6 @@
 """The one way in for every table. A file's format is told from its content, not its name."""
 
 import os
-import re
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -20,11 +19,11 @@ from harness.tables import parquet, statistical
 from harness.tables.codes import columns_named
 from harness.tables.delimited import read_delimited
 from harness.tables.options import ReadOptions
+from harness.tables.r_data import read_r_data
+from harness.tables.r_serialized import R_MARK
 from harness.tables.stored import Stored
 from harness.tables.text_types import typed_table
 from harness.tables.workbook import is_workbook, read_workbook
-
-_R_MARK = re.compile(rb"RD[XAB][23]\r?\n[XAB]\r?\n|[XB]\n[\0\2\3]{4}|A\r?\n[23]\r?\n\d{6}\r?\n")
 
 
 def read_table(
@@ -141,9 +140,7 @@ def _in_its_format(path: Path, options: ReadOptions) -> Stored:
         return parquet.read_parquet(path, content)
     if is_workbook(content):
         return typed_table(read_workbook(path, content, options), options)
-    if _R_MARK.match(content):
-        from harness.tables.r_data import read_r_data  # Its parser is slow to import.
-
+    if R_MARK.match(content):
         stored = read_r_data(path, content, options)
     elif kind := statistical.format_of(path, content):
         stored = statistical.read_statistical(path, content, kind, options)
