@@ -83,11 +83,19 @@ class Text:
 
 
 @dataclass(frozen=True, eq=False)
+class ContrastMatrix:
+    """A contrast given as numbers: a row for each level, and a column for each name ending."""
+
+    values: Floats
+    suffixes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Factor(Text):
     """Text whose levels have an order, and may have a contrast chosen by `C()`."""
 
     ordered: bool = False
-    contrast: str | None = None
+    contrast: str | ContrastMatrix | None = None
 
     def take(self, rows: Integers) -> "Factor":
         return replace(self, codes=self.codes[rows])

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from harness.data.values import ContrastMatrix
 from harness.errors import FormulaError, suggestion
 from harness.formula.bases import OrthogonalPolynomials
 
@@ -30,8 +31,10 @@ def contrast_name(name: str) -> str:
 
 
 @lru_cache(32)
-def coding(levels: tuple[str, ...], contrast: str | None) -> Coding:
+def coding(levels: tuple[str, ...], contrast: str | ContrastMatrix | None) -> Coding:
     """The columns of a contrast; with None, an indicator for every level."""
+    if isinstance(contrast, ContrastMatrix):
+        return Coding(sparse.csr_array(contrast.values), contrast.suffixes)
     count = len(levels)
     identity = sparse.eye_array(count, format="csr")
     if contrast in (None, "treatment", "SAS"):

@@ -182,6 +182,8 @@ def _predictor(
             f"{scope.table.source} that are used. Remove it from the formula, or keep more rows."
         )
     chosen = spec.contrasts.get(_frame_name(node)) or factor.contrast
+    if isinstance(chosen, values.ContrastMatrix):
+        return factor
     contrast = contrast_name(chosen or ("poly" if factor.ordered else "treatment"))
     return Factor(factor.codes, factor.levels, factor.ordered, contrast)
 
