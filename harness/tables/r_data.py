@@ -29,7 +29,7 @@ _DEEPEST_LIST = 4
 
 @dataclass(frozen=True)
 class Contents:
-    """By the names that R would use, such as `fits$north` or `fits[[2]]`."""
+    """By names such as `sets`, `fits$north`, or `fits$2` in a list without names."""
 
     file: RFile
     frames: dict[str, RObject]
@@ -40,7 +40,7 @@ def read_contents(path: Path, content: bytes, encoding: str | None = None) -> Co
     contents = Contents(parse_r_file(path, content, encoding), {}, {})
     with expecting_sound_objects(path):
         for name, found in contents.file.objects.items():
-            _collect(contents, name, found, _DEEPEST_LIST)
+            _collect(contents, name, found, depth=0, as_table=True)
     return contents
 
 
@@ -58,16 +58,20 @@ def expecting_sound_objects(source: object) -> Iterator[None]:
         ) from None
 
 
-def _collect(contents: Contents, name: str, found: RObject, depth: int) -> None:
-    if "data.frame" in found.classes and found.kind is Kind.LIST:
-        contents.frames[name] = found
-    elif _FIT_CLASSES.intersection(found.classes):
+def _collect(contents: Contents, name: str, found: RObject, depth: int, as_table: bool) -> None:
+    """A fit may lie deep in lists. A data frame counts only alone, or directly in a plain list."""
+    if _FIT_CLASSES.intersection(found.classes):
         contents.fits[name] = found
-    elif found.kind is Kind.LIST and depth:
-        keys = found.names
-        for k, (key, part) in enumerate(found.items(), start=1):
-            step = f"${key}" if key and keys.index(key) == k - 1 else f"[[{k}]]"
-            _collect(contents, (name + step).removeprefix("$"), part, depth - 1)
+        return
+    if found.kind is not Kind.LIST or depth > _DEEPEST_LIST:
+        return
+    if as_table and "data.frame" in found.classes:
+        contents.frames[name] = found
+    seen = {""}
+    for k, (key, part) in enumerate(found.items(), start=1):
+        inner = f"{name}${k if key in seen else key}".removeprefix("$")
+        seen.add(key)
+        _collect(contents, inner, part, depth + 1, as_table=depth == 0 and not found.classes)
 
 
 def model_frame_of(fit: RObject) -> RObject:

@@ -110,9 +110,9 @@ class RObject:
         return found.value if found.kind is Kind.PROMISE else found
 
     def _field(self, name: str) -> "RObject":
-        """An object of a reference class keeps its fields in an environment."""
+        """A reference class keeps its fields in an environment, and typed ones behind an arrow."""
         fields = self.attribute(".xData")
-        return fields[name] if fields.kind is Kind.ENVIRONMENT else NULL
+        return (fields[f".->{name}"] or fields[name]) if fields.kind is Kind.ENVIRONMENT else NULL
 
     def lookup(self, name: str) -> "RObject":
         """A variable as this function or environment sees it, if the file holds it."""

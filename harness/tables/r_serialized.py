@@ -7,7 +7,6 @@ and pointers, and the format gives no way to skip them. Nothing is evaluated.
 import re
 from collections.abc import Generator
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,7 +32,9 @@ _LONGEST_SEQUENCE = 250_000_000
 _Reader = Generator[Any, RObject, RObject]
 
 
-class _Type(IntEnum):
+class _Type:
+    """The codes, as plain numbers: matching against an enum would take most of the time."""
+
     SYMBOL = 1
     PAIRLIST = 2
     CLOSURE = 3

@@ -78,6 +78,9 @@ class _TextStream:
         word = self._word()
         return NO_INTEGER if word == b"NA" else int(word)
 
+    def _byte(self) -> int:
+        return int(self._word(), 16)
+
     def _double(self) -> float:
         word = self._word().decode()
         if word == "NA":
@@ -85,7 +88,7 @@ class _TextStream:
         return float.fromhex(word) if "x" in word else float(word)
 
     def array(self, kind: str, length: int) -> NDArray[Any]:
-        read = {"i4": self.integer, "f8": self._double, "u1": lambda: int(self._word(), 16)}[kind]
+        read = {"i4": self.integer, "f8": self._double, "u1": self._byte}[kind]
         return np.array([read() for _ in range(length)], dtype=kind)
 
     def string(self, length: int) -> bytes:
