@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from harness.models.two_part.fit import TwoPartFit
     from harness.models.two_part.functions import hurdle, zeroinfl
     from harness.parity.comparison import Comparison
+    from harness.parity.saved.verification import saved_fits, verify_saved
     from harness.parity.study import verify_recipe
     from harness.parity.verification import verify_call
     from harness.progress import show_progress
@@ -87,10 +88,12 @@ _HOMES = {
     "read_table": "tables.typed",
     "reproduce": "reproduction.run",
     "run": "results.run",
+    "saved_fits": "parity.saved.verification",
     "show_progress": "progress",
     "simulate": "study.simulation",
     "verify_call": "parity.verification",
     "verify_recipe": "parity.study",
+    "verify_saved": "parity.saved.verification",
     "zeroinfl": "models.two_part.functions",
 }
 
@@ -141,11 +144,13 @@ __all__ = [
     "read_table",
     "reproduce",
     "run",
+    "saved_fits",
     "show_progress",
     "simulate",
     "testing",
     "verify_call",
     "verify_recipe",
+    "verify_saved",
     "zeroinfl",
 ]
 

@@ -23,6 +23,10 @@ Encoding = Annotated[
     str | None, typer.Option(help="The data's encoding, where it is in doubt: cp1252, cp932, big5.")
 ]
 DATA_HELP = "A CSV, text, Excel, Parquet, R, SAS, Stata or SPSS file."
+Fits = Annotated[
+    list[str] | None,
+    typer.Option("--fit", help="Which saved fit, in an R workspace or list. Repeatable."),
+]
 Live = Annotated[
     bool, typer.Option("--live", help="Compare with R running now, not stored results.")
 ]

@@ -63,7 +63,7 @@ def with_fitted_means(
     for prefix, fit in fits.items():
         if comparison.problems:
             continue
-        comparison = _excusing_rounding(comparison, prefix, fit)
+        comparison = excusing_rounding(comparison, prefix, fit)
         values = comparison.values
         is_loose = (values["table"] == f"{prefix}coefficients") & (
             (values["verdict"] == NOT_IDENTIFIED) & (values["column"] == "estimate")
@@ -74,7 +74,7 @@ def with_fitted_means(
     return comparison
 
 
-def _excusing_rounding(comparison: Comparison, prefix: str, fit: Fit) -> Comparison:
+def excusing_rounding(comparison: Comparison, prefix: str, fit: Fit) -> Comparison:
     """A gap that rounding alone explains is not identified, even if R's value has no spread."""
     values = comparison.values
     is_own = values["table"].isin([prefix + name for name in _SUMMARY_TABLES])
@@ -137,8 +137,7 @@ def _implied(model: FittedModel, coefficients: RTable) -> RTable:
     design = model.linear_predictors[0].design
     estimates = coefficients.frame()["estimate"].fillna(0).to_numpy()
     eta = (design.matrix @ estimates)[design.cells] + model.observations.offset
-    table = fitted_means(model, model.parameters().mean([eta], np.nan))
-    return RTable(rows=list(table.index), values=table.to_dict("list"))
+    return RTable.of(fitted_means(model, model.parameters().mean([eta], np.nan)))
 
 
 def result_doubts(values: pd.DataFrame) -> tuple[str, ...]:

@@ -75,10 +75,7 @@ def _follows_from_its_tuning(fit: Fit, tolerance: Tolerance) -> bool:
     """Otherwise its smoothing parameters are no reason for a difference."""
     tables = fit._tables()
     again = fit._at_tuning_of(tables)
-    own = {
-        name: RTable(rows=list(table.index), values=table.to_dict("list"))
-        for name, table in tables.items()
-    }
+    own = {name: RTable.of(table) for name, table in tables.items()}
     return again is not None and _agrees(again, own, tolerance)
 
 

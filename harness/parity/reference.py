@@ -42,6 +42,10 @@ class RTable(BaseModel, frozen=True):
     values: dict[str, _Numbers]
     spread: dict[str, _Numbers] | None = None
 
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "RTable":
+        return cls(rows=list(table.index), values=table.to_dict("list"))
+
     def frame(self, spread: bool = False) -> pd.DataFrame:
         columns = (self.spread if spread else self.values) or dict.fromkeys(self.values)
         numbers = {

@@ -1,0 +1,1 @@
+"""A saved fit against its refit. Each fitter has a module that lists what its object holds."""
