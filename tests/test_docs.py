@@ -44,6 +44,7 @@ def test_examples_and_links(page, cli, tmp_path, monkeypatch, request):
         assert (page.parent / target).exists()
     for folder in ("reference_outputs/data", "reference_outputs/r/traps", "docs/examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copytree(ROOT / "reference_outputs" / "saved", tmp_path, dirs_exist_ok=True)
     shutil.copy(ROOT / "docs" / "examples" / "pacific-cod.toml", tmp_path)
     monkeypatch.chdir(tmp_path)
     for needs, language, block in BLOCK.findall(text):

@@ -5,13 +5,16 @@ from typing import Annotated
 
 import typer
 
-from harness.cli.options import DATA_HELP, with_reading_flags
+from harness.cli.options import DATA_HELP, Fits, with_reading_flags
 from harness.tables.options import NO_OPTIONS, ReadOptions
 
 
 @with_reading_flags
 def init(
-    data: Annotated[Path | None, typer.Argument(help=DATA_HELP)] = None,
+    data: Annotated[
+        list[Path] | None,
+        typer.Argument(help=f"{DATA_HELP} Or a fit that R saved, or the two of a delta model."),
+    ] = None,
     paper: Annotated[str | None, typer.Option(help="Copy this paper's recipe instead.")] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new .toml file, or a folder; by default NAME.toml.")
@@ -47,9 +50,10 @@ def init(
     keep: Annotated[
         list[str] | None, typer.Option(help="An R condition for the rows to use. Repeatable.")
     ] = None,
+    fit: Fits = None,
     reading: ReadOptions = NO_OPTIONS,
 ) -> None:
-    """Write a commented recipe for a table. What is not given is guessed, or asked for."""
+    """Write a commented recipe for a table or a saved fit. The rest is guessed, or asked for."""
     from harness.errors import shell_line
     from harness.starter.wishes import Wishes, as_argument
     from harness.starter.write import write_recipe
@@ -68,7 +72,7 @@ def init(
         alike=tuple(alike or ()),
         keep=tuple(keep or ()),
     )
-    written = write_recipe(data, out, paper, wishes, reading.given)
+    written = write_recipe(data or [], out, paper, wishes, reading.given, fit or ())
     if paper is None:
         print(written.path.read_text("utf-8"))
     for line in written.summary:

@@ -44,7 +44,7 @@ def recipe_for(
     year, date = years.time_columns(table, wishes)
     found = measures.find_measures(table, wishes, taken=list(filter(None, [year, date])))
     effort = found.efforts[0] if found.efforts else ""
-    per = measures.catch_for(table, found)
+    per = measures.usual_per(table, effort)
     draft = Draft(table, Columns(year or free_name(table, "year"), found.catches[0], effort, per))
     _read_time(draft, date)
     _read_measures(draft, found)

@@ -88,13 +88,12 @@ def _could_be_effort(table: Table, name: str) -> bool:
     return len(x) > 0 and (x > 0).mean() > 0.9 and x.min() < x.max()
 
 
-def catch_for(table: Table, measures: Measures) -> int:
+def usual_per(table: Table, effort: str) -> int:
     """The effort that CPUE is the catch for: a thousand hooks, or else one unit."""
-    for name in measures.efforts[:1]:
-        x = roles.amounts(table, name)
-        if vocabulary.HOOKS.is_in(name) and (x > 0).any() and np.median(x[x > 0]) >= 50:
-            return 1000
-    return 1
+    if not vocabulary.HOOKS.is_in(effort):
+        return 1
+    x = roles.amounts(table, effort)
+    return 1000 if (x > 0).any() and np.median(x[x > 0]) >= 50 else 1
 
 
 def _is_spelled(table: Table, name: str, pattern: str) -> bool:

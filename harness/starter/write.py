@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from harness.data.table import Table
-from harness.errors import InputError, suggestion
+from harness.errors import InputError, listing, shell_line, suggestion
 from harness.files import leftovers
 from harness.files.guard import check_overwrite, write_guarded
 from harness.files.writing import recover
 from harness.recipe.loading import bundled_recipes, load_recipe
+from harness.saved.choice import is_r_file, open_r_file
 from harness.starter.from_paper import adapted
 from harness.starter.from_table import recipe_for
 from harness.starter.wishes import QuestionError, Wishes, as_argument, as_flags, several
+from harness.tables.r_data import Contents, expecting_sound_objects
 from harness.tables.typed import read_table
 
+_File = str | os.PathLike[str]
 _REFUSAL = "exists, and is left as it is. Give another place with --out."
 
 
@@ -41,7 +44,7 @@ class Written:
 
 
 def init(
-    data: str | os.PathLike[str] | None = None,
+    data: _File | Sequence[_File] | None = None,
     out: str | os.PathLike[str] | None = None,
     *,
     paper: str | None = None,
@@ -57,17 +60,20 @@ def init(
     units: str | None = None,
     alike: Sequence[str] = (),
     keep: Sequence[str] = (),
+    fit: str | Sequence[str] = (),
     **reading: Unpack[Reading],
 ) -> Path:
-    """Write a commented first recipe for a table, or a copy of a bundled paper's recipe.
+    """Write a commented first recipe for a table or a saved fit, or copy a paper's recipe.
 
     Whatever is not given is guessed from the table's headers and values, unless a guess would
     change the trend. Nothing is overwritten. The keywords from `factors` on are not for a `paper`.
 
     Parameters
     ----------
-    data : str or path-like, optional
+    data : str or path-like, or a sequence of them, optional
         The logbook, in any format that `read_table` takes. It is needed unless `paper` is given.
+        Or a fit that R saved, or the two fits of a delta model, perhaps with their logbook. The
+        fitted rows are then copied to a CSV file beside the recipe.
     out : str or path-like, optional
         A new `.toml` file, or a folder. By default the recipe goes into the current folder, named
         after the paper or the data.
@@ -96,6 +102,8 @@ def init(
         Columns such as gear, whose levels are taken to catch alike where they share no year.
     keep : sequence of str, optional
         Conditions in R. Only the rows that meet them all are used.
+    fit : str or sequence of str, optional
+        Which fit of a workspace or a list to start from, or which two of a delta model.
     **reading
         Keywords of `read_table`. They are kept in the recipe.
 
@@ -136,54 +144,117 @@ def init(
         alike=several(alike),
         keep=several(keep),
     )
-    return write_recipe(data, out, paper, wishes, reading).path
+    files = [data] if isinstance(data, str | os.PathLike) else list(data or ())
+    return write_recipe(files, out, paper, wishes, reading, several(fit)).path
 
 
 def write_recipe(
-    data: str | os.PathLike[str] | None,
-    out: str | os.PathLike[str] | None,
+    files: Sequence[_File],
+    out: _File | None,
     paper: str | None,
     wishes: Wishes,
     reading: Mapping[str, Any],
+    fits: Sequence[str] = (),
 ) -> Written:
     """`init`, with the summary that the command prints."""
-    if data is None and paper is None:
+    paths = [Path(file) for file in files]
+    if not paths and paper is None:
         raise InputError("Name a data file, or a paper with --paper, or both.")
     if paper is not None and paper not in (papers := bundled_recipes()):
         raise InputError(f"{paper} is no paper with a recipe. {suggestion(paper, papers)}")
-    name = paper or Path(data or "").name.lstrip(".").partition(".")[0]
+    if paper is not None and (fits or len(paths) > 1):
+        raise InputError("A paper's recipe takes one logbook, and no saved fit.")
+    name = paper or paths[0].name.lstrip(".").partition(".")[0]
     target = Path(out or ".")
     target = target if target.suffix.lower() == ".toml" else target / f"{name}.toml"
     recover(target.parent)
     check_overwrite([target], refusal=_REFUSAL)
-    table = None
-    source = {}
-    if data is not None:
-        table = Table(read_table(data, **reading))
-        given = {key: value for key, value in reading.items() if value not in (None, ())}
-        source = {"file": _relative(Path(data), target.parent), **given}
-    files: dict[Path, str | bytes] = {}
-    summary: Sequence[str] = ()
-    if paper is not None:
-        recipe = load_recipe(bundled_recipes()[paper])
-        logbook = [recipe.beside(recipe.settings.data.file or "")] if table is None else []
-        for original in (*recipe.side_files, *logbook):
-            copy = target.with_name(original.name)
-            content = original.read_bytes()
-            # A file that already has the right content can stay.
-            if leftovers.content(copy) != content:
-                files[copy] = content
-        files[target] = adapted(recipe, table, source, wishes)
-    elif data is not None and table is not None:
-        try:
-            first = recipe_for(table, name, source, wishes)
-        except QuestionError as question:
-            flags = as_flags({"out": out, **reading, **asdict(wishes)})
-            raise question.with_commands(["harness", "init", as_argument(data), *flags]) from None
-        files[target] = first.text
-        summary = first.summary
-    write_guarded(files, refusal=_REFUSAL)
+    try:
+        if paper is None:
+            contents, summary = _own_recipe(paths, fits, name, target, wishes, reading)
+        else:
+            contents, summary = _paper_recipe(paper, paths, target, wishes, reading), []
+    except QuestionError as question:
+        flags = as_flags({"out": out, "fit": fits, **reading, **asdict(wishes)})
+        command = ["harness", "init", *map(as_argument, files), *flags]
+        raise question.with_commands(command) from None
+    # A file beside the recipe that already has the right content can stay.
+    new = {path: own for path, own in contents.items() if leftovers.content(path) != own}
+    write_guarded(new, refusal=_REFUSAL)
     return Written(target, summary)
+
+
+def _own_recipe(
+    paths: Sequence[Path],
+    fits: Sequence[str],
+    title: str,
+    target: Path,
+    wishes: Wishes,
+    reading: Mapping[str, Any],
+) -> tuple[dict[Path, str | bytes], list[str]]:
+    """A workspace with both a table and a fit stands for its table, unless the fit is named."""
+    r_files = {
+        path: open_r_file(path, reading.get("encoding")) for path in paths if is_r_file(path)
+    }
+    opened = {path: contents for path, contents in r_files.items() if contents.fits}
+    only = opened.get(paths[0]) if len(paths) == 1 else None
+    if only and not fits and reading.get("sheet") in only.fits:
+        fits = [reading["sheet"]]
+    if fits or len(paths) > 1 or (only and not only.frames):
+        return _fit_recipe(paths, opened, fits, title, target, wishes, reading)
+    hint = []
+    if only:
+        flag = shell_line(["--fit", next(iter(only.fits))])
+        hint = [f"Fits in {paths[0]}: {listing(only.fits)}. To start from one, give {flag}."]
+    try:
+        table = Table(read_table(paths[0], **reading))
+    except InputError as error:
+        raise InputError(" ".join([str(error), *hint])) from None
+    first = recipe_for(table, title, _source(paths[0], target, reading), wishes)
+    return {target: first.text}, [*first.summary, *hint]
+
+
+def _fit_recipe(
+    paths: Sequence[Path],
+    opened: Mapping[Path, Contents],
+    fits: Sequence[str],
+    title: str,
+    target: Path,
+    wishes: Wishes,
+    reading: Mapping[str, Any],
+) -> tuple[dict[Path, str | bytes], list[str]]:
+    # These import every fitter, which a recipe for a table does not need.
+    from harness.starter.fit_files import read_fit_files
+    from harness.starter.fit_recipe import recipe_from
+    from harness.starter.from_fit import plan_for
+
+    found = read_fit_files(paths, opened, fits, reading)
+    sets = target.with_name(f"{target.stem}_sets.csv")
+    with expecting_sound_objects(found.fits[0].source):
+        plan = plan_for(found.fits, found.tables, wishes)
+    made = recipe_from(plan, title, sets.name, found.simulated, may_differ=bool(wishes.model))
+    return {sets: made.sets.encode(), target: made.text}, made.summary
+
+
+def _paper_recipe(
+    paper: str, paths: Sequence[Path], target: Path, wishes: Wishes, reading: Mapping[str, Any]
+) -> dict[Path, str | bytes]:
+    recipe = load_recipe(bundled_recipes()[paper])
+    originals = list(recipe.side_files)
+    if paths:
+        table = Table(read_table(paths[0], **reading))
+        text = adapted(recipe, table, _source(paths[0], target, reading), wishes)
+    else:
+        originals.append(recipe.beside(recipe.settings.data.file or ""))
+        text = adapted(recipe, None, {}, wishes)
+    copies = {target.with_name(original.name): original.read_bytes() for original in originals}
+    return {**copies, target: text}
+
+
+def _source(path: Path, target: Path, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `[data]` that name the file and say how to read it."""
+    given = {key: value for key, value in reading.items() if value not in (None, ())}
+    return {"file": _relative(path, target.parent), **given}
 
 
 def _relative(path: Path, folder: Path) -> str:
