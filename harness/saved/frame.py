@@ -99,8 +99,7 @@ def read_frame(
     """`levels` and `contrasts` are those that the fit records, by the names of the columns."""
     terms = frame.attribute("terms")
     nodes = [to_node(part) for _, part in terms.attribute("variables").items()[1:]]
-    dimnames = terms.attribute("factors").attribute("dimnames").items()
-    labels = dimnames[0][1].words() if dimnames else []
+    labels = terms.attribute("factors").dimension_names(0)
     variables = {}
     for k, (name, column) in enumerate(frame.items()):
         node = nodes[k] if k < len(nodes) else Name(name)
@@ -150,9 +149,7 @@ def _numeric(column: RObject) -> Numeric:
 
 
 def _column_names(matrix: RObject, width: int) -> tuple[str, ...]:
-    dimnames = matrix.attribute("dimnames").items()
-    names = dimnames[1][1].words() if dimnames else []
-    return tuple(names or map(str, range(1, width + 1)))
+    return tuple(matrix.dimension_names(1) or map(str, range(1, width + 1)))
 
 
 def _contrast(name: str, stored: RObject, factor: Factor) -> str | ContrastMatrix:

@@ -69,6 +69,11 @@ class RObject:
     def names(self) -> list[str]:
         return self.attribute("names").words()
 
+    def dimension_names(self, axis: int) -> list[str]:
+        """A matrix's row names, or with an `axis` of 1 its column names. It may be sparse."""
+        both = (self.attribute("dimnames") or self.attribute("Dimnames")).items()
+        return both[axis][1].words() if both else []
+
     def strings(self) -> list[str | None]:
         return self.value if self.kind is Kind.CHARACTER else []
 

@@ -19,13 +19,12 @@ from harness.parity.comparison import DIFFERENT, Comparison, compare_tables
 from harness.parity.determined import excusing_rounding
 from harness.parity.reference import RTable
 from harness.parity.saved.decomposition import Decomposition
-from harness.parity.saved.ledger import EXACT, NEAR_OPTIMUM, Ledger, observed, spread
+from harness.parity.saved.ledger import EVALUATED, EXACT, NEAR_OPTIMUM, Ledger, observed, spread
 from harness.parity.tolerances import TOLERANCES, Tolerance
 from harness.saved.families import held_constant
 from harness.saved.fit import SavedFit
 from harness.saved.language import numbers_node
 
-_EVALUATED = TOLERANCES["glm"]
 _MOST_STEPS = 100
 
 
@@ -217,11 +216,11 @@ def _at_rs_coefficients(ledger: Ledger, model: GlmModel, family: Family) -> Iter
     residuals = _working_residuals(observed(model), point)
     size = spread(point.eta)
     if ledger.saved.function == "lm":
-        ledger.part("fitted.values", point.mu, _EVALUATED, size)
+        ledger.part("fitted.values", point.mu, EVALUATED, size)
     else:
-        ledger.part("linear.predictors", point.eta, _EVALUATED, size)
-        ledger.part("fitted.values", point.mu, _EVALUATED, size * family.is_linear)
-    ledger.part("residuals", residuals, _EVALUATED, size)
+        ledger.part("linear.predictors", point.eta, EVALUATED, size)
+        ledger.part("fitted.values", point.mu, EVALUATED, size * family.is_linear)
+    ledger.part("residuals", residuals, EVALUATED, size)
     return point
 
 
@@ -241,10 +240,10 @@ def _decomposition(
     probe = np.zeros(len(design.names))
     probe[qr.kept] = (2 + np.cos(np.arange(len(qr.kept)))) / np.linalg.norm(qr.triangle, axis=0)
     ours = roots * (design.matrix @ probe)[design.cells][used]
-    ledger.numbers("qr", ours, qr.q_times(qr.triangle @ probe[qr.kept]), _EVALUATED, spread(ours))
+    ledger.numbers("qr", ours, qr.q_times(qr.triangle @ probe[qr.kept]), EVALUATED, spread(ours))
     if stored["R"]:
         rank = len(qr.kept)
-        ledger.numbers("R", qr.triangle, stored["R"].numbers()[:rank, :rank], _EVALUATED)
+        ledger.numbers("R", qr.triangle, stored["R"].numbers()[:rank, :rank], EVALUATED)
     if stored["effects"]:
         ours = roots * working[used]
         theirs = qr.q_times(stored["effects"].numbers())
@@ -253,7 +252,7 @@ def _decomposition(
     if stored["effects"] and stored["boundary"].number() != 1:
         ours = qr.triangle @ stored["coefficients"].numbers()[qr.kept]
         theirs = stored["effects"].numbers()[: len(ours)]
-        ledger.numbers("effects of the terms", ours, theirs, _EVALUATED, spread(ours))
+        ledger.numbers("effects of the terms", ours, theirs, EVALUATED, spread(ours))
 
 
 def _inputs(ledger: Ledger, model: GlmModel) -> None:

@@ -14,10 +14,9 @@ from harness.models.laplace.fit import GlmmFit
 from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, ZERO
 from harness.models.laplace.model import LaplaceModel
 from harness.parity.saved.hessians import compare_hessians, differenced, inverse
-from harness.parity.saved.ledger import EXACT, NEAR_OPTIMUM, Ledger, coefficient_table
+from harness.parity.saved.ledger import EVALUATED, EXACT, NEAR_OPTIMUM, Ledger, coefficient_table
 from harness.parity.saved.random_effects import (
     Placement,
-    column_names,
     compare_modes,
     laplace_at,
     model_at,
@@ -32,7 +31,6 @@ from harness.saved.fit import SavedFit
 from harness.tables.r_objects import RObject
 
 _MIXED = TOLERANCES["mixed"]
-_EVALUATED = TOLERANCES["glm"]
 # The names of each predictor's coefficients and design, in older and newer releases.
 _COEFFICIENTS = {
     CONDITIONAL: ("beta",),
@@ -110,10 +108,10 @@ def compare_glmmtmb(saved: SavedFit) -> tuple[Ledger, Fit]:
     held = model_at(model, translation(estimates))
     every = pd.Series(stored["fit"]["parfull"].numbers(), stored["fit"]["parfull"].names)
     is_fixed = every.index.isin(translation.names)
-    ledger.part("fit$objective", -held.log_likelihood, _EVALUATED)
+    ledger.part("fit$objective", -held.log_likelihood, EVALUATED)
     if stored["modelInfo"]["nobs"].number():  # With sparseX, some releases record 0.
         ledger.part("modelInfo$nobs", fit.n, EXACT)
-    ledger.numbers("fit$parfull", estimates, every[is_fixed], _EVALUATED)
+    ledger.numbers("fit$parfull", estimates, every[is_fixed], EVALUATED)
     blocks = [place.block for place in translation.places]
     modes = split_modes(blocks, every[every.index.isin(["b", "bzi"])].to_numpy())
     compare_modes(ledger, held, translation.places, modes, _MIXED)
@@ -132,7 +130,7 @@ def _coefficient_names(stored: RObject, model: LaplaceModel) -> list[str]:
     data = stored["obj"]["env"]["data"]
     names: list[str] = []
     for letter, predictor in zip(model.estimates.letters, model.linear_predictors, strict=True):
-        dense, sparse = (column_names(data[name]) for name in _DESIGNS[letter])
+        dense, sparse = (data[name].dimension_names(1) for name in _DESIGNS[letter])
         names += map(predictor.qualified, dense or sparse)
     return names
 

@@ -29,6 +29,8 @@ from harness.saved.fit import SavedFit
 from harness.tables.r_objects import RObject
 
 EXACT = TOLERANCES["counts"]
+# For a number that R computes directly from its estimates, so that only rounding differs.
+EVALUATED = TOLERANCES["glm"]
 NEAR_OPTIMUM = Tolerance(OPTIMUM_SHARE, 1e-9, "R's inner iteration stops short, or a step behind")
 
 
@@ -118,7 +120,7 @@ class Ledger:
     def inputs(self, name: str, ours: Floats, held: RObject) -> None:
         """A copy of the response, the weights or the offset, which a fit need not keep."""
         if held:
-            self.numbers(name, ours, held.numbers(), TOLERANCES["glm"])
+            self.numbers(name, ours, held.numbers(), EVALUATED)
 
     def optimum(self, ours: pd.DataFrame, theirs: pd.DataFrame, is_linear: bool) -> None:
         """The refit's `estimate` and `std_error` against R's. This comes after all else.

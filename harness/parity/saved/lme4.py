@@ -12,6 +12,7 @@ from harness.models.laplace.jets import CONDITIONAL, DISPERSION
 from harness.models.laplace.model import LaplaceModel
 from harness.parity.saved.hessians import inverse
 from harness.parity.saved.ledger import (
+    EVALUATED,
     EXACT,
     NEAR_OPTIMUM,
     Ledger,
@@ -21,7 +22,6 @@ from harness.parity.saved.ledger import (
 )
 from harness.parity.saved.random_effects import (
     Block,
-    column_names,
     compare_modes,
     model_at,
     placements,
@@ -30,12 +30,9 @@ from harness.parity.saved.random_effects import (
     to_parameters,
     with_effects,
 )
-from harness.parity.tolerances import TOLERANCES
 from harness.saved.families import held_constant
 from harness.saved.fit import SavedFit, named_numbers
 from harness.tables.r_objects import RObject
-
-_EVALUATED = TOLERANCES["glm"]
 
 
 def compare_lme4(saved: SavedFit) -> tuple[Ledger, Fit]:
@@ -44,7 +41,7 @@ def compare_lme4(saved: SavedFit) -> tuple[Ledger, Fit]:
     fit = cast(GlmmFit, saved.refit())
     model = fit._model
     ours = fit.coefficients.dropna(subset="estimate")
-    names = column_names(stored["pp"]["X"])
+    names = stored["pp"]["X"].dimension_names(1)
     if not ledger.same_names("coefficients", ours.index, names):
         return ledger, fit
     is_linear = saved.function == "lmer"
@@ -66,18 +63,18 @@ def compare_lme4(saved: SavedFit) -> tuple[Ledger, Fit]:
     standard = split_modes(blocks, stored["u"].numbers())
     modes = [u @ factor.T for u, factor in zip(standard, factors, strict=True)]
     # lmer solves for its random effects, while glmer searches for them.
-    compare_modes(ledger, held, places, modes, _EVALUATED if is_linear else NEAR_OPTIMUM)
+    compare_modes(ledger, held, places, modes, EVALUATED if is_linear else NEAR_OPTIMUM)
     exact = held if is_linear else with_effects(held, places, standard)
-    ledger.part("resp$mu", exact.fitted_means, _EVALUATED, spread(exact.fitted_means))
+    ledger.part("resp$mu", exact.fitted_means, EVALUATED, spread(exact.fitted_means))
     if is_linear:
         criterion = "REML" if fit.reml else "dev"
-        ledger.numbers(criterion, -2 * held.log_likelihood, parts[criterion], _EVALUATED)
+        ledger.numbers(criterion, -2 * held.log_likelihood, parts[criterion], EVALUATED)
     else:
         # Its determinant is that of the last step but one.
         determinant = exact.maximum.at.system[1].log_determinant
         ledger.numbers("ldL2", determinant, parts["ldL2"], NEAR_OPTIMUM, 1)
         deviance = -2 * exact.log_likelihood - determinant + parts["ldL2"]
-        ledger.numbers("dev", deviance, parts["dev"], _EVALUATED)
+        ledger.numbers("dev", deviance, parts["dev"], EVALUATED)
     _copies(ledger, held, parts)
     if is_linear:
         errors = _linear_errors(ledger, held, sigma)
@@ -109,12 +106,12 @@ def _copies(ledger: Ledger, held: LaplaceModel, parts: dict[str, float]) -> None
     columns = held.problem.fixed[CONDITIONAL].columns
     ledger.inputs("pp$X", columns[design.cells].toarray(), module["X"])
     ledger.inputs("pp$theta", stored["theta"].numbers(), module["theta"])
-    ledger.numbers("pp$u", u, module["u0"].numbers() + module["delu"].numbers(), _EVALUATED, 1)
+    ledger.numbers("pp$u", u, module["u0"].numbers() + module["delu"].numbers(), EVALUATED, 1)
     entries = stored["theta"].numbers()[module["Lind"].numbers().astype(np.intp) - 1]
     ledger.inputs("pp$Lambdat", entries, module["Lambdat"]["x"])
     ledger.inputs("resp$y", observed(held), stored["resp"]["y"])
     ledger.inputs("resp$weights", data.weights, stored["resp"]["weights"])
-    ledger.numbers("ussq", u @ u, parts["ussq"], _EVALUATED)
+    ledger.numbers("ussq", u @ u, parts["ussq"], EVALUATED)
     sizes = named_numbers(stored["devcomp"]["dims"])
     shape = (len(data.y), len(data.y), columns.shape[1], len(u))
     ledger.numbers("devcomp$dims", shape, [sizes[name] for name in "Nnpq"], EXACT)
@@ -143,17 +140,17 @@ def _linear_errors(ledger: Ledger, held: LaplaceModel, sigma: float) -> Floats:
             "beta",
             held.estimates.coefficients(CONDITIONAL),
             stored["beta"].numbers(),
-            _EVALUATED,
+            EVALUATED,
             errors,
         )
     else:
         whitening = held.problem.fixed[CONDITIONAL].whitening
         ours = whitening @ np.linalg.solve(held.maximum.at.rough_information(), whitening.T)
-    ledger.numbers("vcov", ours, covariance, _EVALUATED, np.outer(errors, errors))
+    ledger.numbers("vcov", ours, covariance, EVALUATED, np.outer(errors, errors))
     u = stored["u"].numbers()
     squares = data.weights @ (data.y - held.fitted_means) ** 2 + u @ u
     df = len(data.y) - len(errors) * held.call.is_restricted
-    ledger.numbers("sigma", np.sqrt(squares / df), sigma, _EVALUATED)
+    ledger.numbers("sigma", np.sqrt(squares / df), sigma, EVALUATED)
     return errors
 
 

@@ -140,8 +140,3 @@ def split_modes(blocks: Sequence[Block], effects: Floats) -> list[Floats]:
     ends = np.cumsum([block.n_levels * len(block.names) for block in blocks], dtype=int)
     pieces = np.split(effects, ends)[:-1]
     return [own.reshape(block.n_levels, -1) for block, own in zip(blocks, pieces, strict=True)]
-
-
-def column_names(matrix: RObject) -> list[str]:
-    dimnames = (matrix.attribute("dimnames") or matrix.attribute("Dimnames")).items()
-    return dimnames[1][1].words() if dimnames else []

@@ -10,13 +10,12 @@ from harness.arrays import Floats
 from harness.models.fit import Fit
 from harness.models.two_part.fit import TwoPartFit
 from harness.parity.saved.hessians import compare_hessians, differenced, inverse
-from harness.parity.saved.ledger import EXACT, Ledger, coefficient_table
+from harness.parity.saved.ledger import EVALUATED, EXACT, Ledger, coefficient_table
 from harness.parity.tolerances import TOLERANCES
 from harness.saved.estimates import held_coefficients
 from harness.saved.fit import SavedFit
 
 _PSCL = TOLERANCES["pscl"]
-_EVALUATED = TOLERANCES["glm"]
 _PARTS = ("count", "zero")
 
 
@@ -64,9 +63,9 @@ def _held_numbers(ledger: Ledger, fit: TwoPartFit, estimates: Floats) -> float:
     point = problem.at(to_coordinates @ estimates)
     means = replace(model, maximum=replace(model.maximum, iterate=point)).fitted_means
     data = model.data
-    ledger.part("loglik", point.log_likelihood, _EVALUATED)
-    ledger.part("fitted.values", means, _EVALUATED)
-    ledger.part("residuals", np.sqrt(data.weights) * (data.y - means), _EVALUATED, means.max())
+    ledger.part("loglik", point.log_likelihood, EVALUATED)
+    ledger.part("fitted.values", means, EVALUATED)
+    ledger.part("residuals", np.sqrt(data.weights) * (data.y - means), EVALUATED, means.max())
     ledger.part("n", fit.n, EXACT)
     ledger.part("df.residual", fit.df_residual, EXACT)
     ledger.inputs("y", data.y, stored["y"])
