@@ -7,9 +7,8 @@ from typing import Annotated
 
 import typer
 
+from harness.cli.options import DISAGREEMENT
 from harness.errors import InputError, suggestion
-
-DISAGREEMENT = 1
 
 
 def audit(

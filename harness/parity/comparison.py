@@ -222,10 +222,7 @@ class Comparison:
         wrong = wrong.iloc[
             np.argsort(-(wrong["gap"] / wrong["tolerance"]).to_numpy(), kind="stable")
         ]
-        names = [
-            " ".join(part for part in (table, row, column) if part not in ("value", "coefficients"))
-            for table, row, column in wrong[["table", "row", "column"]].head(_WORST).to_numpy()
-        ]
+        names = number_names(wrong.head(_WORST))
         width = max(map(len, names))
         lines = [f"{'':<{width}}  {'Python':>17}  {'R':>17}  {'gap':>8}  {'tolerance':>9}"]
         for name, item in zip(names, wrong.itertuples(), strict=False):
@@ -242,6 +239,14 @@ def overall(comparisons: Iterable[Comparison]) -> str:
     """The worst of several outcomes."""
     outcomes = {comparison.outcome for comparison in comparisons}
     return next((word for word in (FAIL, INCONCLUSIVE) if word in outcomes), PASS)
+
+
+def number_names(values: pd.DataFrame) -> list[str]:
+    """Each number's table, row and column as one name, without the words that say nothing."""
+    return [
+        " ".join(part for part in parts if part not in ("value", "coefficients"))
+        for parts in values[["table", "row", "column"]].to_numpy()
+    ]
 
 
 def no_values() -> pd.DataFrame:

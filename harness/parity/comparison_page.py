@@ -14,6 +14,7 @@ from harness.parity.comparison import (
     INCONCLUSIVE,
     NOT_IDENTIFIED,
     Comparison,
+    number_names,
     overall,
 )
 from harness.parity.comparison_figures import cases_figure, excess, gap_figure
@@ -91,11 +92,7 @@ def comparison_blocks(comparison: Comparison, brief: bool = False) -> list[Block
 
 def _readable(values: pd.DataFrame) -> pd.DataFrame:
     """Each number under one name, with no more digits in a gap than mean anything."""
-    names = [
-        " ".join(part for part in parts if part not in ("value", "coefficients"))
-        for parts in values[["table", "row", "column"]].to_numpy()
-    ]
-    table = pd.DataFrame({"number": names})
+    table = pd.DataFrame({"number": number_names(values)})
     for heading, column, digits in (
         ("Python", "python", 10), ("R", "r", 10), ("gap", "gap", 2), ("tolerance", "tolerance", 2),
     ):  # fmt: skip

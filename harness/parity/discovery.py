@@ -45,7 +45,7 @@ def _windows_homes() -> list[Path]:
         if os.environ.get(variable):
             homes = Path(os.environ[variable], folder).glob("R-*")
             installs += [_Install(home.name, home) for home in homes]
-    installs.sort(key=lambda install: _version_in(install.version), reverse=True)
+    installs.sort(key=lambda install: version_in(install.version), reverse=True)
     return [install.home for install in installs]
 
 
@@ -79,7 +79,7 @@ def _value(registry: ModuleType, hive: str, key: str, name: str) -> str | None:
     return None
 
 
-def _version_in(text: str) -> tuple[int, ...]:
+def version_in(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", text)))
 
 
@@ -104,7 +104,7 @@ def ask_r(rscript: Path, expression: str) -> str | None:
 
 
 def r_version(rscript: Path) -> tuple[int, ...] | None:
-    return _version_in(ask_r(rscript, "format(getRversion())") or "") or None
+    return version_in(ask_r(rscript, "format(getRversion())") or "") or None
 
 
 def suitable_rpy2(version: tuple[int, ...]) -> str:

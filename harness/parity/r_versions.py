@@ -8,6 +8,7 @@ from pathlib import Path
 from harness.formula.knots import as_before_r_4_3
 from harness.parity.bridge import shared_session
 from harness.parity.comparison import Comparison
+from harness.parity.discovery import version_in
 from harness.parity.reference import load_reference
 
 
@@ -29,7 +30,7 @@ def following_r(
 
 
 def is_before_4_3(version: str) -> bool:
-    return [int(number) for number in re.findall(r"\d+", version)] < [4, 3]
+    return version_in(version) < (4, 3)
 
 
 def with_old_knots(compare: Callable[[], Comparison]) -> Comparison:

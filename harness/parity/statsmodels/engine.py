@@ -27,19 +27,16 @@ from harness.models.mixed.fit import MixedFit
 from harness.models.mixed.model import MixedModel
 from harness.models.observations import Observations
 from harness.models.response import observations
-from harness.parity.statsmodels.reading import Unsupported
+from harness.parity.statsmodels.reading import R_FAMILIES, Unsupported
 
-_FAMILIES = {
-    "gaussian": "Gaussian", "binomial": "Binomial", "poisson": "Poisson", "Gamma": "Gamma",
-    "inverse.gaussian": "InverseGaussian", "negative.binomial": "NegativeBinomial",
-}  # fmt: skip
+_FAMILIES = {in_r: in_statsmodels for in_statsmodels, in_r in R_FAMILIES.items()}
 _LINKS = {
     "identity": "Identity", "log": "Log", "logit": "Logit", "probit": "Probit", "cauchit": "Cauchy",
     "cloglog": "CLogLog", "sqrt": "Sqrt", "inverse": "InversePower", "1/mu^2": "InverseSquared",
 }  # fmt: skip
 _CONTRASTS = {"sum": "Sum", "helmert": "Helmert", "poly": "Poly", "SAS": "Treatment(-1)"}
-# statsmodels holds several dense copies of the design, each of eight bytes a value.
 _COMPARABLE = ("glm", "glm.nb", "lmer", "glimmix")
+# statsmodels holds several dense copies of the design, each of eight bytes a value.
 _MOST_VALUES = 50_000_000
 # NegativeBinomial builds its Hessian one entry at a time, at a cost of rows × columns².
 _MOST_HESSIAN_WORK = 100_000_000

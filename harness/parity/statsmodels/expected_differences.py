@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from harness.arrays import Floats
+from harness.models.fit import wald_table
 from harness.models.irls import Control
 
 STOPPING = "stopping point"
@@ -61,13 +61,10 @@ def unconverged_text(excess: float, distance: float, remedy: str) -> str:
     )
 
 
-@np.errstate(all="ignore")
 def coefficient_table(estimates: Floats, errors: Floats, df: float | None) -> pd.DataFrame:
-    """With t on `df` degrees of freedom, or else z."""
-    statistics = estimates / errors
-    lower = special.ndtr(-abs(statistics)) if df is None else special.stdtr(df, -abs(statistics))
-    columns = {"estimate": estimates, "std_error": errors, "statistic": statistics}
-    return pd.DataFrame({**columns, "p_value": 2 * lower})
+    """With t on `df` degrees of freedom, or else z. Its rows have no names."""
+    n = len(estimates)
+    return wald_table([""] * n, np.arange(n), estimates, errors, df)
 
 
 def keyed(table: pd.DataFrame, names: tuple[str, ...]) -> dict[Key, float]:

@@ -10,7 +10,7 @@ import pandas as pd
 from harness.arrays import Floats, Integers
 from harness.errors import InputError, listing
 
-_FAMILIES = {
+R_FAMILIES = {
     "Gaussian": "gaussian", "Binomial": "binomial", "Poisson": "poisson", "Gamma": "Gamma",
     "InverseGaussian": "inverse.gaussian", "NegativeBinomial": "negative.binomial",
 }  # fmt: skip
@@ -168,7 +168,7 @@ def _glm(result: Any, their_fit: StatsmodelsFit) -> StatsmodelsFit:
     )
     return replace(
         their_fit,
-        family=_FAMILIES.get(name, name),
+        family=R_FAMILIES.get(name, name),
         link={"cauchy": "cauchit"}.get(link, link),
         weights=np.asarray(model.iweights * model.n_trials, dtype=float),
         trials=np.asarray(model.n_trials, dtype=float),
