@@ -1,6 +1,7 @@
 """Values that stand for missing, such as -999 or n/a. Each column is judged by its own values."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,6 +30,13 @@ _FEW_WORDS = 5
 
 def is_missing_word(word: str) -> bool:
     return _WORDS.fullmatch(word.strip().casefold()) is not None
+
+
+def known_words(table: Table, name: str) -> list[str]:
+    """The levels of a column of text, but for those that mean missing. Numbers have none."""
+    if not isinstance(table.column(name), Text):
+        return []
+    return [word for word in levels_of(table, name, "C").levels if not is_missing_word(word)]
 
 
 def numbers_in(table: Table, name: str) -> Floats:
@@ -102,16 +110,20 @@ def make_numeric(draft: Draft, name: str) -> None:
 def clear_codes(draft: Draft, name: str, is_position: bool = False) -> None:
     """Make a column into numbers, with NA in place of every code for missing."""
     make_numeric(draft, name)
-    column = quote_name(name)
     if codes := codes_among(numbers_in(draft.table, name), is_position):
-        written = [r_text.number(code) for code in codes]
-        test = r_text.is_among(draft.table, name, written)
         rows = np.isin(numbers_in(draft.table, name), codes).sum()
-        note = (
-            f"In {name}, {listing(written)} is taken for a code for missing ({rows:,} of the rows)."
-        )
-        draft.derive(note, name, f"ifelse({test}, NA, {column})")
-        draft.notes.changes.append(f"{listing(written)} in {name} is missing")
+        written = [r_text.number(code) for code in codes]
+        make_missing(draft, name, written, f"a code for missing ({rows:,} of the rows)")
+
+
+def make_missing(draft: Draft, name: str, values: Sequence[str], taken_for: str) -> None:
+    """A step that puts NA in place of these values of a column."""
+    test = r_text.is_among(draft.table, name, values)
+    is_number = isinstance(draft.table.column(name), Numeric)
+    others = quote_name(name) if is_number else r_text.words(draft.table, name)
+    note = f"In {name}, {listing(values)} is taken for {taken_for}."
+    draft.derive(note, name, f"ifelse({test}, NA, {others})")
+    draft.notes.changes.append(f"{listing(values)} in {name} is missing")
 
 
 def _refuse_words(table: Table, name: str) -> None:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.cpue.groups import grouped, levels_of
+from harness.cpue.groups import grouped
 from harness.data import vocabulary
 from harness.data.table import Table
-from harness.data.values import Text
 from harness.errors import listing
 from harness.formula.deparse import quote_name
 from harness.starter import r_text, roles
-from harness.starter.codes import clear_codes, is_missing_word
+from harness.starter.codes import clear_codes, known_words
 from harness.starter.draft import Draft, free_name
 from harness.starter.wishes import ONE_UNIT, Answer, QuestionError, Wishes, header_for
 
@@ -98,9 +97,7 @@ def usual_per(table: Table, effort: str) -> int:
 
 def _is_spelled(table: Table, name: str, pattern: str) -> bool:
     """Whether every value that is not missing is text of this pattern."""
-    if not isinstance(table.column(name), Text):
-        return False
-    words = [word for word in levels_of(table, name, "C").levels if not is_missing_word(word)]
+    words = known_words(table, name)
     return bool(words) and all(re.fullmatch(pattern, word.strip()) for word in words)
 
 

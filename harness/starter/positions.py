@@ -10,7 +10,7 @@ from harness.data.table import Table
 from harness.data.values import Text
 from harness.formula.deparse import quote_name
 from harness.starter import r_text, roles
-from harness.starter.codes import clear_codes, is_missing_word, numbers_in
+from harness.starter.codes import clear_codes, is_missing_word, known_words, numbers_in
 from harness.starter.draft import Draft
 
 _LETTERED = re.compile(r"(?i)\s*([NSEW]\s*\d.*|\d.*[NSEW]\s*|-?\d[\d.]*[°º:\s].*)")
@@ -28,9 +28,7 @@ def position_column(table: Table, role: vocabulary.Role) -> str | None:
 
 
 def _is_lettered(table: Table, name: str) -> bool:
-    if not isinstance(table.column(name), Text):
-        return False
-    words = [word for word in levels_of(table, name, "C").levels if not is_missing_word(word)]
+    words = known_words(table, name)
     return 2 * sum(_LETTERED.fullmatch(word) is not None for word in words) > len(words)
 
 

@@ -12,9 +12,10 @@ from harness.data.table import Table
 from harness.data.values import Text
 from harness.errors import InputError, listing, suggestion
 from harness.formula.deparse import quote_name
-from harness.starter import r_text, roles
+from harness.starter import design, r_text, roles
 from harness.starter.codes import is_missing_word
 from harness.starter.draft import Draft
+from harness.starter.levels import rows_with
 from harness.starter.wishes import Answer, QuestionError, Wishes, header_for
 
 _OF_THE_HAUL = (
@@ -35,7 +36,7 @@ class Species:
     spellings: Sequence[str]
 
     def rows(self, table: Table) -> Flags:
-        return levels_of(table, self.column).mapped(lambda level: level in self.spellings) == 1
+        return rows_with(table, self.column, self.spellings)
 
 
 def _plain(level: str) -> str:
@@ -63,9 +64,7 @@ def find_species(draft: Draft, wanted: str | None) -> Species | None:
 
 
 def _refuse_mixture(table: Table, name: str) -> None:
-    factor = levels_of(table, name)
-    sizes = np.bincount(factor.codes[~factor.missing()], minlength=len(factor.levels))
-    commonest = [factor.levels[k] for k in np.argsort(-sizes, kind="stable")]
+    commonest = design.by_size(levels_of(table, name))
     kinds = {_plain(level): level.strip() for level in commonest if not is_missing_word(level)}
     if len(kinds) > 1:
         species = list(kinds.values())

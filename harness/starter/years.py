@@ -10,13 +10,13 @@ from harness.data import vocabulary
 from harness.data.dates import looks_like_date
 from harness.data.table import Table, is_word
 from harness.data.values import Dates, Numeric
-from harness.errors import InputError, listing
+from harness.errors import InputError
 from harness.formula.deparse import quote_name
 from harness.formula.evaluate import Scope
 from harness.formula.parser import parse
 from harness.recipe.steps import numbers
 from harness.starter import r_text, roles
-from harness.starter.codes import is_missing_word
+from harness.starter.codes import is_missing_word, make_missing
 from harness.starter.draft import Draft
 from harness.starter.wishes import Wishes, header_for
 
@@ -113,10 +113,7 @@ def read_years(draft: Draft) -> None:
             draft.notes.changes.append(f"{cell} in {name} is {year}, and so on")
     if strays := _strays(x):
         written = [r_text.number(stray) for stray in strays]
-        note = f"In {name}, {listing(written)} is taken for a slip, or a code for missing."
-        test = r_text.is_among(draft.table, name, written)
-        draft.derive(note, name, f"ifelse({test}, NA, {column})")
-        draft.notes.changes.append(f"{listing(written)} in {name} is missing")
+        make_missing(draft, name, written, "a slip, or a code for missing")
     if _has_short_years(x[np.isfinite(x) & ~np.isin(x, strays)]):
         century = f"ifelse({column} < {_PIVOT}, 2000, ifelse({column} < 100, 1900, 0))"
         draft.derive("Two digits stand for 1950 to 2049.", name, f"{column} + {century}")
@@ -163,12 +160,7 @@ def clear_dates(draft: Draft, date: str) -> None:
         and not looks_like_date(word)
     ]
     if codes:
-        test = r_text.is_among(draft.table, date, codes)
-        note = f"In {date}, {listing(codes)} is taken for a code for missing."
-        is_number = isinstance(draft.table.column(date), Numeric)
-        others = quote_name(date) if is_number else r_text.words(draft.table, date)
-        draft.derive(note, date, f"ifelse({test}, NA, {others})")
-        draft.notes.changes.append(f"{listing(codes)} in {date} is missing")
+        make_missing(draft, date, codes, "a code for missing")
     if isinstance(draft.table.column(date), Numeric):
         days = roles.amounts(draft.table, date)
         if ((days > _EXCEL_DAYS[0]) & (days < _EXCEL_DAYS[1])).all():

@@ -18,11 +18,10 @@ from harness.data.numbers import NUMBER_PATTERN
 from harness.data.vocabulary import Role
 from harness.errors import listing
 from harness.tables.layout import Cells, Column
-from harness.tables.numerals import matches
+from harness.tables.numerals import ABSENT, matches
 
 # More distinct values than this are likelier measured than coded.
 _FEW_VALUES = 30
-_ABSENT = r"\s*(?:NA|\.)?\s*"
 # A leading zero, an ICES rectangle such as 31E5, or more digits than a double holds.
 _NO_NUMBER = r"\s*(?:0[0-9]+(?:\.[0-9]+)?|[0-9]+[eE][0-9]+|[0-9]{16,})\s*"
 _CODES = (
@@ -102,12 +101,12 @@ def _kept(column: Column, *, is_workbook: bool, is_named: bool, is_careful: bool
 
 def _as_codes(column: Column) -> Column:
     """An empty cell stays missing, as it is among numbers."""
-    words = compute.if_else(matches(column.words, _ABSENT), "NA", column.words)
+    words = compute.if_else(matches(column.words, ABSENT), "NA", column.words)
     return replace(column, words=words, is_text=True)
 
 
 def _present(column: Column) -> pa.Array:
-    return column.words.filter(~matches(column.words, _ABSENT))
+    return column.words.filter(~matches(column.words, ABSENT))
 
 
 def _names_codes(header: str) -> bool:

@@ -13,6 +13,8 @@ from harness.errors import InputError
 from harness.tables.layout import Cells, Column, flags
 from harness.tables.options import ReadOptions
 
+# An empty cell, NA, or the dot of SAS.
+ABSENT = r"\s*(?:NA|\.)?\s*"
 _OTHER = {".": ",", ",": "."}
 _FULL_WIDTH = {chr(ord(c) + 0xFEE0): c for c in "0123456789+-.,"}
 _SIGNS = str.maketrans(
@@ -84,7 +86,7 @@ def _reading(column: Column, separator: str) -> _Reading:
         plain = [word.translate(_SIGNS) for word in words.filter(odd).to_pylist()]
         words = compute.replace_with_mask(words, odd, pa.array(plain, pa.string()))
     rows = np.bincount(column.codes, minlength=len(words))
-    rows[matches(words, r"\s*(?:NA|\.)?\s*")] = 0
+    rows[matches(words, ABSENT)] = 0
     numbers = {mark: matches(words, pattern) for mark, pattern in _SPELLINGS.items()}
     has_comma = (flags(compute.match_substring(words, ",")) & (numbers["."] | numbers[","])).any()
     if column.has_stored_fractions or (separator == "," and not has_comma):
