@@ -80,8 +80,9 @@ def cases_figure(comparisons: Mapping[str, Comparison]) -> Figure:
 
 def _draw_gaps(own: pd.DataFrame, names: list[str], others: pd.DataFrame, canvas: "Canvas") -> None:
     rows = min(len(names), 15 if len(names) > _MOST_NAMED else _MOST_NAMED)
-    grid = canvas.add_gridspec(2, len(_PANELS), height_ratios=[rows + 1, 2])
-    for k, (title, columns) in enumerate(_PANELS.items() if names else ()):
+    panels = {title: kinds for title, kinds in _PANELS.items() if own["column"].isin(kinds).any()}
+    grid = canvas.add_gridspec(2, len(panels) or 1, height_ratios=[rows + 1, 2])
+    for k, (title, columns) in enumerate(panels.items()):
         axes = canvas.add_subplot(grid[0, k])
         _plot(axes, own[own["column"].isin(columns)], step=_EDGE)
         _name_rows(axes, names, "" if k else "Coefficient, in R's order")
