@@ -13,7 +13,7 @@ setwd(commandArgs(trailingOnly = TRUE)[[1]])
 set.seed(1)
 n <- 200
 sets <- data.frame(year = factor(sample(2001:2004, n, TRUE)),
-                   area = sample(c("north", "south", "East"), n, TRUE),
+                   area = sample(c("North", "South", "east"), n, TRUE),
                    vessel = factor(sample(10, n, TRUE)),
                    sst = round(runif(n, 10, 20), 1),
                    hooks = sample(5:9, n, TRUE) * 100,
@@ -35,6 +35,8 @@ positive <- lm(log(kg / hooks * 1000) ~ year + poly(sst, 2), data = caught)
 positive <- labelled(positive)
 save(sets, presence, positive, file = "simulated_delta.RData", compress = "bzip2")
 
+# This locale puts "east" after "North" and "South", where English would put it first.
+invisible(Sys.setlocale("LC_COLLATE", "C"))
 k <- 6
 fits <- list(
   gam = gam(catch ~ year + s(sst, k = k) + s(vessel, bs = "re") + offset(log(hooks)),
@@ -43,7 +45,7 @@ fits <- list(
   lmer = lmer(log(kg) ~ year + scale(sst) + (scale(sst) || vessel), data = caught),
   glmer = glmer(catch ~ year + (1 | vessel) + offset(log(hooks)), family = poisson, data = sets),
   glmer.nb = glmer.nb(catch ~ year + (1 | vessel) + offset(log(hooks)), data = sets),
-  glmmTMB = glmmTMB(catch ~ year + (1 | vessel) + offset(log(hooks)), ziformula = ~1,
+  glmmTMB = glmmTMB(catch ~ year + area + (1 | vessel) + offset(log(hooks)), ziformula = ~1,
                     family = nbinom2, data = sets),
   zeroinfl = zeroinfl(catch ~ year + sst + offset(log(hooks)) | 1, data = sets),
   hurdle = hurdle(catch ~ year + offset(log(hooks)) | area, dist = "negbin", data = sets))

@@ -22,7 +22,7 @@ from harness.models.fitters import FITTERS, check_call
 from harness.models.laplace.call import read_laplace
 from harness.models.laplace.fitter import GLMMTMB
 from harness.saved.families import family_node, link_of
-from harness.saved.frame import OFFSET, WEIGHTS, SavedFrame, read_frame
+from harness.saved.frame import OFFSET, WEIGHTS, SavedFrame, levels_in_designs, read_frame
 from harness.saved.language import (
     NotRefittableError,
     flag_node,
@@ -110,11 +110,15 @@ def read_fit(contents: Contents, name: str) -> SavedFit:
     if "data.frame" not in frame.classes:
         raise NotRefittableError(
             "It holds no model frame: it was fitted with model = FALSE, or stripped to save space. "
-            "In R, run fit$model <- model.frame(fit), and save it again."
+            "Fit it again with model = TRUE, and save it whole."
         )
     arguments = _arguments(function, stored, contents)
-    levels = _by_name(stored["xlevels"]) | _by_name(stored["levels"])
-    saved_frame = read_frame(source_of(contents, name), frame, levels, _contrasts(function, stored))
+    contrasts = _contrasts(function, stored)
+    recorded = stored["xlevels"].items() + stored["levels"].items()
+    levels = {column: found.words() for column, found in recorded}
+    if function == "glmmTMB":
+        levels = levels_in_designs(frame, stored["obj"]["env"]["data"], contrasts)
+    saved_frame = read_frame(source_of(contents, name), frame, levels, contrasts)
     if WEIGHTS in saved_frame.variables:
         arguments["weights"] = WEIGHTS
     # glmmTMB has also added its offset argument to the formula.

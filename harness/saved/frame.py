@@ -94,7 +94,7 @@ class SavedFrame:
 
 
 def read_frame(
-    source: str, frame: RObject, levels: Mapping[str, RObject], contrasts: Mapping[str, RObject]
+    source: str, frame: RObject, levels: Mapping[str, list[str]], contrasts: Mapping[str, RObject]
 ) -> SavedFrame:
     """`levels` and `contrasts` are those that the fit records, by the names of the columns."""
     terms = frame.attribute("terms")
@@ -109,6 +109,31 @@ def read_frame(
     return SavedFrame(source, variables, row_names(frame, n_rows))
 
 
+def levels_in_designs(
+    frame: RObject, designs: RObject, contrasts: Mapping[str, RObject]
+) -> dict[str, list[str]]:
+    """The order in which R's locale put the levels of text, which glmmTMB does not record.
+
+    Each column of a main effect is largest at one level. The one that is left comes first or last.
+    """
+    found = {}
+    for name, column in frame.items():
+        words = column.words()
+        levels = set(words)
+        endings = levels | {str(k) for k in range(1, len(levels))}
+        headers = {label(Name(name)) + ending for ending in endings}
+        for _, design in designs.items() if levels else ():
+            own = [k for k, header in enumerate(design.dimension_names(1)) if header in headers]
+            if not own or design.kind is not Kind.DOUBLE:
+                continue
+            order = [words[row] for row in design.numbers()[:, own].argmax(axis=0)]
+            rest = list(levels - set(order))
+            is_last = name in contrasts and contrasts[name].word() in ("contr.sum", "contr.SAS")
+            if len(rest) <= 1 and len(order) + len(rest) == len(levels):
+                found[name] = order + rest if is_last else rest + order
+    return found
+
+
 def row_names(frame: RObject, n_rows: int) -> pd.Index:
     """As text. R writes the names 1 to n as NA and n."""
     stored = frame.attribute("row.names")
@@ -119,7 +144,7 @@ def row_names(frame: RObject, n_rows: int) -> pd.Index:
 
 
 def _value(
-    name: str, column: RObject, levels: RObject | None, contrast: RObject | None
+    name: str, column: RObject, levels: list[str] | None, contrast: RObject | None
 ) -> Numeric | Factor:
     contrast = contrast or column.attribute("contrasts")
     if "factor" in column.classes:
@@ -131,7 +156,7 @@ def _value(
     elif column.kind is Kind.CHARACTER:
         factor = as_factor(values.text(column.strings()), collation="en")
         if levels:  # In the order of R's locale.
-            factor = factor.with_levels(tuple(levels.words()))
+            factor = factor.with_levels(tuple(levels))
     elif column.kind is Kind.LOGICAL and contrast and contrast.word() != "contr.treatment":
         factor = Factor(column.value.astype(np.intp), ("FALSE", "TRUE"))
     elif column.kind in NUMBERS:

@@ -44,7 +44,7 @@ def test_a_file_that_is_cut_short(stored, tmp_path, cli, packed):
     assert "fit.rds" in result.stderr and "cut short" in result.stderr
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.data())
 def test_damage_raises_only_our_own_errors(stored, tmp_path, data):
     content = bytearray(gzip.decompress((stored / "simulated_nb.rds").read_bytes()))

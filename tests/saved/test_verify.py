@@ -26,10 +26,10 @@ PLANTED = {
     "presence": f"{GLM} df.null converged",
     "nb": f"{GLM} theta SE.theta twologlik offset model$catch model$offset(log(hooks))",
     "gam": f"{GAM} sp residuals",
-    "bam": "coefficients Vp sig2",
+    "bam": "coefficients Vp",
     "lmer": f"{LME4} pp$VtV frame$log(kg)",
     "glmer": f"{LME4} devcomp$cmp",
-    "glmmTMB": "fit$par fit$parfull fit$objective sdr$cov.fixed frame$catch",
+    "glmmTMB": "fit$par fit$objective sdr$cov.fixed",
     "zeroinfl": PSCL,
     "hurdle": "theta SE.logtheta",
 }

@@ -43,7 +43,7 @@ def compare_gam(saved: SavedFit) -> tuple[Ledger, Fit]:
     tolerance = _MGCV if saved.function == "gam" else NEAR_OPTIMUM
     _rows(ledger, held, _coefficients(ledger, held, tolerance))
     _statistics(ledger, held, tolerance)
-    _derived_matrices(ledger)
+    _derived_matrices(ledger, held)
     errors = np.sqrt(stored["Vp"].numbers().diagonal()[:n_parametric])
     estimates = held_coefficients(saved)
     theirs = coefficient_table(names, np.where(errors == 0, np.nan, estimates), errors)
@@ -67,6 +67,8 @@ def _known_departure(saved: SavedFit, fit: GamFit) -> str | None:
             "R's bam leaves an offset argument out of its fitted values, deviance and AIC. Write "
             "the offset in the formula."
         )
+    if saved.stored["optimizer"].word() == "efs":
+        return 'With optimizer = "efs", R stops between two updates. Use its default optimizer.'
     if fit.rank < len(fit._model.coefficients):
         return "It has aliased columns, among which R shares the effect. Remove them."
     if fit.link != "identity" and (fit.coefficients["std_error"] > OPEN_ERROR).any():
@@ -132,16 +134,26 @@ def _rows(ledger: Ledger, held: GamFit, coefficients: Floats) -> None:
     ledger.inputs("offset", data.offset, stored["offset"])
 
 
+def _has_other_scale(saved: SavedFit, held: GamFit) -> bool:
+    is_normal = (held.family, held.link) == ("gaussian", "identity")
+    return saved.function == "bam" and is_normal and not {"gamma", "sp"}.isdisjoint(saved.arguments)
+
+
 def _statistics(ledger: Ledger, held: GamFit, tolerance: Tolerance) -> None:
     stored = ledger.saved.stored
     ledger.part("null.deviance", held.null_deviance, _MGCV)
     ledger.part("gcv.ubre", held.score, _MGCV)
-    ledger.part("sig2", held.dispersion, tolerance)
+    if _has_other_scale(ledger.saved, held):
+        ledger.notes.append(
+            "Its sig2 is not the scale in its standard errors, and is not compared."
+        )
+    else:
+        ledger.part("sig2", held.dispersion, tolerance)
     ledger.part("df.residual", held.df_residual, _MGCV)
     # The scale of tw() was given to this fit, and R estimated it.
     ledger.part("aic", held.aic + 2 * (held._model.call.family.name == "tw"), _MGCV)
     ledger.part("rank", held.rank, EXACT)
-    if ledger.saved.function == "gam":
+    if ledger.saved.function == "gam" and stored["scale"]:
         ledger.part("scale", held.dispersion, _MGCV)
     for (_, smooth), edf in zip(stored["smooth"].items(), held.smooths["edf"], strict=True):
         own = slice(int(smooth["first.para"].number()) - 1, int(smooth["last.para"].number()))
@@ -149,13 +161,14 @@ def _statistics(ledger: Ledger, held: GamFit, tolerance: Tolerance) -> None:
         ledger.numbers(f"edf of {smooth['label'].word()}", edf, theirs, tolerance, 1)
 
 
-def _derived_matrices(ledger: Ledger) -> None:
+def _derived_matrices(ledger: Ledger, held: GamFit) -> None:
     """What must follow from Vp and from R, the root of X'WX (Wood 2017, section 6.1.2)."""
     stored = ledger.saved.stored
     if not stored["R"]:
         return
     covariance = stored["Vp"].numbers()
-    information = stored["R"].numbers().T @ stored["R"].numbers() / stored["sig2"].number()
+    scale = held.dispersion if _has_other_scale(ledger.saved, held) else stored["sig2"].number()
+    information = stored["R"].numbers().T @ stored["R"].numbers() / scale
     shrinkage = covariance @ information
     edf = shrinkage.diagonal()
     ledger.part("edf", edf, _MGCV, 1)
@@ -179,3 +192,7 @@ def _predictor_at_optimum(ledger: Ledger, fit: GamFit, held: GamFit) -> None:
         return
     if otherwise == NOT_IDENTIFIED:
         ledger.stopped_short(f"the linear predictor, by up to {worst:.2g} standard errors")
+    elif fit.score > held.score:
+        ledger.notes.append(
+            "R's smoothing parameters have the lower score, so the search here fell short."
+        )

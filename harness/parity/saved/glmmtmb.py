@@ -123,6 +123,11 @@ def compare_glmmtmb(saved: SavedFit) -> tuple[Ledger, Fit]:
         ledger.numbers("beta", solved, coefficients[own], _MIXED, ours["std_error"].iloc[own])
     ledger.optimum(ours, coefficient_table(names, coefficients, errors), fit.link == "identity")
     ledger.likelihoods(fit.log_likelihood, held.log_likelihood)
+    if ledger.has_differences and stored["sdr"]["pdHess"].number() == 0:
+        ledger.excuse(
+            "R's Hessian is not positive definite, so rounding decides its covariances. Simplify "
+            "the model."
+        )
     return ledger, fit
 
 
