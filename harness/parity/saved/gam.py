@@ -153,6 +153,9 @@ def _statistics(ledger: Ledger, held: GamFit, tolerance: Tolerance) -> None:
     # The scale of tw() was given to this fit, and R estimated it.
     ledger.part("aic", held.aic + 2 * (held._model.call.family.name == "tw"), _MGCV)
     ledger.part("rank", held.rank, EXACT)
+    if stored["full.sp"]:
+        estimated = np.isin(stored["full.sp"].names, stored["sp"].names)
+        ledger.inputs("sp", stored["full.sp"].numbers()[estimated], stored["sp"])
     if ledger.saved.function == "gam" and stored["scale"]:
         ledger.part("scale", held.dispersion, _MGCV)
     for (_, smooth), edf in zip(stored["smooth"].items(), held.smooths["edf"], strict=True):
