@@ -19,6 +19,18 @@ from harness.models.algebra.machine import threads_for
 _STACK_SETS = 120_000
 _BATCH_SETS = 480_000
 _MOST_IN_STACK = 40
+_MOST_STACKS = 8
+# Any other model takes about this many times as long as a GLM.
+_SLOWER = 100
+
+
+def _batch_shape(n_sets: int, is_quick: bool) -> tuple[int, int]:
+    """The resamples in a stack, and in a batch. A batch is to take about a second at the most,
+    since it is the unit that is shared out, counted and saved.
+    """
+    stack = int(np.clip(_STACK_SETS // n_sets, 1, _MOST_IN_STACK)) if is_quick else 1
+    work = n_sets * stack * (1 if is_quick else _SLOWER)
+    return stack, stack * int(np.clip(_BATCH_SETS // work, 1, _MOST_STACKS))
 
 
 class Bootstrap:
@@ -35,8 +47,9 @@ class Bootstrap:
             for sets, one in series
         ]
         self._resampler = resampler
-        self._stack = int(np.clip(_STACK_SETS // len(resampler.units), 1, _MOST_IN_STACK))
-        size = self._stack * max(1, min(8, _BATCH_SETS // len(resampler.units)))
+        models = [part.model for _, one in series for part in one.parts if part.model]
+        is_quick = all(model.refits_quickly for model in models)
+        self._stack, size = _batch_shape(len(resampler.units), is_quick)
         self.batches = [range(k, min(k + size, n_replicates)) for k in range(0, n_replicates, size)]
         # Every set has a part in the fitted rates, so these tell this bootstrap from any other.
         marks = hashlib.sha256(f"{n_replicates} {resampler.seed}".encode())

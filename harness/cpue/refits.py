@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Flags, Floats, Integers, group_sums
+from harness.arrays import Flags, Floats, Integers, counting, group_sums
 from harness.cpue.fitted_part import FittedPart
 from harness.cpue.parts import POSITIVE
 from harness.cpue.rates import Years
@@ -65,7 +65,9 @@ class _Part:
     refitter: Refitter
 
     @classmethod
-    def of(cls, fitted: FittedPart, series: Series, units: Integers | None) -> "_Part | None":
+    def of(
+        cls, fitted: FittedPart, series: Series, is_warm: bool, units: Integers
+    ) -> "_Part | None":
         model = fitted.model
         if model is None:
             return None
@@ -79,8 +81,8 @@ class _Part:
                 bool(link_averaged(predictor, series.columns.year, series.convention))
                 for predictor in fitted.linear_predictors
             ],
-            None if units is None else _AveragedLevels.of(fitted, series),
-            _refitter(fitted, units),
+            None if is_warm else _AveragedLevels.of(fitted, series),
+            model.warm_refitter() if is_warm else _cold_refitter(fitted, units),
         )
 
     def refit(self, counts: Floats, tally: Years) -> Sequence[Parameters | FitError | None]:
@@ -111,11 +113,9 @@ class _Part:
         return fit
 
 
-def _refitter(fitted: FittedPart, units: Integers | None) -> Refitter:
+def _cold_refitter(fitted: FittedPart, units: Integers) -> Refitter:
     model = fitted.model
     assert model is not None
-    if units is None:
-        return model.warm_refitter()
     return model.unit_refitter(units[fitted.rows]) if fitted.pools is None else model.refitter()
 
 
@@ -143,8 +143,8 @@ class SeriesRefitter:
 
         Any other is for resamples of whole `units`, which by default are the sets.
         """
-        units = np.arange(len(series.positive)) if units is None else units
-        parts = [_Part.of(part, series, None if is_warm else units) for part in series.parts]
+        units = counting(len(series.positive)) if units is None else units
+        parts = [_Part.of(part, series, is_warm, units) for part in series.parts]
         return cls(series.years.codes, series.positive, series.is_modelled, parts)
 
     def to(self, counts: Floats) -> Refits:

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -189,8 +189,11 @@ class Likelihood:
 class FittedModel(ABC):
     """A fitted model with its working parts. A `Fit` is its public face.
 
-    `frame` gives its rows and its response.
+    `frame` gives its rows and its response. One that `refits_quickly` takes milliseconds over a
+    few thousand rows, so that many resamples are best fitted at a time.
     """
+
+    refits_quickly: ClassVar[bool] = False
 
     call: ModelCall
     frame: ModelFrame

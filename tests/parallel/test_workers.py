@@ -11,9 +11,12 @@ import pytest
 
 import harness
 from harness.cpue.bootstrap import Bootstrap
+from harness.files.bundled import REFERENCE_OUTPUTS
+from harness.pages import drawing, render
 from harness.parallel import cluster as cluster_module
 from harness.parallel.local import on_this_machine
 
+SMOOTHS = REFERENCE_OUTPUTS / "data" / "simulated_smooths.csv"
 REPLICATES = 1600
 RECIPE = f"""
 data = {{ file = "sets.csv", year = "year", catch = "catch", effort = "hooks", simulated = true }}
@@ -141,6 +144,60 @@ def cluster():
 def test_a_cluster_gives_the_local_result(recipe, expected, cluster, batches_run):
     assert_same(harness.run(recipe, scheduler=cluster.scheduler_address), expected)
     assert batches_run == []
+
+
+OTHER_MODELS = f"""
+data = {{ file = "{SMOOTHS.as_posix()}", year = "year", catch = "sharks", effort = "hooks" }}
+uncertainty = {{ method = "bootstrap", replicates = 20 }}
+[model]
+type = "negative-binomial"
+formula = "~ factor(year) + s(lat, k = 4) + offset(log(hooks))"
+[variants.random.model]
+formula = "~ factor(year) + (1 | vessel) + offset(log(hooks))"
+[variants.inflated.model]
+type = "zero-inflated-poisson"
+formula = "~ factor(year) + offset(log(hooks)) | fleet"
+[variants.glimmix.model]
+type = "delta-glimmix"
+formula = "~ factor(year) + (1 | vessel)"
+"""
+
+
+@pytest.mark.filterwarnings("ignore::harness.HarnessWarning")
+def test_every_other_fitter_is_shared_out_and_resumes(cluster, batches_run, tmp_path):
+    """Their replicates are slow, so even twenty make several batches."""
+    (path := tmp_path / "others.toml").write_text(OTHER_MODELS, "utf-8")
+
+    def indices(**how):
+        batches_run.clear()
+        analyses = harness.run(path, refits=False, **how).analyses
+        return pd.concat({name: one.index for name, one in analyses.items()})
+
+    alone = indices(resume=tmp_path / "journal")
+    assert batches_run == [0, 1, 2] * 4
+    assert alone["cv"].notna().all()
+    for how, fitted_here in [
+        ({"resume": tmp_path / "journal"}, [0] * 4),
+        ({"scheduler": cluster.scheduler_address}, []),
+        ({"jobs": 2}, [2] * 4),
+    ]:
+        pd.testing.assert_frame_equal(indices(**how), alone, check_exact=True)
+        assert batches_run == fitted_here
+
+
+def test_figures_are_the_same_from_two_processes(monkeypatch, recipe, tmp_path):
+    monkeypatch.setattr(render, "_FIGURES_FOR_A_PROCESS", 1)
+    result = harness.run(recipe, refits=False)
+    drawn_here, real = [], drawing.svg
+    monkeypatch.setattr(drawing, "svg", lambda *given: drawn_here.append(1) or real(*given))
+    result.save(tmp_path / "one")
+    n_figures = len(drawn_here)
+    result.save(tmp_path / "two", jobs=2)
+    assert n_figures < len(drawn_here) < 2 * n_figures
+    for path in (tmp_path / "one").rglob("*.*"):
+        assert (tmp_path / "two" / path.relative_to(tmp_path / "one")).read_bytes() == (
+            path.read_bytes()
+        )
 
 
 def test_a_worker_may_die_midway(recipe, cluster):

@@ -81,3 +81,14 @@ def test_a_lower_minimum_than_rs_is_inconclusive_with_both_scores():
     ours, rs = comparison.values.query("row == 'score'")[["python", "r"]].iloc[0]
     assert ours < rs
     assert f"{ours:.10g} here, and {rs:.10g} in R" in comparison.doubts[0]
+
+
+@pytest.mark.parametrize("offset", ["", " + offset(sst / 10)"])
+def test_least_squares_without_an_intercept_has_the_offset_for_its_null_model(offset):
+    """That is mgcv's rule under GCV alone, as R 4.2 and 4.5 show."""
+    sets = harness.read_table(CASES["smooths/nb-thin_plate"].data).dropna()
+    null = sets["sst"] / 10 if offset else 0
+    by_gcv = harness.gam(f"size ~ 0 + s(lat){offset}", sets)
+    assert by_gcv.null_deviance == pytest.approx(((sets["size"] - null) ** 2).sum())
+    by_reml = harness.gam(f"size ~ 0 + s(lat){offset}", sets, method="REML")
+    assert by_reml.null_deviance == pytest.approx(sets["size"].var(ddof=0) * len(sets))

@@ -124,9 +124,12 @@ class AdditiveModel(FittedModel):
 
     @cached_property
     def null_deviance(self) -> float:
-        """Of a constant, with the offset where mgcv allows for that."""
+        """Of a constant, with the offset where mgcv allows for that; in one case, of no term."""
         data = self.data
         family = self.family
+        is_least_squares = family.is_linear and self.call.method == GCV and not self.call.is_bam
+        if is_least_squares and not self.frame.terms.intercept:
+            return family.deviance(data, data.offset)
         keeps_offset = self.frame.terms.intercept and not self.call.is_bam
         if not data.has_offset or not (keeps_offset or self.call.family.is_extended):
             return family.deviance(

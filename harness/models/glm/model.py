@@ -98,6 +98,8 @@ class Solved:
 class GlmModel(Solved, FittedModel):
     """`GlmFit` is its public face."""
 
+    refits_quickly = True
+
     call: GlmCall
     frame: ModelFrame
     design: Design
