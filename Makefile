@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: reproduce test lint rpy2 benchmark
+.PHONY: reproduce test lint docs rpy2 benchmark
 
 reproduce: .venv/installed
 	$(BIN)/harness reproduce
@@ -16,6 +16,10 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks
