@@ -1,15 +1,27 @@
 """Single fits, from a data frame in memory to standard errors."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 import harness
-from benchmarks import logbooks, peers
-from benchmarks.measure import Bound, Race, Timing, gap_between, in_python, in_r, verdict_of
+from benchmarks import logbooks, peers, smooths
+from benchmarks.measure import (
+    Bound,
+    Race,
+    Result,
+    Skipped,
+    Timing,
+    gap_between,
+    in_python,
+    in_r,
+    race,
+    verdict_of,
+    within,
+)
 from harness.formula.parser import parse
 from harness.formula.terms import expand
 from harness.models.fitters import parse_call
@@ -29,31 +41,64 @@ def fit_calls(calls: Sequence[str], data: pd.DataFrame, type2: bool = False) -> 
     return np.concatenate(numbers)
 
 
-@cache
-def kai_in_r() -> Timing:
-    calls = [logbooks.KAI_CALL]
-    return in_r("time_fits", logbooks.kai_sets(), calls=calls, type2=False, repeats=3)
+def calls_in_r(calls: Sequence[str], data: pd.DataFrame, type2: bool = False) -> Timing:
+    return in_r("time_fits", data, calls=calls, type2=type2, repeats=1)
 
 
-def negative_binomial() -> Iterator[Race | Bound]:
+def against_r(
+    work: str, peer: str, calls: Sequence[str], data: pd.DataFrame, target: float, type2: bool
+) -> Race:
+    theirs = partial(calls_in_r, calls, data, type2)
+    ours = partial(in_python, 15, fit_calls, calls, data, type2)
+    return race(work, peer, theirs, ours, within(calls[0].partition("(")[0]), target)
+
+
+def against_python(
+    work: str,
+    name: str,
+    peer: Callable[[], Timing],
+    call: str,
+    data: pd.DataFrame,
+    target: float | None,
+) -> Race:
+    """A peer in Python gives its fitted means."""
+    fitted = cast(harness.GlmFit, harness.fit_call(call, data)).fitted()
+    kind = call.partition("(")[0]
+    ours = partial(in_python, 15, fit_calls, [call], data)
+    return race(work, name, peer, ours, lambda _, means: gap_between(fitted, means, kind), target)
+
+
+def negative_binomial(is_quick: bool) -> Iterator[Result]:
     data = logbooks.kai_sets()
+    call = logbooks.KAI_CALL
     work = "kai2016's glm.nb, 93,259 sets"
-    ours = in_python(15, fit_calls, [logbooks.KAI_CALL], data)
-    r = kai_in_r()
-    yield Race(work, "MASS::glm.nb", r, ours, gap_between(ours.answer, r.answer, "glm.nb"), 150)
-    yield Bound("Its peak memory over R's", ours.peak / r.peak, 1 / 5, "Whole processes")
-    fit = harness.glm_nb(logbooks.KAI_FORMULA, data)
-    for name, peer, repeats, target in (
-        ("glum, given theta", peers.with_glum, 7, 8),
-        ("statsmodels, given theta", peers.with_statsmodels, 1, None),
-    ):
-        theirs = in_python(repeats, peer, data, fit.theta)
-        yield Race(
-            work, name, theirs, ours, gap_between(fit.fitted(), theirs.answer, "glm.nb"), target
-        )
+    yield (first := against_r(work, "MASS::glm.nb", [call], data, 500, type2=False))
+    share = first.ours.peak / first.theirs.peak
+    yield Bound("Its peak memory over R's", share, 1 / 5, "Whole processes")
+    theta = harness.glm_nb(logbooks.KAI_FORMULA, data).theta
+    glum = partial(in_python, 3, peers.with_glum, data, theta)
+    yield against_python(work, "glum, given theta", glum, call, data, 8)
+    if is_quick:
+        yield Skipped(f"{work}, beside statsmodels")
+        return
+    statsmodels = partial(in_python, 1, peers.with_statsmodels, data, theta)
+    yield against_python(work, "statsmodels, given theta", statsmodels, call, data, None)
 
 
-def type_two_tables() -> Iterator[Race]:
+def binomial_with_covariates(is_quick: bool) -> Iterator[Result]:
+    data = smooths.simulated_sets(100_000, is_gridded=False)
+    terms = "factor(year) + factor(month) + vessel + poly(sst, 2) + lat + lon + log(hooks)"
+    call = f"glm(catch > 0 ~ {terms}, family = binomial, data = d)"
+    work = "Binomial glm with 150 vessels and five covariate columns, 100,000 sets"
+    yield against_r(work, "glm", [call], data, 100, type2=False)
+    glum = partial(in_python, 3, peers.binomial_with_glum, data)
+    yield against_python(work, "glum", glum, call, data, None)
+
+
+def type_two_tables(is_quick: bool) -> Iterator[Result]:
+    if is_quick:
+        yield Skipped("hiraoka2013's two parts with type II tables")
+        return
     sets = logbooks.prepared("hiraoka2013", 358_000)
     data = sets.loc[sets["series"] == "early", ["year", "qt", "area", "target3", "hook", "blshrk"]]
     terms = (
@@ -64,10 +109,8 @@ def type_two_tables() -> Iterator[Race]:
         f"glm(blshrk > 0 ~ {terms}, family = binomial, data = d)",
         f"glm(log(blshrk / hook * 1000) ~ {terms}, data = d, subset = blshrk > 0)",
     ]
-    ours = in_python(9, fit_calls, calls, data, True)
-    r = in_r("time_fits", data, calls=calls, type2=True, repeats=1)
     work = f"hiraoka2013's two parts with type II tables, {len(data):,} sets"
-    yield Race(work, "glm, car::Anova", r, ours, gap_between(ours.answer, r.answer, "glm"), 100)
+    yield against_r(work, "glm, car::Anova", calls, data, 100, type2=True)
 
 
 def select(call: str, formula: str, data: pd.DataFrame) -> Any:
@@ -76,22 +119,23 @@ def select(call: str, formula: str, data: pd.DataFrame) -> Any:
     return step_aic(expand(parse(formula)), nested.fit, (), "both")[1]["criterion"]
 
 
-def selection() -> Iterator[Race]:
+def selection(is_quick: bool) -> Iterator[Result]:
     data = logbooks.prepared("tsai2016", 30_000)
     formula = f"blshark > 0 ~ {logbooks.TSAI_TERMS}"
     call = f"glm({formula}, family = binomial, data = d)"
-    ours = in_python(5, select, call, formula, data)
-    r = in_r("time_selection", data, call=call, repeats=1)
+    ours = partial(in_python, 9, select, call, formula, data)
+    theirs = partial(in_r, "time_selection", data, call=call, repeats=1)
     work = f"tsai2016's binomial selection, {len(data):,} sets"
-    yield Race(work, "MASS::stepAIC", r, ours, gap_between(ours.answer, r.answer, "glm"))
+    yield race(work, "MASS::stepAIC", theirs, ours, within("glm"), 30)
 
 
-def mixed_model() -> Iterator[Race]:
+def mixed_model(is_quick: bool) -> Iterator[Result]:
     """R is timed with its default optimizer, and compared with its slower, tight one."""
     data = logbooks.cortes_positive_sets()
     fixed = "log(cpue) ~ factor(area) + factor(qt) + factor(year)"
     call = f"lme4::lmer({fixed} + (1 | year:area) + (1 | year:qt), data = d)"
-    ours = in_python(15, fit_calls, [call], data)
-    r = in_r("time_fits", data, calls=[call], type2=False, repeats=3)
+    ours = partial(in_python, 15, fit_calls, [call], data)
+    theirs = partial(calls_in_r, [call], data)
     agreement = verdict_of(harness.verify_call(call, data))
-    yield Race(f"cortes2015's lmer, {len(data):,} sets", "lme4::lmer", r, ours, agreement, 20)
+    work = f"cortes2015's lmer, {len(data):,} sets"
+    yield race(work, "lme4::lmer", theirs, ours, lambda *_: agreement, 20)

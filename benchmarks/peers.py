@@ -1,4 +1,4 @@
-"""kai2016's model in the other Python libraries. Both are given theta, and return fitted means."""
+"""The benchmarks' models in other Python libraries. The GLMs return their fitted means."""
 
 import re
 from typing import Any
@@ -34,3 +34,29 @@ def with_statsmodels(data: pd.DataFrame, theta: float) -> Any:
     family = NegativeBinomial(alpha=1 / theta)
     offset = np.log(data["hook"])
     return glm(f"blshark ~ {_TERMS}", data, family=family, offset=offset).fit().mu
+
+
+def binomial_with_glum(data: pd.DataFrame) -> Any:
+    from glum import GeneralizedLinearRegressor
+
+    columns = data[["year", "month", "vessel"]].astype("category")
+    sst = data["sst"] - data["sst"].mean()
+    columns = columns.assign(sst=sst, square=sst**2, lat=data["lat"], lon=data["lon"])
+    columns = columns.assign(effort=np.log(data["hooks"]))
+    model = GeneralizedLinearRegressor(
+        family="binomial", alpha=0, drop_first=True, gradient_tol=1e-9
+    )
+    return model.fit(columns, data["catch"] > 0).predict(columns)
+
+
+def bam_with_hea(formula: str, data: pd.DataFrame, n_years: int) -> Any:
+    """The fastest form of that port of mgcv. It gives the years' estimates and their errors."""
+    import polars
+    from hea.family import nb
+    from hea.models import bam
+
+    table = polars.DataFrame({name: data[name].to_list() for name in data})
+    table = table.with_columns(polars.col("vessel").cast(polars.Categorical))
+    fit = bam(formula, table, family=nb(), discrete=True)
+    errors = np.sqrt(np.diag(fit.vcov()))
+    return np.concatenate([np.ravel(fit.bhat)[:n_years], errors[:n_years]])

@@ -1,12 +1,13 @@
 """Mixed models of simulated sets, beside glmmTMB."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import harness
-from benchmarks.measure import Bound, Race, in_python, in_r
+from benchmarks.measure import Bound, Result, Skipped, in_python, in_r, race, within_errors
 from harness.arrays import Floats
 
 _N_YEARS = 20
@@ -37,24 +38,28 @@ def fit_mixed(call: str, sets: pd.DataFrame) -> Floats:
     return np.concatenate([table["estimate"], table["std_error"]])
 
 
-def against_glmmtmb() -> Iterator[Race]:
-    """R has its default settings here, so the gaps are measured in standard errors."""
+def against_glmmtmb(is_quick: bool) -> Iterator[Result]:
     sets = simulated_sets(20_000)
-    ours = in_python(5, fit_mixed, CALL, sets)
-    theirs = in_r("time_glmmtmb", sets, call=CALL)
-    errors = ours.answer.reshape(2, -1)[1]
-    gap = (np.abs(ours.answer - theirs.answer).reshape(2, -1) / errors).max()
-    agreement = (gap <= 0.01, f"estimates and errors within {gap:.0e} errors")
-    yield Race(
-        "nbinom2 with two random terms, 20,000 sets", "glmmTMB", theirs, ours, agreement, 200
-    )
+    work = "nbinom2 with two random terms, 20,000 sets"
+    ours = partial(in_python, 7, fit_mixed, CALL, sets)
+    profiled = f"{CALL.removesuffix(')')}, control = glmmTMBControl(profile = TRUE))"
+    theirs = partial(in_r, "time_glmmtmb", sets, call=profiled)
+    yield race(work, "glmmTMB, profile = TRUE", theirs, ours, within_errors, 25)
+    if is_quick:
+        yield Skipped(f"{work}, beside glmmTMB's default")
+        return
+    theirs = partial(in_r, "time_glmmtmb", sets, call=CALL)
+    yield race(work, "glmmTMB", theirs, ours, within_errors, 200)
 
 
-def many_trips() -> Iterator[Bound]:
+def many_trips(is_quick: bool) -> Iterator[Result]:
     """The estimates are held against the truth that was simulated."""
+    work = "200,000 sets, with 50,000 trips crossed with vessels and year by area"
+    if is_quick:
+        yield Skipped(work)
+        return
     call = CALL.replace("(1 | vessel)", "(1 | vessel) + (1 | trip)")
     timing = in_python(1, fit_mixed, call, simulated_sets(200_000, n_trips=50_000))
-    work = "200,000 sets, with 50,000 trips crossed with vessels and year by area"
     yield Bound(f"{work}: GB", timing.peak / 1e9, 4, f"{timing.seconds:.0f} s")
     estimates, errors = timing.answer.reshape(2, -1)[:, 1:_N_YEARS]
     worst = np.abs((estimates - _YEAR_EFFECTS[1:]) / errors).max()

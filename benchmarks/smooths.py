@@ -1,13 +1,16 @@
 """Additive models of simulated sets, beside mgcv."""
 
 from collections.abc import Iterator
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import harness
-from benchmarks.measure import Bound, Race, Timing, in_python, in_r
+from benchmarks import peers
+from benchmarks.measure import Agreement, Bound, Result, Skipped, in_python, in_r, race
 
 _YEARS = np.arange(2001, 2021)
 _YEAR_EFFECTS = 0.3 * np.sin((_YEARS - _YEARS[0]) / 3)
@@ -48,33 +51,45 @@ def fit_additive(call: str, sets: pd.DataFrame) -> Any:
     return np.concatenate([table["estimate"], table["std_error"], fit.smooths["edf"]])
 
 
-def _agreement(ours: Timing, theirs: Timing, most: float) -> tuple[bool, str]:
-    """R has its default settings here, so year effects are compared in standard errors."""
+def _agreement(most: float, ours: Any, theirs: Any) -> Agreement:
+    """The peers have their default settings here, so year effects are compared in errors."""
     n = len(_YEARS)
-    gaps = np.abs(ours.answer - theirs.answer)
-    gap = (gaps[1:n] / ours.answer[n + 1 : 2 * n]).max()
-    return (
-        gap <= most,
-        f"year effects within {gap:.0e} errors, edf within {gaps[2 * n :].max():.0e}",
-    )
+    gap = (np.abs(ours[1:n] - theirs[1:n]) / ours[n + 1 : 2 * n]).max()
+    words = f"year effects within {gap:.0e} errors"
+    if len(theirs) == len(ours):
+        words += f", edf within {np.abs(ours - theirs)[2 * n :].max():.0e}"
+    return gap <= most, words
 
 
-def against_mgcv() -> Iterator[Race | Bound]:
+def against_mgcv(is_quick: bool) -> Iterator[Result]:
     sets = simulated_sets(100_000)
     work = "gam with four smooths and nb(), 100,000 sets"
-    ours = in_python(5, fit_additive, GAM, sets)
-    gam = in_r("time_additive", sets, call=GAM)
-    yield Race(work, "mgcv::gam", gam, ours, _agreement(ours, gam, 0.01), 50)
-    yield Bound("Its peak memory over R's", ours.peak / gam.peak, 1 / 5, "Whole processes")
-    # That is another method, on rounded covariates.
-    bam = in_r("time_additive", sets, call=BAM)
-    yield Race(work, "bam(discrete = TRUE)", bam, ours, _agreement(ours, bam, 0.1), 1)
+    ours = partial(in_python, 3, fit_additive, GAM, sets)
+    # The discrete method is another one, on rounded covariates.
+    roughly = partial(_agreement, 0.1)
+    bam = partial(in_r, "time_additive", sets, call=BAM)
+    yield race(work, "bam(discrete = TRUE)", bam, ours, roughly, 1)
+    if is_quick:
+        yield Skipped(f"{work}, beside gam and hea")
+        return
+    gam = partial(in_r, "time_additive", sets, call=GAM)
+    yield (result := race(work, "mgcv::gam", gam, ours, partial(_agreement, 0.01), 50))
+    share = result.ours.peak / result.theirs.peak
+    yield Bound("Its peak memory over R's", share, 1 / 5, "Whole processes")
+    if find_spec("hea") is None:
+        yield Skipped(f"{work}, beside hea", "hea is not installed")
+        return
+    hea = partial(in_python, 1, peers.bam_with_hea, _FORMULA, sets, len(_YEARS))
+    yield race(work, "hea's discrete bam", hea, ours, roughly, 1)
 
 
-def a_million_positions() -> Iterator[Bound]:
+def a_million_positions(is_quick: bool) -> Iterator[Result]:
     """No peer can fit this, so the estimates are held against the truth that was simulated."""
-    timing = in_python(1, fit_additive, GAM, simulated_sets(10**6, is_gridded=False))
     work = "gam of a million sets, each at its own position"
+    if is_quick:
+        yield Skipped(work)
+        return
+    timing = in_python(1, fit_additive, GAM, simulated_sets(10**6, is_gridded=False))
     yield Bound(f"{work}: GB", timing.peak / 1e9, 4, f"{timing.seconds:.0f} s")
     estimates, errors = timing.answer[: 2 * len(_YEARS)].reshape(2, -1)[:, 1:]
     worst = np.abs((estimates - _YEAR_EFFECTS[1:]) / errors).max()

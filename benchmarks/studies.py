@@ -3,14 +3,15 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 import harness
 from benchmarks import logbooks, troubles
-from benchmarks.fits import kai_in_r
-from benchmarks.measure import Bound, Race, in_python, in_r, verified
+from benchmarks.fits import calls_in_r
+from benchmarks.measure import Bound, Result, Skipped, Timing, in_python, in_r, race, verified
 from harness.parallel.workers import Workers
 from harness.recipe.loading import load_recipe
 from harness.study.run import run_recipe
@@ -28,16 +29,21 @@ def run_with_checks(recipe: Path, data: Path) -> None:
     assert "not run" not in set(harness.run(recipe, data).health["level"])
 
 
-def count_bootstrap() -> Iterator[Race]:
+def count_bootstrap(is_quick: bool) -> Iterator[Result]:
+    """R's pipeline fits two of the same resamples, which takes a minute."""
+    work = "kai2016's 1,000 replicates, two processes"
+    if is_quick:
+        yield Skipped(work)
+        return
     data = logbooks.kai_sets()
     with tempfile.TemporaryDirectory() as name:
-        ours = in_python(1, run, logbooks.kai_recipe(Path(name), 1000), data, 2)
-        _, agreement = verified(logbooks.kai_recipe(Path(name), 2), data)
-    work = "kai2016's 1,000 replicates, two processes"
-    yield Race(work, "One MASS::glm.nb", kai_in_r(), ours, agreement, 1)
+        agreement = verified(logbooks.kai_recipe(Path(name), 2), data).answer
+        ours = partial(in_python, 1, run, logbooks.kai_recipe(Path(name), 1000), data, 2)
+        theirs = partial(calls_in_r, [logbooks.KAI_CALL], data)
+        yield race(work, "One MASS::glm.nb", theirs, ours, lambda *_: agreement, 2)
 
 
-def delta_bootstrap() -> Iterator[Race]:
+def delta_bootstrap(is_quick: bool) -> Iterator[Result]:
     data = harness.simulate("tsai2016")
     terms = logbooks.TSAI_TERMS
     calls = [
@@ -46,24 +52,34 @@ def delta_bootstrap() -> Iterator[Race]:
     ]
     with tempfile.TemporaryDirectory() as name:
         recipe = logbooks.tsai_recipe(Path(name))
-        ours = in_python(3, run, recipe, data)
-        _, agreement = verified(recipe, data)
-    r = in_r("time_replicate", logbooks.prepared("tsai2016"), calls=calls, replicates=100)
-    work = "One of tsai2016's 10,000 replicates, one process"
-    yield Race(work, "Two glm fits", r, replace(ours, seconds=ours.seconds / 10_000), agreement, 20)
+        agreement = verified(recipe, data).answer
+
+        def ours() -> Timing:
+            timing = in_python(1, run, recipe, data)
+            return replace(timing, seconds=timing.seconds / 10_000)
+
+        sets = logbooks.prepared("tsai2016")
+        theirs = partial(in_r, "time_replicate", sets, calls=calls, replicates=100)
+        work = "One of tsai2016's 10,000 replicates, one process"
+        yield race(work, "Two glm fits", theirs, ours, lambda *_: agreement, 20)
 
 
-def whole_analysis() -> Iterator[Race]:
+def whole_analysis(is_quick: bool) -> Iterator[Result]:
+    work = f"cortes2015's analysis, {logbooks.CORTES_SETS:,} sets"
+    if is_quick:
+        yield Skipped(work)
+        return
     data = harness.simulate("cortes2015", sets=logbooks.CORTES_SETS)
-    ours = in_python(11, run, "cortes2015", data)
-    r, agreement = verified("cortes2015", data)
-    yield Race(
-        f"cortes2015's analysis, {len(data):,} sets", "The R pipeline", r, ours, agreement, 50
-    )
+    ours = partial(in_python, 11, run, "cortes2015", data)
+    theirs = partial(verified, "cortes2015", data)
+    yield race(work, "The R pipeline", theirs, ours, lambda _, agreement: agreement, 80)
 
 
-def health_checks() -> Iterator[Bound]:
+def health_checks(is_quick: bool) -> Iterator[Result]:
     """From a CSV file to the index. Drawing a report would add the same time to both sides."""
+    if is_quick:
+        yield Skipped("The cost of the health checks")
+        return
     for seed, kind in enumerate(troubles.TYPES):
         logbook = troubles.sound(seed, 1_000_000)
         with tempfile.TemporaryDirectory() as name:

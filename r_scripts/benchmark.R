@@ -66,3 +66,13 @@ time_glmmtmb <- function(call, table) {
   where <- call_environment(read_data(table), "d")
   timed(1, function() I(c(coef(summary(eval(parse_one(call), where)))$cond[, 1:2])))
 }
+
+# pscl as it is usually called: the estimates of both parts, and then their standard errors.
+time_pscl <- function(call, table) {
+  library(pscl)
+  where <- call_environment(read_data(table), "d")
+  timed(1, function() {
+    fit <- eval(parse_one(call), where)
+    I(unname(c(coef(fit), sqrt(diag(vcov(fit))))))
+  })
+}

@@ -24,8 +24,10 @@ def diff(
 ) -> None:
     """Say what changed between two runs, and what moved. Exits 1 if any number did."""
     difference = harness.diff(old, new, relative=relative, absolute=absolute)
+    # Saving comes first, since a reader of the output, such as `head`, may stop the program.
+    page = None if out is None else difference.save(out)
     print(difference.report())
-    if out is not None:
-        print(f"Wrote {difference.save(out)}", file=sys.stderr)
+    if page:
+        print(f"Wrote {page}", file=sys.stderr)
     if not difference.passed:
         raise typer.Exit(DISAGREEMENT)

@@ -20,6 +20,8 @@ from harness.models.algebra.least_squares import LeastSquares
 # This is one test, and so needs less than a search over years does.
 _BEYOND_CHANCE = 3.3
 _POWER_GAP = 0.25
+# One step that changes the power by more than this has overshot, as it does on wild records.
+_LONGEST_STEP = 2.0
 _INDEX_GAP = math.log(1.1)
 # Of the sum of squares of log effort, the least that the model's terms must leave.
 _UNEXPLAINED = 1e-9
@@ -48,7 +50,13 @@ def effort(evidence: Evidence) -> Iterator[Remark]:
     matters = abs(slope) > _POWER_GAP or abs(changes[largest(changes)]) > _INDEX_GAP
     name = series.columns.effort
     found = f"Catch goes with about the power {1 + slope:.2f} (± {error:.2f}) of {name}"
-    if matters and abs(slope) > _BEYOND_CHANCE * error:
+    if abs(slope) > max(_LONGEST_STEP, _BEYOND_CHANCE * error):
+        yield Remark(
+            CAUTION,
+            f"Catch is far from proportional to {name}, too far to say by how much. Look for "
+            f"records with {name} in other units, and try log({name}) as a term.",
+        )
+    elif matters and abs(slope) > _BEYOND_CHANCE * error:
         yield Remark(
             CAUTION,
             f"{found}, and not in proportion. If the model allowed for that, "

@@ -170,6 +170,10 @@ def _verify_live(fit: Fit, question: Question) -> Comparison:
 def compare_fit(fit: Fit, question: Question, reference: Reference, against: str) -> Comparison:
     ours = fit._tables()
     if "vcov" in reference.tables:
+        if len(set(fit._model.frame.rows)) < len(fit._model.frame.rows):
+            raise InputError(
+                "--methods cannot compare a fit whose subset repeats rows. Verify it without."
+            )
         ours |= fit._method_tables(question.data.frame)
     tolerance = TOLERANCES[fitter_of(question.call).tolerance]
     values, problems = compare_tables(ours, reference.reported_tables, lambda table: tolerance)

@@ -9,6 +9,7 @@ from harness.diagnostics.comparisons import candidate_indices, earlier_indices
 from harness.pages import style
 from harness.pages.page import Block, Figure, Table, Text
 from harness.pages.years import YearAxis
+from harness.recipe.schema import MAIN
 from harness.report.panels import LEGEND, PanelLayout, from_zero, legend, name_axes
 from harness.report.subject import Subject
 from harness.study.fitted_study import FittedStudy
@@ -38,12 +39,21 @@ def candidate_blocks(
     if len(indices):
         caption = "The index of each candidate model, on the scale of the main one."
         for group in main.drawn:
-            own = indices[indices["group"] == group]
+            own = indices[
+                (indices["group"] == group) & ~indices["name"].isin(_same_as_main(result))
+            ]
             blocks.append(
                 _overlay(main, [group], own, main.figure_name("candidates", group), caption)
             )
         blocks.append(main.table("candidate_indices", caption, indices))
     return blocks
+
+
+def _same_as_main(result: FittedStudy) -> list[str]:
+    """The candidate that is the main analysis, unless that went on to select its terms."""
+    recipe = result._recipe
+    is_same = recipe.candidate_analyses.get(MAIN) is recipe.settings
+    return [MAIN] if is_same and recipe.settings.model.select == "none" else []
 
 
 def earlier_blocks(result: FittedStudy, main: Subject) -> list[Block]:

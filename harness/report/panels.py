@@ -26,6 +26,8 @@ LEGEND = 2.3
 LEFT = 0.88
 _TITLE = 0.28
 _MOST_ENTRIES = 10
+_MOST_WRAPPED = 6
+_ENTRY_LETTERS = 24
 # Limits further than this many times the largest estimate would flatten a series.
 HEADROOM = 2.5
 _SUFFIXES = ((1e12, 1, ""), (1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e4, 1e3, "k"))
@@ -113,7 +115,7 @@ def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> Non
     handles, names = axes.get_legend_handles_labels()
     axes.legend(
         handles,
-        [style.label(name, 24) for name in names],
+        [_legend_entry(name, is_roomy=len(names) <= _MOST_WRAPPED) for name in names],
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         borderaxespad=0,
@@ -121,6 +123,15 @@ def legend(axes: "Axes", title: str | None = None, reverse: bool = False) -> Non
         title_fontsize=8,
         alignment="left",
         reverse=reverse,
+    )
+
+
+def _legend_entry(name: str, is_roomy: bool) -> str:
+    """On two lines if it is long, and there is room."""
+    lines = textwrap.wrap(name, _ENTRY_LETTERS)
+    return "\n".join(
+        style.label(line, _ENTRY_LETTERS)
+        for line in (lines if is_roomy and len(lines) == 2 else [name])
     )
 
 

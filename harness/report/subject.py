@@ -99,7 +99,9 @@ class Subject:
 
     def fit_title(self, fit: str) -> str:
         group, part = split_fit(fit)
-        return ", ".join(filter(None, [self.group_title(group), f"{part} part"]))
+        has_zero_part = len(self.result.fits[fit]._model.linear_predictors) > 1
+        title = "two-part model" if has_zero_part else f"{part} part"
+        return ", ".join(filter(None, [self.group_title(group), title]))
 
     def path(self, name: str) -> str:
         return name if self.is_main else f"variants/{self.source.name}/{name}"

@@ -87,7 +87,14 @@ def overview_page(results: Sequence[Reproduction]) -> Page:
         else f"PASS: for {counted(len(results), 'paper')}, Python agrees with R on a simulated "
         "logbook, and the audit finds what is recorded. That includes any inconsistencies below."
     )
-    return Page("Papers reproduced", verdict, "bad" if failed else "good", (), lead, sections)
+    return Page(
+        "The papers' audits, and their models against R",
+        verdict,
+        "bad" if failed else "good",
+        (),
+        lead,
+        sections,
+    )
 
 
 def _table(results: Sequence[Reproduction]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import harness
+from harness.files.bundled import REFERENCE_OUTPUTS
 from harness.models.fitters import parse_call
 from harness.parity.reference import Question, live_reference
 from harness.tables.dataset import Dataset
@@ -186,3 +187,10 @@ def test_an_offset_taken_for_weights_gives_the_weighted_mean():
 def test_what_is_refused_says_why(call, message):
     with pytest.raises(harness.HarnessError, match=message):
         harness.fit_call(call, MADE_UP)
+
+
+@pytest.mark.r
+def test_methods_of_a_fit_to_repeated_rows_are_refused():
+    data = REFERENCE_OUTPUTS / "data" / "simulated_sets.csv"
+    with pytest.raises(harness.InputError, match="repeats rows"):
+        harness.verify_call("lm(kg ~ hooks, d, subset = c(1:20, 1:5))", data, methods=True)

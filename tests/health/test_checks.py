@@ -193,6 +193,16 @@ def test_the_power_of_effort_and_its_effect_are_near_those_of_the_fuller_model(r
     assert number(r"by (\d+)%", row) == pytest.approx(worst, abs=1.5)
 
 
+def test_no_power_of_effort_is_given_where_one_step_overshoots(run):
+    """A few records have their hooks in thousands. The true power is 1."""
+    sound = logbook()
+    table = sound.table.astype({"hooks": float})
+    table.loc[table["catch"].nlargest(5).index, "hooks"] /= 1000
+    message = only(run(replace(sound, table=table)), "effort")["message"]
+    assert "far from proportional" in message
+    assert "power" not in message
+
+
 def test_zeros_that_one_year_has_too_many_of(run):
     sound = logbook().shifted(2)
     sets = sound.table

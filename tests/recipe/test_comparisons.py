@@ -98,6 +98,8 @@ def test_the_report_overlays_every_candidate(study):
     result = study.run(SETS, candidates=CANDIDATES, cross_validation={}, earlier=earlier)
     result.save(out := study.folder / "out")
     assert {"candidates", "earlier"} <= {path.stem for path in (out / "figures").iterdir()}
+    legend = (out / "figures" / "candidates.svg").read_text("utf-8")
+    assert [f">{name}<" in legend for name in ("main index", "main", "by area")] == [1, 0, 1]
     assert list(pd.read_csv(out / "cross_validation.csv")["candidate"]) == ["main", "by area"]
     found = pd.read_csv(out / "diagnostics" / "candidate_indices.csv").query("name == 'by area'")
     cells = SETS.groupby(["year", "area"])["catch"].mean() / 4

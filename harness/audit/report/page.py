@@ -29,8 +29,10 @@ def audit_page(audit: Audit, brief: bool = False) -> Page:
     if not brief:
         summary += figures[1:][-1:]
         indices = [*figures[1:-1], *_index_tables(audit)]
-        if indices:
+        if figures[1:-1] or audit.indices:
             sections.append(Section("Published indices", indices))
+        else:
+            summary += indices  # The only figure leads the page, and its table is only named.
         if audit.tables or audit.unread:
             sections.append(Section("Typed tables", _typed_tables(audit)))
     if audit.findings and not brief:
