@@ -105,7 +105,7 @@ def test_overdispersion_gives_pearsons_statistic_and_a_bootstrap_allows_for_it(r
     assert number(r"about ([\d.]+) times", row) == pytest.approx(factor, rel=0.15)
 
 
-def test_a_last_year_whose_hooks_are_in_thousands(run):
+def test_a_last_year_whose_hooks_are_in_hundreds(run):
     sound = logbook("delta-gamma")
     sets = sound.table
     last = sets["year"].max()
@@ -194,11 +194,13 @@ def test_the_power_of_effort_and_its_effect_are_near_those_of_the_fuller_model(r
 
 
 def test_no_power_of_effort_is_given_where_one_step_overshoots(run):
-    """A few records have their hooks in thousands. The true power is 1."""
-    sound = logbook()
-    table = sound.table.astype({"hooks": float})
-    table.loc[table["catch"].nlargest(5).index, "hooks"] /= 1000
-    message = only(run(replace(sound, table=table)), "effort")["message"]
+    """A few records have their hooks in hundreds. The true power is 1."""
+
+    def in_hundreds(sets):
+        is_slip = sets.index.isin(sets["catch"].nlargest(5).index)
+        return sets.assign(hooks=sets["hooks"] / np.where(is_slip, 100, 1))
+
+    message = only(run(replace(logbook(), recorded=in_hundreds)), "effort").message
     assert "far from proportional" in message
     assert "power" not in message
 
