@@ -1,11 +1,12 @@
 """How a factor's levels become columns."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 
+from harness.arrays import Integers
 from harness.data.values import ContrastMatrix
 from harness.errors import FormulaError, suggestion
 from harness.formula.bases import OrthogonalPolynomials
@@ -19,6 +20,16 @@ class Coding:
 
     matrix: sparse.csr_array
     suffixes: tuple[str, ...]
+
+    @cached_property
+    def column_of_level(self) -> Integers | None:
+        """Where the columns only mark levels: that of each level, or -1 for the base level."""
+        counts = np.diff(self.matrix.indptr)
+        if counts.max(initial=0) > 1 or (self.matrix.data != 1).any():
+            return None
+        columns = np.full(len(counts), -1)
+        columns[counts == 1] = self.matrix.indices
+        return columns
 
 
 def contrast_name(name: str) -> str:

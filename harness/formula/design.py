@@ -5,7 +5,7 @@ design is a sparse matrix with a row for each cell, and a map from sets to cells
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import compress
@@ -28,8 +28,10 @@ MAX_COLUMNS = 20_000
 _BLOCK_CELLS = 2**17
 # With fewer cells, holding the covariates apart saves less time than it takes.
 _MANY_CELLS = 3000
-# Above this share, a large table saves more by taking each set for a cell.
-_MOSTLY_DISTINCT = 0.7
+# Factors whose groups have this many cells are held as one block.
+_CELLS_IN_A_GROUP = 8
+# Above this share, it saves more to take each set for a cell.
+MOSTLY_DISTINCT = 0.7
 
 Predictors = Mapping[int, Numeric | Factor]
 Coded = Mapping[Term, list[Coding | None]]
@@ -60,7 +62,7 @@ class Design:
 
 def build_design(terms: Terms, predictors: Predictors, n_rows: int) -> Design:
     cells, first_rows = group_rows(predictors.values(), n_rows)
-    if is_large(n_rows) and len(first_rows) > _MOSTLY_DISTINCT * n_rows:
+    if is_large(n_rows) and len(first_rows) > MOSTLY_DISTINCT * n_rows:
         cells = first_rows = counting(n_rows)
     return design_of_cells(terms, predictors, cells, first_rows)
 
@@ -91,10 +93,37 @@ def _sparse_matrix(
     for start in range(0, max(len(rows), 1), _BLOCK_CELLS):
         some = rows[start : start + _BLOCK_CELLS]
         values = {i: value.take(some) for i, value in predictors.items()}
-        blocks = [term_columns(term, values, codings) for term, codings in coded.items()]
-        piece = sparse.hstack([intercept_column(has_intercept, len(some)), *blocks], format="csr")
+        piece = _indicator_matrix(has_intercept, coded, values, len(some))
+        if piece is None:
+            blocks = [term_columns(term, values, codings) for term, codings in coded.items()]
+            piece = sparse.hstack([intercept_column(has_intercept, len(some)), *blocks], "csr")
         pieces.append(_with_short_indices(piece))
     return sparse.vstack(pieces, format="csr") if len(pieces) > 1 else pieces[0]
+
+
+def _indicator_matrix(
+    has_intercept: bool, coded: Coded, values: Predictors, n_rows: int
+) -> sparse.csr_array | None:
+    """The same by a quicker way, if every term has at most a single 1 in each row; else None."""
+    places = np.zeros((n_rows, has_intercept + len(coded)), dtype=np.int32)
+    n_columns = int(has_intercept)
+    for k, (term, codings) in enumerate(coded.items(), start=n_columns):
+        place = np.full(n_rows, n_columns)
+        width = 1
+        for i, chosen in zip(term.variables, codings, strict=True):
+            if chosen is None or chosen.column_of_level is None:
+                return None
+            steps = np.where(
+                chosen.column_of_level < 0, -MAX_COLUMNS, width * chosen.column_of_level
+            )
+            place += steps.take(cast(Factor, values[i]).codes)
+            width *= len(chosen.suffixes)
+        places[:, k] = place  # Below 0 at a base level.
+        n_columns += width
+    is_filled = places >= 0
+    starts = np.zeros(n_rows + 1, dtype=np.int32)
+    np.cumsum(np.count_nonzero(is_filled, axis=1), out=starts[1:])
+    return sparse.csr_array((np.ones(starts[-1]), places[is_filled], starts), (n_rows, n_columns))
 
 
 def _factor_bundles(coded: Coded, predictors: Predictors, n_cells: int) -> list[list[Term]]:
@@ -103,19 +132,27 @@ def _factor_bundles(coded: Coded, predictors: Predictors, n_cells: int) -> list[
     others = [term for term in coded if term not in of_factors]
     if n_cells < _MANY_CELLS or any(len(term.variables) > 1 for term in others):
         return []
-    if is_large(n_cells):
-        highest = [term for term in of_factors if not any(t.contains(term) for t in of_factors)]
-        sizes = sorted(_n_combinations(term, predictors) for term in highest)
-        if sizes and math.prod(sizes[-2:]) <= n_cells:
-            bundles: dict[Term, list[Term]] = {term: [] for term in highest}
-            for term in of_factors:
-                bundles[next(t for t in highest if t == term or t.contains(term))].append(term)
-            return list(bundles.values())
+    if not (others or is_large(n_cells)):
+        return []
+
+    def n_groups(bundle: Iterable[Term]) -> int:
+        variables = {i for term in bundle for i in term.variables}
+        return math.prod(len(cast(Factor, predictors[i]).levels) for i in variables)
+
+    if n_groups(of_factors) * _CELLS_IN_A_GROUP <= n_cells:
+        return [of_factors]
+    # The highest terms come first, so that their margins join them.
+    bundles: list[list[Term]] = []
+    for term in reversed(of_factors):
+        fitting = (b for b in bundles if n_groups([*b, term]) <= max(n_groups(b), n_cells**0.5))
+        if bundle := next(fitting, None):
+            bundle.insert(0, term)
+        else:
+            bundles.append([term])
+    # Each pair of blocks needs a table of weights.
+    if math.prod(sorted(map(n_groups, bundles))[-2:]) <= n_cells:
+        return bundles
     return [of_factors] if others else []
-
-
-def _n_combinations(term: Term, predictors: Predictors) -> int:
-    return math.prod(len(cast(Factor, predictors[i]).levels) for i in term.variables)
 
 
 def _split_matrix(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Integers
+from harness.arrays import Floats, Integers, counting
 from harness.data.values import Factor, Numeric
 
 # A column as numbers from 0, with how many values it has.
@@ -17,6 +17,9 @@ _FIRST_TABLE = 1024
 
 def group_rows(variables: Iterable[Numeric | Factor], n_rows: int) -> tuple[Integers, Integers]:
     """Each row's group, and each group's first row."""
+    variables = list(variables)
+    if any(_tells_rows_apart(column) for one in variables for column in _numbers_in(one)):
+        return counting(n_rows), counting(n_rows)
     return group_codes((codes for variable in variables for codes in codes_of(variable)), n_rows)
 
 
@@ -25,10 +28,22 @@ def codes_of(variable: Numeric | Factor) -> Iterator[Codes]:
     if isinstance(variable, Factor):
         yield variable.codes, len(variable.levels)
         return
-    for column in np.atleast_2d(variable.values.T):
-        is_continuous = len(pd.unique(column[:_FIRST_TABLE])) == _FIRST_TABLE
-        codes, distinct = pd.factorize(column, size_hint=None if is_continuous else _FIRST_TABLE)
+    for column in _numbers_in(variable):
+        size = None if _begins_distinct(column) else _FIRST_TABLE
+        codes, distinct = pd.factorize(column, size_hint=size)
         yield codes, len(distinct)
+
+
+def _numbers_in(variable: Numeric | Factor) -> Iterable[Floats]:
+    return () if isinstance(variable, Factor) else np.atleast_2d(variable.values.T)
+
+
+def _begins_distinct(column: Floats) -> bool:
+    return len(pd.unique(column[:_FIRST_TABLE])) == _FIRST_TABLE
+
+
+def _tells_rows_apart(column: Floats) -> bool:
+    return _begins_distinct(column) and bool((np.diff(np.sort(column)) > 0).all())
 
 
 def group_codes(columns: Iterable[Codes], n_rows: int) -> tuple[Integers, Integers]:
@@ -36,8 +51,6 @@ def group_codes(columns: Iterable[Codes], n_rows: int) -> tuple[Integers, Intege
     keys = np.zeros(n_rows, dtype=np.intp)
     span = 1
     for codes, count in columns:
-        if count == n_rows and np.array_equal(codes, np.arange(n_rows)):
-            return codes, codes  # This column alone tells every row apart.
         if span * count >= 2**62:
             keys, distinct = pd.factorize(keys)
             span = len(distinct)

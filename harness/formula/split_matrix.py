@@ -13,6 +13,8 @@ from scipy import sparse
 
 from harness.arrays import Floats, Integers, group_sums
 
+_LONG_RUN = 10
+
 
 @dataclass(frozen=True, eq=False)
 class FactorBlock:
@@ -32,9 +34,19 @@ class FactorBlock:
 
     def group_sums(self, by_row: Floats) -> Floats:
         """Of a vector, or of each column of a matrix."""
-        if by_row.ndim == 1:
-            return group_sums(self.groups, by_row, self.n_groups)
-        return np.column_stack([self.group_sums(column) for column in by_row.T])
+        if by_row.ndim == 2:
+            return np.column_stack([self.group_sums(column) for column in by_row.T])
+        if (starts := self._runs) is not None:
+            return group_sums(self.groups[starts], np.add.reduceat(by_row, starts), self.n_groups)
+        return group_sums(self.groups, by_row, self.n_groups)
+
+    @cached_property
+    def _runs(self) -> Integers | None:
+        """The first rows of the runs of one group, if those are long, as in a sorted logbook."""
+        changes = self.groups[1:] != self.groups[:-1]
+        if (np.count_nonzero(changes) + 1) * _LONG_RUN > len(self.groups):
+            return None
+        return np.append(0, np.flatnonzero(changes) + 1)
 
 
 @dataclass(frozen=True, eq=False)

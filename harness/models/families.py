@@ -68,6 +68,10 @@ class Family(ABC):
         """For comparing models. It differs only where R's `logLik` gives none."""
         return self.log_likelihood(data, mu, deviance)
 
+    def has_certain_fit(self, data: Observations) -> bool:
+        """Whether the saturated likelihood is 1, so that the deviance is -2 log-likelihood."""
+        return False
+
     def unit_deviances(self, data: Observations, mu: Floats) -> Floats:
         """`unit_deviance`, by any quicker way that these observations allow."""
         return self.unit_deviance(data.y, mu)
@@ -134,14 +138,15 @@ class Binomial(Family):
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
         return 2 * (_y_log_ratio(y, mu) + _y_log_ratio(1 - y, 1 - mu))
 
+    def has_certain_fit(self, data: Observations) -> bool:
+        return self.fixed_dispersion and data.is_binary and bool((data.weights == 1).all())
+
     def unit_deviances(self, data: Observations, mu: Floats) -> Floats:
         if data.is_binary:  # One of the two terms is 0.
             return 2 * np.log(1 / np.abs(1 - data.y - mu))
         return self.unit_deviance(data.y, mu)
 
     def log_likelihood(self, data: Observations, mu: Floats, deviance: float) -> float:
-        if data.is_binary and (data.weights == 1).all():
-            return -self.deviance(data, mu) / 2
         # Without a count of trials above 1, R reads the prior weights as the trials.
         trials = data.weights if data.trials is None or data.trials.max() <= 1 else data.trials
         repeats = np.divide(data.weights, trials, out=np.zeros_like(mu), where=trials > 0)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.arrays import Floats, Integers, counting, group_sums
-from harness.models.families import Family, NegativeBinomial, Poisson
+from harness.models.families import Binomial, Family, NegativeBinomial, Poisson
 from harness.models.links import EPSILON
 from harness.models.observations import Observations
 
@@ -59,7 +59,7 @@ class Sets:
         """The same sets in coarser cells. What `family` needs is summed from these cells."""
         merged = Sets(self.data, groups.take(self.cells), n_groups)
         with np.errstate(all="ignore"):
-            start = self._kept_start(family)
+            start = self.keep_start(family)
             weights, totals = (group_sums(groups, sums, n_groups) for sums in start.sums)
             merged._first_steps[family] = replace(start, sums=(weights, totals))
             if pool := self._pool(family):
@@ -71,13 +71,14 @@ class Sets:
         """The family's start. It is kept where it is the only step that visits the sets."""
         iterate = Iterate(self, family, None)
         if family in self._first_steps or self._pool(family):
-            start = self._kept_start(family)
+            start = self.keep_start(family)
             iterate.deviances = start.deviances
             iterate.is_admitted = start.is_admitted
             iterate.sums = start.sums
         return iterate
 
-    def _kept_start(self, family: Family) -> "_Start":
+    def keep_start(self, family: Family) -> "_Start":
+        """For models that share these cells."""
         if family not in self._first_steps:
             iterate = Iterate(self, family, None)
             self._first_steps[family] = _Start(iterate.deviances, iterate.is_admitted, iterate.sums)
@@ -257,6 +258,10 @@ def _pooled(sets: Sets, family: Family) -> _Pool:
     cells = Sets(observations, np.arange(sets.n_cells), sets.n_cells, starts)
     # Where a mean sits at a limit of the family, so does every set, and nothing is left within.
     inside = ~np.isin(means, family.limits)
+    if isinstance(family, Binomial) and data.is_binary:
+        # The shares of the ones and of the zeros are the means themselves.
+        entropy = -means * np.log(means) - (1 - means) * np.log(1 - means)
+        return _Pool(cells, 2 * cells.weighted_totals(np.where(inside, entropy, 0)))
     mu = means.take(sets.cells) * (sets.exposure if sets.data.has_offset else 1)
     around = np.where(inside.take(sets.cells), family.unit_deviance(data.y, mu), 0)
     # This is 0, but for MASS's negative binomial deviance at a mean below 1.

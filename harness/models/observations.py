@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats, group_sums
+from harness.arrays import Floats, Integers, group_sums
 
 _LARGEST_COUNT = 20_000
 
@@ -23,6 +23,10 @@ class Observations:
     weights: Floats
     offset: Floats
     trials: Floats | None = None
+
+    def take(self, rows: Integers) -> "Observations":
+        trials = None if self.trials is None else self.trials[rows]
+        return Observations(self.y[rows], self.weights[rows], self.offset[rows], trials)
 
     @cached_property
     def n(self) -> int:

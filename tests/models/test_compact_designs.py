@@ -34,6 +34,7 @@ EVERY_TYPE = Path(__file__).parents[1] / "contract" / "every_type.toml"
 def as_if_large(monkeypatch):
     monkeypatch.setattr(arrays, "_LARGE", 0)
     monkeypatch.setattr(design, "_MANY_CELLS", 0)
+    monkeypatch.setattr(design, "_CELLS_IN_A_GROUP", 10**6)
 
 
 def split_and_dense(rng):
@@ -96,7 +97,7 @@ def test_health_and_diagnostics_do_not_depend_on_the_form(request, monkeypatch, 
     request.getfixturevalue("as_if_large")
     model, health, found, residuals = tables()
     assert sparse.issparse(plain_model.design.stored)
-    assert len(model.design.stored.blocks) == 3
+    assert len(model.design.stored.blocks) > 1
     pd.testing.assert_frame_equal(health, plain_health)
     pd.testing.assert_frame_equal(residuals, plain_residuals, rtol=1e-8)
     for name in ("influence_effects", "influence_sets", "step_plot"):

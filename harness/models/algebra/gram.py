@@ -54,7 +54,7 @@ def _by_groups(matrix: SplitMatrix) -> Gram:
     size = matrix.shape[1]
 
     def by_groups(weights: Floats) -> Floats:
-        gram = np.empty((size, size), order="F")
+        gram = np.zeros((size, size), order="F")
         for block, of_block in within:
             gram[np.ix_(block.columns, block.columns)] = of_block(block.group_sums(weights))
         for left, right in combinations(matrix.blocks, 2):
@@ -62,8 +62,12 @@ def _by_groups(matrix: SplitMatrix) -> Gram:
             cross = left.transposed @ (table.reshape(left.n_groups, -1) @ right.rows)
             gram[np.ix_(left.columns, right.columns)] = cross
             gram[np.ix_(right.columns, left.columns)] = cross.T
-        for column, values in zip(matrix.covariate_columns, matrix.covariates, strict=True):
-            gram[column] = gram[:, column] = matrix.T @ (weights * values)
+        for k, column in enumerate(matrix.covariate_columns):
+            weighted = weights * matrix.covariates[k]
+            gram[matrix.covariate_columns[: k + 1], column] = matrix.covariates[: k + 1] @ weighted
+            for block in matrix.blocks:
+                cross = block.transposed @ block.group_sums(weighted)
+                gram[block.columns, column] = gram[column, block.columns] = cross
         return gram
 
     return by_groups

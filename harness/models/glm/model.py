@@ -80,6 +80,8 @@ class Solved:
     @cached_property
     def log_likelihood(self) -> float:
         family = _final_family(self.estimate, self.theta)
+        if family.has_certain_fit(self.problem.data):
+            return -self.estimate.deviance / 2
         with np.errstate(all="ignore"):
             estimate = self.estimate
             return float(family.log_likelihood(self.problem.data, estimate.mu, estimate.deviance))

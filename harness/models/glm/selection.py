@@ -13,6 +13,8 @@ from harness.models.glm.model import Solved
 
 _IMPROVEMENT = 1e-7
 _SAME_FIT = 0.01
+# Far more than a converged fit falls short of its maximum.
+_SAFE_MARGIN = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,48 @@ class _Move:
         return misfit + self.penalty * (new.rank - old.rank)
 
 
+@dataclass(frozen=True)
+class _Drop:
+    """What was found on dropping a term of `width` columns from the model of some `terms`.
+
+    Without that term, no smaller model can fit better. So one that mattered much need not be tried
+    again at each step, as in the branch and bound of Furnival and Wilson (1974).
+    """
+
+    terms: frozenset[Term]
+    width: int
+    misfit: float
+
+    @classmethod
+    def of(cls, whole: _Move, without: _Move) -> "_Drop":
+        model = without.model
+        width = whole.model.problem.solver.n_columns - model.problem.solver.n_columns
+        is_maximum = model.estimate.converged and not (model.theta and model.theta.warning)
+        misfit = without.criterion - without.penalty * model.estimate.rank
+        is_bound = is_maximum and _has_one_maximum(model) and _has_margins(whole.terms)
+        return cls(frozenset(whole.terms), width, misfit if is_bound else -math.inf)
+
+    def may_gain(self, here: _Move) -> bool:
+        if not (self.terms.issuperset(here.terms) and _has_margins(here.terms)):
+            return True
+        least = self.misfit + here.penalty * (here.model.estimate.rank - self.width)
+        return least <= here.criterion + _SAFE_MARGIN
+
+
+def _has_one_maximum(model: Solved) -> bool:
+    """Whether the criterion is a log-likelihood that is concave in the coefficients."""
+    family = model.estimate.family
+    if model.fixed_dispersion:
+        return family.link.name in ("log", "logit", "probit", "cloglog")
+    return (family.r_name, family.link.name) == ("gaussian", "identity")
+
+
+def _has_margins(terms: Sequence[Term]) -> bool:
+    """If so, and with an intercept, a term has the same columns in every model."""
+    present = {frozenset(term.variables) for term in terms}
+    return all(whole - {i} in present for whole in present if len(whole) > 1 for i in whole)
+
+
 def step_aic(
     scope: Terms,
     fit: Callable[[Call], Solved],
@@ -50,23 +94,29 @@ def step_aic(
     that it contains.
     """
 
+    path: list[_Move] = []
+    dropped: dict[Term, _Drop] = {}
+
     def move(label: str, terms: Sequence[Term]) -> _Move:
         ordered = tuple(sorted(terms, key=lambda term: len(term.variables)))
-        model = fit(scope.with_terms(ordered))
+        earlier = (step.model for step in path if set(step.terms) == set(terms))
+        model = next(earlier, None) or fit(scope.with_terms(ordered))
         penalty = math.log(model.n) if bic else 2
         return _Move(label, ordered, model, penalty, selection_criterion(model, penalty))
 
-    path = [move("start", [t for t in scope.terms if direction != "forward" or t in forced])]
+    path.append(move("start", [t for t in scope.terms if direction != "forward" or t in forced]))
     while True:
         here = path[-1]
         droppable = [
             t for t in here.terms if t not in forced and not any(o.contains(t) for o in here.terms)
         ]
         absent = [t for t in scope.terms if t not in here.terms]
-        drops = [
-            move(f"- {term.label}", [t for t in here.terms if t != term])
-            for term in (droppable if direction != "forward" else ())
-        ]
+        droppable = [t for t in droppable if t not in dropped or dropped[t].may_gain(here)]
+        drops = []
+        for term in droppable if direction != "forward" else ():
+            drops.append(move(f"- {term.label}", [t for t in here.terms if t != term]))
+            if scope.intercept:
+                dropped[term] = _Drop.of(here, drops[-1])
         # A wholly aliased term goes first, the last of them if there are several.
         idle = [m for m in drops if _same_rank(m, here) and abs(m.change_from(here)) <= _SAME_FIT]
         additions = [
@@ -76,7 +126,8 @@ def step_aic(
         ]
         real = [m for m in drops + additions if not _same_rank(m, here)]
         best = idle[-1] if idle else min([here, *real], key=lambda m: m.change_from(here))
-        path += [best] * (best is not here)
+        if best is not here:
+            path.append(best)
         # A step that turns out to be no better ends the search, but MASS does not take it back.
         if best is here or best.criterion >= here.criterion + _IMPROVEMENT:
             break
