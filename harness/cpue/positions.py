@@ -21,7 +21,8 @@ def inside(
 
     def east_of_edge(degrees: Floats | float) -> Floats:
         # In whole millionths of a degree, so that -160.1 and 199.9 are exactly one meridian.
-        return (np.rint(np.multiply(degrees, 1e6)) - np.rint(west * 1e6)) % 360e6
+        gap = np.rint(np.multiply(degrees, 1e6)) - np.rint(west * 1e6)
+        return gap - 360e6 * np.floor(gap / 360e6)
 
     found = (latitude >= south) & (latitude < north)
     rows = np.flatnonzero(found)

@@ -67,7 +67,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
-        return [str(name) for name in self.data.columns]
+        return [str(name) for name in self.data.columns.tolist()]
 
     @property
     def source(self) -> str:
@@ -172,7 +172,9 @@ def to_value(series: pd.Series) -> Value | None:
         numbers = series.to_numpy(dtype=float, na_value=np.nan)
     if content in ("boolean", "empty"):
         return Numeric(numbers, "logical")
-    fits = content == "integer" and not ((numbers >= 2**31) | (numbers <= -(2**31))).any()
+    fits = content == "integer" and (
+        np.fmin.reduce(numbers, initial=0) > -(2**31) and np.fmax.reduce(numbers, initial=0) < 2**31
+    )
     return Numeric(numbers, "integer" if fits else "double")
 
 

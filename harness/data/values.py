@@ -51,7 +51,7 @@ class Numeric:
 
     def missing(self) -> Flags:
         missing = np.isnan(self.values)
-        return missing if missing.ndim == 1 else np.asarray(missing.any(axis=1))
+        return missing if missing.ndim == 1 else np.asarray(np.asfortranarray(missing).any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

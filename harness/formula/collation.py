@@ -7,6 +7,7 @@ spaces, punctuation, symbols, digits, then letters; accents and then case only b
 
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 
 from harness.errors import InputError, suggestion
 
@@ -55,6 +56,7 @@ def _english_key(word: str) -> _Key:
     return letters, accents, variants, word
 
 
+@cache
 def _pieces(character: str) -> tuple[str, int]:
     """A character's lower-case letters and accents, and its rank among their other spellings."""
     plain = character if character in _RANKS else unicodedata.normalize("NFKD", character)

@@ -35,7 +35,8 @@ def factor(
     else:
         if type(x) in (Text, values.Dates):
             result = result.with_levels(tuple(sort_text(words.levels, collation)))
-        result = result.without_unused()
+        if not isinstance(x, Numeric):  # Numbers give only the levels that occur.
+            result = result.without_unused()
     if labels is not None:
         result = _relabelled(result, values.as_text(labels))
     inherited = isinstance(x, Factor) and x.ordered

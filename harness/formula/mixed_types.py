@@ -90,6 +90,8 @@ def bare_text_warnings(name: str, table: Table) -> list[str]:
 
 def rare_words(factor: Factor) -> list[str]:
     """The words among levels that are otherwise numbers."""
+    if all(level.isascii() and level.isdecimal() for level in factor.levels):
+        return []
     mixture = _Mixture.of(factor)
     is_rare = mixture.word_rows <= _STRAY_SHARE * mixture.rows and len(mixture.words) <= _FEW_WORDS
     return mixture.words if is_rare and len(mixture.numbers) > 1 else []

@@ -1,5 +1,7 @@
 """R text to a syntax tree, by precedence climbing. Nothing is evaluated."""
 
+from functools import lru_cache
+
 from harness.data.names import KEYWORDS, RESERVED, is_syntactic
 from harness.errors import FormulaError
 from harness.formula import syntax
@@ -13,6 +15,7 @@ MAX_DEPTH = 250
 _COMPARISON = syntax.binary_strength("==")
 
 
+@lru_cache(256)
 def parse(text: str) -> Node:
     """The one expression in `text`."""
     parser = _Parser(text)

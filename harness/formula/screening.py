@@ -124,6 +124,8 @@ def _squeezed(level: str) -> str:
 
 def _without_punctuation(level: str) -> str:
     """In ordinary letters, and with only the marks that make a number: 7.1 is not 71, nor -1 1."""
+    if level.isascii() and level.isalnum():
+        return level.casefold()
     # An acute accent is often typed for an apostrophe, and normalizing would make it a space.
     plain = unicodedata.normalize("NFKC", re.sub("[´`]", "'", level)).casefold()
     plain = re.sub("[−‐‑–—]", "-", plain)

@@ -96,12 +96,10 @@ def separation(
             factors = _factors(frame, design, term)
             if len(factors) < len(term.variables):
                 continue
-            groups, firsts = group_rows(factors.values(), len(others))
-            found = (np.bincount(groups, others) == 0) & (np.bincount(groups, ~explained) > 0)
-            explained = explained | found[groups]
-            cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
-            if cells:
-                warnings.append(separated(family, limit, [_cell_name(factors, c) for c in cells]))
+            names, found = _groups_without(factors, others, explained)
+            explained = explained | found
+            if names:
+                warnings.append(separated(family, limit, names))
     drifting = _drifting(problem, estimate) & ~explained[design.cells]
     if drifting.any():
         warnings.append(
@@ -111,6 +109,22 @@ def separation(
             f"The least certain are {listing(_least_certain(design, estimate))}."
         )
     return warnings
+
+
+def _groups_without(
+    factors: dict[str, Factor], marked: Flags, named: Flags
+) -> tuple[list[str], Flags]:
+    """The factors' groups that have no `marked` cell, unless all their cells are `named` already.
+
+    Gives their names, and their cells.
+    """
+    first, *others = factors.values()
+    if not others and np.bincount(first.codes, marked).all():
+        return [], np.zeros(len(marked), dtype=bool)
+    groups, firsts = group_rows(factors.values(), len(marked))
+    found = (np.bincount(groups, marked) == 0) & (np.bincount(groups, ~named) > 0)
+    cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
+    return [_cell_name(factors, cell) for cell in cells], found[groups]
 
 
 def separated(family: Family, limit: float, cells: list[str]) -> str:
@@ -153,9 +167,7 @@ def wholly_within(frame: ModelFrame, design: Design, rows: Flags) -> tuple[list[
         factors = _factors(frame, design, term)
         if len(factors) < len(term.variables):
             continue
-        groups, firsts = group_rows(factors.values(), len(outside))
-        found = (np.bincount(groups, outside) == 0) & (np.bincount(groups, ~named) > 0)
-        named |= found[groups]
-        cells = sorted(tuple(f.codes[row] for f in factors.values()) for row in firsts[found])
-        names += [_cell_name(factors, cell) for cell in cells]
+        own, found = _groups_without(factors, outside, named)
+        named |= found
+        names += own
     return names, named[design.cells]

@@ -50,9 +50,13 @@ def _positive(eta: Floats) -> bool:
     return bool(eta.min() > 0 and eta.max() < np.inf)
 
 
+def _passes_limit(eta: Floats) -> bool:
+    return bool(eta.max(initial=0) > _LOGIT_LIMIT or eta.min(initial=0) < -_LOGIT_LIMIT)
+
+
 def _logistic(eta: Floats) -> Floats:
     odds = np.exp(eta)
-    if np.abs(eta).max(initial=0) > _LOGIT_LIMIT:
+    if _passes_limit(eta):
         odds[eta < -_LOGIT_LIMIT] = EPSILON
         odds[eta > _LOGIT_LIMIT] = 1 / EPSILON
     return odds / (1 + odds)
@@ -61,7 +65,7 @@ def _logistic(eta: Floats) -> Floats:
 def _logistic_slope(eta: Floats, mu: Floats) -> Floats:
     # mu * (1 - mu) would lose the digits that a separated cell's standard error is made of.
     slope = mu / (1 + np.exp(eta))
-    if np.abs(eta).max(initial=0) > _LOGIT_LIMIT:
+    if _passes_limit(eta):
         slope[np.abs(eta) > _LOGIT_LIMIT] = EPSILON
     return slope
 

@@ -1,8 +1,10 @@
 """Running a recipe."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -43,6 +45,18 @@ def run_recipe(
     dataset: Dataset,
     workers: Workers | None = None,
     progress: Progress | None = None,
+) -> FittedStudy:
+    # Hashing the table releases Python's lock, and so can go on beside the study.
+    with ThreadPoolExecutor(1) as pool:
+        return _run(recipe, dataset, pool.submit(provenance, recipe, dataset), workers, progress)
+
+
+def _run(
+    recipe: Recipe,
+    dataset: Dataset,
+    inputs: Future[dict[str, Any]],
+    workers: Workers | None,
+    progress: Progress | None,
 ) -> FittedStudy:
     prepared = prepare(recipe, dataset.frame)
     columns = prepared.columns
@@ -107,7 +121,7 @@ def run_recipe(
         analyses=analyses,
         stages=stages,
         warnings=tuple(messages),
-        provenance=provenance(recipe, dataset),
+        provenance=inputs.result(),
         inputs=(recipe.path, *recipe.side_files, *filter(None, [dataset.path])),
         _recipe=recipe,
         _sets=sets,
