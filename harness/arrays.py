@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+# A value for each row, or one for them all.
+ByRow = Floats | float
 
 # From this many rows, memory matters more than the time that it takes to save some.
 _LARGE = 500_000

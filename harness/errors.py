@@ -4,7 +4,7 @@ import difflib
 import os
 import shlex
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 class HarnessError(Exception):
@@ -103,6 +103,12 @@ def suggestion(word: str, choices: Iterable[str], most: int = 12) -> str:
     if nearest:
         return f"Did you mean {folded[nearest[0]]}?"
     return f"The choices are {listing(choices, most)}."
+
+
+def check_choice(given: str, what: str, choices: Collection[str]) -> None:
+    """`what` has its article, as in `a type of residual`."""
+    if given not in choices:
+        raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -18,7 +18,7 @@ from harness.audit.result import Audit, conclude
 from harness.audit.sheets.grids import WORKBOOK_SUFFIXES, CellGrid, read_grids
 from harness.audit.sheets.inference import understand_grid
 from harness.audit.typed import examine_tables, in_own_file, table_checks
-from harness.errors import InputError, listing, suggestion
+from harness.errors import InputError, check_choice, listing
 from harness.files.bundled import REFERENCE_OUTPUTS
 
 PUBLISHED = REFERENCE_OUTPUTS / "published"
@@ -141,8 +141,7 @@ def audit_paper(name: str) -> Audit:
     >>> harness.audit_paper("cortes2015").as_recorded
     True
     """
-    if name not in bundled_papers():
-        raise InputError(f"{name} is not a bundled paper. {suggestion(name, bundled_papers())}")
+    check_choice(name, "a bundled paper", bundled_papers())
     audit = replace(audit_file(PUBLISHED / name / CLAIMS), name=name)
     return replace(audit, as_recorded=record.matches(audit, PUBLISHED / name / record.FINDINGS))
 

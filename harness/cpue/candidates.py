@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,8 +27,7 @@ def candidate_table(
         likelihood = jacobian = parameters = 0.0
         for part in parts:
             used = part.eligible(catch)
-            unselected = replace(part, method=replace(part.method, select="none"))
-            choice = unselected.choose(data[used], columns)
+            choice = part.without_selection().choose(data[used], columns)
             own = choice.model.likelihood()
             likelihood += own.value
             parameters += own.n_parameters + choice.n_estimated

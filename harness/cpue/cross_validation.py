@@ -6,7 +6,7 @@ lowest expected score (Gneiting 2011), so models of any type can be compared.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,7 @@ class Candidate:
     convention: Convention
 
     def fitted_to(self, sets: pd.DataFrame, columns: Columns) -> Series:
-        """As it is written, with no selection."""
-        parts = [replace(part, method=replace(part.method, select="none")) for part in self.parts]
+        parts = [part.without_selection() for part in self.parts]
         return standardize(sets, columns, parts, self.convention)
 
 

@@ -181,6 +181,9 @@ class Part:
         """With their right sides."""
         return replace(self, sides=tuple(formula.operands[-1] for formula in formulas))
 
+    def without_selection(self) -> "Part":
+        return replace(self, method=replace(self.method, select="none"))
+
     def eligible(self, catch: Floats) -> Flags:
         return catch > 0 if self.name == POSITIVE else np.ones(len(catch), dtype=bool)
 

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from harness.errors import InputError, suggestion
+from harness.errors import check_choice
 
 COLLATIONS = ("en", "C")
 
@@ -31,8 +31,7 @@ _Key = tuple[list[int], list[int], list[int], str]
 
 
 def check_collation(collation: str) -> None:
-    if collation not in COLLATIONS:
-        raise InputError(f"{collation} is not a collation. {suggestion(collation, COLLATIONS)}")
+    check_choice(collation, "a collation", COLLATIONS)
 
 
 def sort_text(words: Iterable[str], collation: str) -> list[str]:

@@ -63,10 +63,9 @@ class Health:
         return ", ".join(f"{int(count)} {level}" for level, count in counts.items())
 
 
+# A year or a cell without sets gives NaN, which every check passes over.
+@np.errstate(all="ignore")
 @sharing_columns()
-@np.errstate(
-    all="ignore"
-)  # A year or a cell without sets gives NaN, which every check passes over.
 def check_health(study: FittedStudy, name: str, wants_refits: bool = True) -> Health:
     """Of the analysis of this `name`."""
     analysis = study.analyses[name]

@@ -14,7 +14,6 @@ from harness.formula.distinct_rows import group_rows
 from harness.health.cells import variances_added
 from harness.health.evidence import Evidence
 from harness.health.levels import without_levels
-from harness.health.remarks import trend_changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,6 @@ class Subset:
     kept: Flags
     n_positive: Floats
     added_variances: Floats
-
-    @property
-    def changes(self) -> Floats:
-        return trend_changes(self.whole, self.index)
 
 
 @dataclass(frozen=True, eq=False)

@@ -139,6 +139,22 @@ class Fit(ABC):
             return placed(values, complete, index[frame.chosen], columns)
         return placed(values, np.arange(len(frame.rows)), index[frame.rows], columns)
 
+    def _labelled(
+        self,
+        newdata: pd.DataFrame | None,
+        rows: Integers,
+        values: Floats,
+        columns: list[str] | None = None,
+    ) -> Any:
+        """Predictions for the complete `rows` of `newdata`, or else for the fitted rows."""
+        if newdata is None:
+            return self._by_row(values, columns)
+        return placed(values, rows, newdata.index, columns)
+
+    def _fitted_rows(self, data: pd.DataFrame) -> pd.DataFrame:
+        frame = self._model.frame
+        return data[data.index.isin(frame.scope.table.data.index[frame.rows])]
+
 
 def placed(values: Floats, rows: Integers, index: pd.Index, columns: list[str] | None) -> Any:
     """`values` at `rows` of `index`, and NaN elsewhere."""

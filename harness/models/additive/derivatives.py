@@ -9,13 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.arrays import Floats
+from harness.arrays import ByRow, Floats
 from harness.models.families import Binomial, Family, NegativeBinomial
 from harness.models.links import Link
 from harness.models.observations import Observations
 from harness.models.tweedie import Tweedie
-
-ByRow = Floats | float
 
 _LINK_POWERS = {"identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "1/mu^2": -2.0}
 _VARIANCE_POWERS = {"gaussian": 0, "Gamma": 2, "inverse.gaussian": 3}

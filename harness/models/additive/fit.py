@@ -3,20 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats
-from harness.errors import FitError, InputError, suggestion
+from harness.errors import FitError, InputError, check_choice
 from harness.formula.design import INTERCEPT
 from harness.models.additive import prediction, summary, tables
 from harness.models.additive.anova import TermTests, compare_fits, term_tests
 from harness.models.additive.criteria import GCV
 from harness.models.additive.model import AdditiveModel
 from harness.models.families import NegativeBinomial
-from harness.models.fit import Fit, Tables, placed, value_table, wald_table
+from harness.models.fit import Fit, Tables, value_table, wald_table
 from harness.models.glm.deviance_tables import DevianceTable
 from harness.models.smooths.basis import Rounding
 from harness.models.tweedie import Tweedie
@@ -182,18 +181,10 @@ class GamFit(Fit):
         by labels such as `s(vessel)`. A new level of a random effect has the effect 0. As in mgcv,
         an offset counts if it is in the formula, and not if it was an argument.
         """
-        if type not in _PREDICTIONS:
-            raise InputError(
-                f"{type} is not a type of prediction. {suggestion(type, _PREDICTIONS)}"
-            )
+        check_choice(type, "a type of prediction", _PREDICTIONS)
         model = self._model
         rows = prediction.rows_of(model, newdata, prediction.chosen_labels(model, terms, exclude))
-
-        def label(values: Floats, columns: list[str] | None = None) -> Any:
-            if newdata is None:
-                return self._by_row(values, columns)
-            return placed(values, rows.rows, newdata.index, columns)
-
+        label = partial(self._labelled, newdata, rows.rows)
         if type == "terms":
             shown = [term for term in rows.terms if term.label != INTERCEPT]
             names = [term.label for term in shown]
@@ -221,8 +212,7 @@ class GamFit(Fit):
 
     def residuals(self, type: str = "deviance") -> pd.Series:
         """`deviance`, `pearson`, `working` or `response`."""
-        if type not in _RESIDUALS:
-            raise InputError(f"{type} is not a type of residual. {suggestion(type, _RESIDUALS)}")
+        check_choice(type, "a type of residual", _RESIDUALS)
         return self._by_row(self._model.residuals(type))
 
     def anova(self, *others: "GamFit", test: str | None = None) -> TermTests | DevianceTable:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from harness.arrays import Floats
-from harness.models.additive.derivatives import ByRow, Derivatives
+from harness.arrays import ByRow, Floats
+from harness.models.additive.derivatives import Derivatives
 from harness.models.families import Family, NegativeBinomial, weighted_sum
 from harness.models.links import Link
 from harness.models.observations import Observations

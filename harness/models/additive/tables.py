@@ -84,8 +84,7 @@ def _smooth_values(model: AdditiveModel) -> pd.DataFrame:
 
 def method_tables(fit: GamFit, data: pd.DataFrame) -> Tables:
     """Every third fitted row stands in for new data. There the last smooth is also excluded."""
-    frame = fit._model.frame
-    used = data[data.index.isin(frame.scope.table.data.index[frame.rows])]
+    used = fit._fitted_rows(data)
     new = used.iloc[::3]
     kinds = ("deviance", "pearson", "response")
     by_row = {kind: fit.residuals(kind) for kind in kinds}

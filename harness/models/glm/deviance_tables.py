@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from harness.arrays import Floats
-from harness.errors import InputError, listing, suggestion
+from harness.errors import InputError, check_choice, listing, suggestion
 from harness.formula.deparse import deparse_lines, label
 from harness.formula.design import INTERCEPT
 from harness.models.algebra.householder import triangular_factor
@@ -145,8 +145,7 @@ def single_deletions(
     labels = _labels(model)
     scope = droppable(model) if scope is None else [scope] if isinstance(scope, str) else scope
     for name in scope:
-        if name not in labels:
-            raise InputError(f"{name} is not a term of the model. {suggestion(name, labels)}")
+        check_choice(name, "a term of the model", labels)
     deviances, dfs = Refits(model).without([[], *([labels.index(name) + 1] for name in scope)])
     df = _blank_first(dfs[1:] - dfs[0])
     n = len(model.frame.rows)

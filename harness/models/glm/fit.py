@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from harness.arrays import Floats
-from harness.errors import InputError, suggestion
-from harness.models.fit import Fit, RoundingBounds, Tables, placed, value_table
+from harness.errors import InputError, check_choice
+from harness.models.fit import Fit, RoundingBounds, Tables, value_table
 from harness.models.glm import deviance_tables, prediction, residuals, tables
 from harness.models.glm.deviance_tables import DevianceTable
 from harness.models.glm.model import GlmModel
@@ -134,10 +133,7 @@ class GlmFit(Fit):
         `type` is `link`, `response` or `terms`. With `se_fit`, the result has the columns `fit`
         and `se_fit`.
         """
-        if type not in _PREDICTIONS:
-            raise InputError(
-                f"{type} is not a type of prediction. {suggestion(type, _PREDICTIONS)}"
-            )
+        check_choice(type, "a type of prediction", _PREDICTIONS)
         model = self._model
         if newdata is None:
             design = model.design
@@ -148,10 +144,7 @@ class GlmFit(Fit):
             design = new.design
             offset = new.offset
             warn_if_arbitrary(model.linear_predictors[0], new)
-
-            def label(values: Floats, columns: list[str] | None = None) -> Any:
-                return placed(values, new.rows, newdata.index, columns)
-
+            label = partial(self._labelled, newdata, new.rows)
         if type == "terms":
             if se_fit:
                 raise InputError("Standard errors of terms are not supported. Use vcov().")

@@ -11,11 +11,11 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from harness.arrays import Floats, Integers
+from harness.arrays import ByRow, Floats, Integers
 from harness.models import compound_poisson
 from harness.models.additive.derivatives import Derivatives
 from harness.models.families import Binomial, Family
-from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, ByRow, Jet
+from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, Jet
 from harness.models.observations import Observations
 
 Predictors = Mapping[str, ByRow]

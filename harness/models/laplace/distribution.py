@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from harness.arrays import Floats
+from harness.arrays import ByRow, Floats
 from harness.models import compound_poisson
 from harness.models.families import Binomial, Family
 from harness.models.laplace import densities
@@ -18,7 +18,6 @@ from harness.models.laplace.jets import (
     DISPERSION,
     POWER,
     ZERO,
-    ByRow,
     Composed,
     Defined,
     Jet,

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
 from harness.arrays import Floats
-from harness.errors import InputError, suggestion
-from harness.models.fit import Fit, Tables, placed, wald_table
+from harness.errors import InputError, check_choice
+from harness.models.fit import Fit, Tables, wald_table
 from harness.models.glm.deviance_tables import DevianceTable
 from harness.models.laplace import prediction, summary, tables
 from harness.models.laplace.densities import tweedie_power
@@ -159,10 +159,7 @@ class GlmmFit(Fit):
 
     def ranef(self, component: str = "cond") -> dict[str, pd.DataFrame]:
         """For each grouping, the modes of its levels' effects. `zi` gives the zero part's."""
-        if component not in _COMPONENTS:
-            raise InputError(
-                f"{component} is not a component. {suggestion(component, _COMPONENTS)}"
-            )
+        check_choice(component, "a component", _COMPONENTS)
         found: dict[str, list[pd.DataFrame]] = {}
         for k, own in enumerate(self._model.problem.effects):
             if own.predictor == _COMPONENTS[component]:
@@ -184,10 +181,7 @@ class GlmmFit(Fit):
         for their probability. With `re_form="NA"` the random effects are at zero, and then `se_fit`
         gives the columns `fit` and `se_fit`. An allowed new level has the effect 0.
         """
-        if type not in _PREDICTIONS:
-            raise InputError(
-                f"{type} is not a type of prediction. {suggestion(type, _PREDICTIONS)}"
-            )
+        check_choice(type, "a type of prediction", _PREDICTIONS)
         if re_form not in (None, "NA", "~0"):
             raise InputError('re_form is None for all random effects, or "NA" for none.')
         model = self._model
@@ -195,12 +189,7 @@ class GlmmFit(Fit):
             raise InputError('Standard errors are given without random effects. Add re_form="NA".')
         rows = prediction.rows_of(model, newdata, re_form is None, allow_new_levels)
         fit, slopes = self._predicted(rows, type)
-
-        def label(values: Floats, columns: list[str] | None = None) -> Any:
-            if newdata is None:
-                return self._by_row(values, columns)
-            return placed(values, rows.rows, newdata.index, columns)
-
+        label = partial(self._labelled, newdata, rows.rows)
         if not se_fit:
             return label(fit)
         gradient = sparse.hstack([rows.columns[k] * slope[:, None] for k, slope in slopes.items()])
@@ -230,8 +219,7 @@ class GlmmFit(Fit):
 
     def residuals(self, type: str = "response") -> pd.Series:
         """`response` or `pearson`, given the random effects."""
-        if type not in _RESIDUALS:
-            raise InputError(f"{type} is not a type of residual. {suggestion(type, _RESIDUALS)}")
+        check_choice(type, "a type of residual", _RESIDUALS)
         return self._by_row(self._residuals(type == "pearson"))
 
     @np.errstate(all="ignore")

@@ -9,9 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import combinations
 
-from harness.arrays import Floats
-
-ByRow = Floats | float
+from harness.arrays import ByRow
 
 CONDITIONAL = "c"
 ZERO = "z"

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse, special
 
-from harness.arrays import Floats
+from harness.arrays import ByRow, Floats
 from harness.errors import FitError
 from harness.models.algebra.by_term import Matrix
-from harness.models.laplace.jets import CONDITIONAL, DISPERSION, ByRow, Jet
+from harness.models.laplace.jets import CONDITIONAL, DISPERSION, Jet
 from harness.models.laplace.problem import Approximation, Problem
 from harness.models.laplace.sparse_system import Factor, row_block_products
 

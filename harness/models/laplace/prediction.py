@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from harness.arrays import Integers
+from harness.arrays import ByRow, Integers
 from harness.models.fit import placed
-from harness.models.laplace.jets import CONDITIONAL, DISPERSION, ByRow
+from harness.models.laplace.jets import CONDITIONAL, DISPERSION
 from harness.models.laplace.model import LaplaceModel
 from harness.models.new_data import new_rows, warn_if_arbitrary
 

@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Integers, group_sums
+from harness.arrays import ByRow, Floats, Integers, group_sums
 from harness.errors import FitError
 from harness.models.algebra.least_squares import LeastSquares
 from harness.models.estimability import RowSpace
 from harness.models.laplace.distribution import Distribution
 from harness.models.laplace.effects import Effects
-from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, ByRow
+from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER
 from harness.models.laplace.sparse_system import Pattern, block_diagonal
 from harness.models.observations import Observations
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats
+from harness.arrays import ByRow, Floats
 from harness.data.values import Factor
 from harness.errors import FitError, FormulaError, InputError, counted
 from harness.formula import syntax
@@ -22,7 +22,7 @@ from harness.models.families import Binomial, fractional
 from harness.models.laplace.call import LaplaceCall
 from harness.models.laplace.distribution import NBINOM1, NBINOM2, TWEEDIE
 from harness.models.laplace.effects import Effects
-from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, ZERO, ByRow
+from harness.models.laplace.jets import CONDITIONAL, DISPERSION, POWER, ZERO
 from harness.models.laplace.laplace import Laplace, Point, State, find_mode
 from harness.models.laplace.problem import Approximation, Fixed, Problem
 from harness.models.mixed.grouping import grouping

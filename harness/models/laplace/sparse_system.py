@@ -11,10 +11,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from harness.arrays import Floats, Integers
+from harness.arrays import ByRow, Floats, Integers
 from harness.formula.design import row_products
 from harness.models.algebra.by_term import Matrix, chunks, dense
-from harness.models.laplace.jets import ByRow
 
 Weights = Mapping[str, ByRow]
 

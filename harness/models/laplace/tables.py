@@ -82,8 +82,7 @@ def fit_tables(fit: GlmmFit) -> Tables:
 
 def method_tables(fit: GlmmFit, data: pd.DataFrame) -> Tables:
     """Every third fitted row stands in for new data."""
-    frame = fit._model.frame
-    new = data[data.index.isin(frame.scope.table.data.index[frame.rows])].iloc[::3]
+    new = fit._fitted_rows(data).iloc[::3]
     by_row = {}
     with warnings.catch_warnings(action="ignore", category=HarnessWarning):
         for kind in ("link", "response"):

@@ -116,10 +116,10 @@ class MixedRefitter:
         return [self._refit(drawn) if drawn.any() else None for drawn in counts]
 
     def _refit(self, counts: Floats) -> Parameters | FitError:
-        rows, sample = self._resample(counts)
-        copies = dict.fromkeys(self.copied, copies_of(counts)[1]) if self.copied else {}
+        rows, copies, sample = self._resample(counts)
         groups = {
-            name: drawn_levels(own, rows, copies.get(name)) for name, own in self.groups.items()
+            name: drawn_levels(own, rows, copies if name in self.copied else None)
+            for name, own in self.groups.items()
         }
         mixed = MixedDesign.of(self.matrix, self.cells[rows], groups)
         try:
@@ -142,12 +142,12 @@ class MixedRefitter:
             error_df=lambda term: estimate.containment_df(self.containing)[term],
         )
 
-    def _resample(self, counts: Floats) -> tuple[Integers, Observations]:
-        """The drawn rows, with repeats. A row of events and failures has new numbers of those."""
+    def _resample(self, counts: Floats) -> tuple[Integers, Integers | None, Observations]:
+        """As `copies_of`, with the responses. A row of events and failures has new counts."""
         data = self.data
         if counts.ndim == 1:
-            rows, _ = copies_of(counts)
-            return rows, Observations(data.y[rows], data.weights[rows], data.offset[rows])
+            rows, copies = copies_of(counts)
+            return rows, copies, Observations(data.y[rows], data.weights[rows], data.offset[rows])
         rows = np.flatnonzero(counts.any(axis=1))
         trials = counts[rows].sum(axis=1)
-        return rows, Observations(counts[rows, 0] / trials, trials, data.offset[rows], trials)
+        return rows, None, Observations(counts[rows, 0] / trials, trials, data.offset[rows], trials)

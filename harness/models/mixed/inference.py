@@ -1,6 +1,5 @@
 """Degrees of freedom, least-squares means and type III tests, as SAS's PROC MIXED defines them."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import linalg, special
 
 from harness.arrays import Floats
 from harness.data.values import Factor
-from harness.errors import InputError, suggestion
+from harness.errors import InputError, check_choice
 from harness.formula import syntax
 from harness.formula.design import build_design
 from harness.models.margins import Margins, at_means, mean_rows
@@ -51,18 +50,13 @@ class _Means:
     df: float
 
 
-def _check_choice(given: str, what: str, choices: Collection[str]) -> None:
-    if given not in choices:
-        raise InputError(f"{given} is not {what}. {suggestion(given, choices)}")
-
-
 def _marginal_means(model: MixedModel, column: str, weights: str) -> _Means:
     frame = model.frame
     fit = model.fit
     factors = {i: value for i, value in frame.predictors.items() if isinstance(value, Factor)}
     named = {", ".join(syntax.names_in(frame.terms.variables[i])): i for i in factors}
-    _check_choice(column, "a fixed factor", named)
-    _check_choice(weights, "a weighting", ("equal", "observed"))
+    check_choice(column, "a fixed factor", named)
+    check_choice(weights, "a weighting", ("equal", "observed"))
     chosen = named[column]
     levels = factors[named[column]].levels
     equal = {i: np.ones(len(factor.levels)) for i, factor in factors.items() if weights == "equal"}
@@ -80,7 +74,7 @@ def _marginal_means(model: MixedModel, column: str, weights: str) -> _Means:
 def least_squares_means(
     model: MixedModel, column: str, weights: str, df: str, level: float
 ) -> pd.DataFrame:
-    _check_choice(df, "a method for df", _DF_METHODS)
+    check_choice(df, "a method for df", _DF_METHODS)
     if not 0 < level < 1:
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
     means = _marginal_means(model, column, weights)

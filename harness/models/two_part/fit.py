@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness.arrays import Floats, Integers
-from harness.errors import HarnessWarning, InputError, suggestion
+from harness.errors import HarnessWarning, check_choice
 from harness.models.fit import Fit, Tables, placed, value_table, wald_table, with_r_names
 from harness.models.new_data import new_rows, warn_if_arbitrary
 from harness.models.two_part.likelihood import COUNT, LOG_THETA, ZERO
@@ -143,10 +143,7 @@ class TwoPartFit(Fit):
         `zero`. As in pscl, that is the probability of an excess zero or, for a hurdle model, the
         ratio of `response` to `count`.
         """
-        if type not in _PREDICTIONS:
-            raise InputError(
-                f"{type} is not a type of prediction. {suggestion(type, _PREDICTIONS)}"
-            )
+        check_choice(type, "a type of prediction", _PREDICTIONS)
         if newdata is None:
             return self._by_row(self._predicted(self._model.etas, type))
         rows, etas = self._etas_on(newdata)
@@ -158,8 +155,7 @@ class TwoPartFit(Fit):
 
     def residuals(self, type: str = "pearson") -> pd.Series:
         """`pearson` or `response`. As in pscl, both are multiplied by the root of the weight."""
-        if type not in _RESIDUALS:
-            raise InputError(f"{type} is not a type of residual. {suggestion(type, _RESIDUALS)}")
+        check_choice(type, "a type of residual", _RESIDUALS)
         return self._by_row(self._pearson_residuals if type == "pearson" else self._residuals)
 
     def _etas_on(self, newdata: pd.DataFrame) -> tuple[Integers, list[Floats]]:
@@ -224,8 +220,7 @@ class TwoPartFit(Fit):
         }
 
     def _method_tables(self, data: pd.DataFrame) -> Tables:
-        frame = self._model.frame
-        used = data[data.index.isin(frame.scope.table.data.index[frame.rows])]
+        used = self._fitted_rows(data)
         by_row = {kind: self.residuals(kind) for kind in _RESIDUALS}
         with warnings.catch_warnings(action="ignore", category=HarnessWarning):
             by_row |= {f"predicted {kind}": self.predict(used, kind) for kind in _PREDICTIONS}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from harness.errors import InputError, suggestion
+from harness.errors import check_choice
 from harness.models.fit import Fit
 from harness.parity.comparison import Comparison
 from harness.parity.statsmodels.engine import comparable, fit_with_statsmodels, require_statsmodels
@@ -16,8 +16,7 @@ _ENGINES = ("harness", "statsmodels")
 
 
 def is_second_opinion(engine: str) -> bool:
-    if engine not in _ENGINES:
-        raise InputError(f"{engine} is not an engine. {suggestion(engine, _ENGINES)}")
+    check_choice(engine, "an engine", _ENGINES)
     if second := engine == "statsmodels":
         require_statsmodels()
     return second
