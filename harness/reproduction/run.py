@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness.audit.result import Audit
 from harness.audit.run import audit_paper, bundled_papers
-from harness.errors import InputError, suggestion
+from harness.errors import check_choice
 from harness.parity.cases import bundled_cases
 from harness.parity.comparison import COLUMNS, Comparison
 from harness.parity.study import verify_recipe
@@ -87,8 +87,7 @@ class Reproduction:
 
 
 def check_paper(paper: str) -> None:
-    if paper not in (papers := bundled_papers()):
-        raise InputError(f"{paper} is not a bundled paper. {suggestion(paper, papers)}")
+    check_choice(paper, "a bundled paper", bundled_papers())
 
 
 def reproduce(paper: str, *, live: bool = False) -> Reproduction:

@@ -13,10 +13,11 @@ import numpy as np
 
 from harness.arrays import Floats, Integers
 from harness.models.additive.penalties import Part, Penalties
-from harness.models.additive.pirls import Iterate, Problem, inverse_from, pirls, upper_root
+from harness.models.additive.pirls import Iterate, Problem, pirls, upper_root
 from harness.models.additive.saturated import SCALE, SHAPE, Saturated, saturated
 from harness.models.additive.sensitivity import Sensitivity, product_traces, traces
 from harness.models.additive.shapes import MixedDerivatives, Shape
+from harness.models.algebra.cholesky import inverse_from
 from harness.models.families import Family
 
 REML = "REML"

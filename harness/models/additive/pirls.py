@@ -121,14 +121,6 @@ def upper_root(matrix: Floats) -> Floats:
     return root
 
 
-def inverse_from(root: Floats) -> Floats:
-    """(R'R)⁻¹."""
-    if not len(root):
-        return root
-    upper = lapack.dpotri(root)[0]
-    return upper + np.triu(upper, 1).T
-
-
 @np.errstate(all="ignore")
 def pirls(problem: Problem, family: Family, penalty: Penalty, *starts: Floats) -> Iterate:
     """From the best of the `starts`, which are in the model's coordinates, or else afresh."""

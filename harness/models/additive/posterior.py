@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 
 from harness.arrays import Floats
 from harness.models.additive.criteria import Score
-from harness.models.additive.pirls import Iterate, inverse_from
+from harness.models.additive.pirls import Iterate
+from harness.models.algebra.cholesky import inverse_from
 
 # The precision of a weak prior on each log λ, as in mgcv.
 _PRIOR_PRECISION = 0.1

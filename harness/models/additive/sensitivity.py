@@ -11,8 +11,9 @@ import numpy as np
 
 from harness.arrays import Floats, Integers
 from harness.models.additive.penalties import Part
-from harness.models.additive.pirls import Iterate, inverse_from
+from harness.models.additive.pirls import Iterate
 from harness.models.additive.shapes import MixedDerivatives
+from harness.models.algebra.cholesky import inverse_from
 
 _ALL = slice(None)
 

@@ -12,8 +12,9 @@ from scipy import linalg, special
 
 from harness.arrays import Floats, Integers
 from harness.models.additive.chi_squares import upper_tail
-from harness.models.additive.pirls import inverse_from, upper_root
+from harness.models.additive.pirls import upper_root
 from harness.models.additive.posterior import Posterior
+from harness.models.algebra.cholesky import inverse_from
 from harness.models.smooths.smooth import Smooth
 
 _EPSILON = float(np.finfo(float).eps)

@@ -55,6 +55,16 @@ def factorized_after_diagonal(
     return root, eigenvalue
 
 
+def inverse_from(root: Floats) -> Floats:
+    """(R'R)⁻¹, for an R with zeros below its diagonal."""
+    if not len(root):
+        return root
+    upper = lapack.dpotri(root)[0]
+    whole = upper + upper.T
+    np.fill_diagonal(whole, upper.diagonal())
+    return whole
+
+
 @cache
 def patternless(size: int) -> Floats:
     """Numbers that no column of a design is likely to be related to."""

@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 from harness.arrays import ByRow, Floats, Integers
 from harness.formula.design import row_products
 from harness.models.algebra.by_term import Matrix, chunks, dense
+from harness.models.algebra.cholesky import inverse_from
 
 Weights = Mapping[str, ByRow]
 
@@ -111,12 +112,7 @@ class Factor:
     @cached_property
     def rest_inverse(self) -> Floats:
         """The part of H⁻¹ that is not the first term's."""
-        if not len(self._root):
-            return self._root
-        upper = lapack.dpotri(self._root)[0]
-        whole = upper + upper.T
-        np.fill_diagonal(whole, upper.diagonal())
-        return whole
+        return inverse_from(self._root)
 
     def inverse_at(self, filled: sparse.csr_array | None) -> Matrix:
         """H⁻¹ where H itself may be `filled`, which is all that a trace needs (Takahashi 1973).

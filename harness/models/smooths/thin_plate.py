@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from harness.arrays import Floats
 from harness.errors import FitError
 from harness.models.algebra.by_term import chunks
+from harness.models.algebra.cholesky import patternless
 from harness.models.smooths.basis import Built, Points, Rounding, Variables, complement, coordinates
 from harness.models.smooths.sampling import sampled_knots
 from harness.models.smooths.terms import Margin
@@ -125,19 +126,18 @@ def _truncated(knots: Floats, order: int, size: int) -> tuple[Floats, Floats, Ro
 def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     """By falling size. Lanczos iteration is quicker where few of many are wanted."""
     n = len(matrix)
-    patternless = np.cos(np.arange(n) ** 2.0)
     if n < max(300, 6 * count):
         eigenvalues, vectors = linalg.eigh(matrix, driver="evd")
     else:
         operator = LinearOperator((n, n), lambda x: blas.dsymv(1, matrix.T, x), dtype=float)
-        eigenvalues, vectors = eigsh(operator, count, v0=patternless)
+        eigenvalues, vectors = eigsh(operator, count, v0=patternless(n))
     leading = np.argsort(-np.abs(eigenvalues))[:count]
     eigenvalues = eigenvalues[leading]
     vectors = vectors[:, leading]
     # Signs, and the axes within a repeated eigenvalue, are set by rule and not by rounding.
     starts = np.flatnonzero(np.abs(eigenvalues[1:] / eigenvalues[:-1] - 1) >= _TIE) + 1
     for own in np.split(np.arange(count), starts):
-        guides = np.column_stack([np.roll(patternless, k) for k in range(len(own))])
+        guides = np.column_stack([np.roll(patternless(n), k) for k in range(len(own))])
         axes, triangle = linalg.qr(vectors[:, own].T @ guides)
         vectors[:, own] = vectors[:, own] @ (axes * np.sign(triangle.diagonal()))
     return eigenvalues, vectors
